@@ -1,0 +1,61 @@
+"""Two public panels that ship with the package."""
+
+from importlib.resources import files
+
+import pandas as pd
+
+__all__ = ["load_prop99", "load_seatbelts"]
+
+
+def load_prop99() -> pd.DataFrame:
+    """Cigarette sales in 39 US states, 1970 to 2000, in long form.
+
+    California's Proposition 99 raised its tobacco tax from 1989.
+
+    Returns
+    -------
+    DataFrame
+        ``state``, ``year``, ``cigsale`` (packs per person) and ``treated`` (0 or 1).
+
+    References
+    ----------
+    Abadie, Diamond and Hainmueller (2010), *Journal of the American Statistical Association*
+    105(490). The figures are those distributed with synthdid-py under the BSD-3 licence.
+
+    Examples
+    --------
+    >>> load_prop99().shape
+    (1209, 4)
+    """
+    return _read("prop99.csv")
+
+
+def load_seatbelts() -> pd.DataFrame:
+    """Monthly road casualties in Great Britain, 1969 to 1984, in wide form.
+
+    Front seat belts were compulsory from February 1983. Rear seats were not covered.
+
+    Returns
+    -------
+    DataFrame
+        ``month``; people killed or seriously injured (``drivers``, ``front``, ``rear``); drivers
+        killed (``DriversKilled``, ``VanKilled``); ``kms`` driven; ``PetrolPrice``; and the
+        0/1 column ``law``.
+
+    References
+    ----------
+    Harvey and Durbin (1986), *Journal of the Royal Statistical Society A* 149(3). The figures are
+    those of ``Seatbelts`` in R's ``datasets``.
+
+    Examples
+    --------
+    >>> load_seatbelts()["law"].value_counts().to_dict()
+    {0: 169, 1: 23}
+    """
+    data = _read("seatbelts.csv")
+    return data.assign(month=pd.PeriodIndex(data["month"], freq="M"))
+
+
+def _read(name: str) -> pd.DataFrame:
+    with files(__name__).joinpath(name).open() as file:
+        return pd.read_csv(file)

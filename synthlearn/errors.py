@@ -1,0 +1,57 @@
+"""Errors, warnings and the phrases they share."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+from typing import Any
+
+
+class SynthError(ValueError):
+    """Bad input. The message names the cause and the fix."""
+
+
+class LearnerError(SynthError):
+    """A learner failed, or predicted something other than one finite number per period."""
+
+
+class SynthWarning(UserWarning):
+    """The analysis ran, but something about it needs attention."""
+
+
+class CalibrationWarning(SynthWarning):
+    """The test should not be trusted on these data."""
+
+
+def warn(message: str, category: type[SynthWarning] = SynthWarning) -> None:
+    """Warn from the line of the user's code that called the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Any, limit: int = 5, total: int | None = None) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(str(item) for item in items[:limit])
+    more = (len(items) if total is None else total) - limit
+    return f"{shown} and {more:,} more" if more > 0 else shown
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def not_found(kind: str, name: Any, options: Iterable[Any]) -> SynthError:
+    """The error for a name that is not among the options, with the nearest match."""
+    by_text = {str(option).casefold(): option for option in options}
+    close = difflib.get_close_matches(str(name).casefold(), by_text, n=1)
+    if close:
+        hint = f"Did you mean {by_text[close[0]]!r}?"
+    else:
+        hint = f"Choose from {listing([repr(option) for option in by_text.values()], 20)}."
+    return SynthError(f"There is no {kind} {name!r}. {hint}")
