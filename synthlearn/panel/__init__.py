@@ -1,0 +1,1 @@
+"""From a formula and the user's frame to a validated Panel."""

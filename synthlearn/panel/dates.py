@@ -1,0 +1,96 @@
+"""Reading periods that are written as text."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from synthlearn.errors import SynthError, listing
+
+_NAMES = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+_MONTHS = {key: i for i, name in enumerate(_NAMES, 1) for key in (name, name[:3])} | {"sept": 9}
+
+_SEP, _YEAR, _DAY = r"[-/:.,_\s]*", r"(?P<year>\d{4})", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_NAME = rf"(?P<name>{'|'.join(_MONTHS)})"
+_PATTERNS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"{_YEAR}{_SEP}q(?P<quarter>[1-4])",
+        rf"q(?P<quarter>[1-4]){_SEP}{_YEAR}",
+        rf"{_YEAR}{_SEP}w(?P<week>\d\d?)",
+        rf"{_YEAR}(?:[-/]|{_SEP}m)(?P<month>\d\d?)",
+        rf"(?P<month>\d\d?)[-/]{_YEAR}",
+        rf"{_NAME}{_SEP}{_YEAR}",
+        rf"{_YEAR}{_SEP}{_NAME}",
+        rf"{_DAY}{_SEP}{_NAME}{_SEP}{_YEAR}",
+        rf"{_NAME}{_SEP}{_DAY}[-/,\s]+{_YEAR}",
+    )
+]
+_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+_YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([ t].*)?")
+_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})( .*)?")
+
+
+def day_comes_first(texts: Sequence[str]) -> bool | None:
+    """Whether dates such as 31/01/2020 put the day first; None if none of them shows."""
+    found = [m for text in texts if (m := _YEAR_LAST.fullmatch(text.strip()))]
+    day_first = [m[0] for m in found if int(m[1]) > 12]
+    month_first = [m[0] for m in found if int(m[2]) > 12]
+    if day_first and month_first:
+        raise SynthError(
+            f"The dates mix day-first ({listing(day_first, 2)}) and month-first "
+            f"({listing(month_first, 2)}) forms. Write them all as YYYY-MM-DD."
+        )
+    return bool(day_first) if day_first or month_first else None
+
+
+def parse_period(text: str, day_first: bool | None) -> Any:
+    """A number, a Period or a Timestamp; None if the text is no known spelling of one."""
+    text = text.strip().lower()
+    if _NUMBER.fullmatch(text):
+        return float(text) if "." in text else int(text)
+    if found := _YEAR_LAST.fullmatch(text):
+        first, second, year, clock = found.groups(default="")
+        if day_first is None and int(first) != int(second):
+            raise SynthError(
+                f"{text!r} could be day/month or month/day. Write dates as YYYY-MM-DD, or convert "
+                "them with pandas.to_datetime(..., format='%d/%m/%Y') or format='%m/%d/%Y'."
+            )
+        day, month = (first, second) if day_first else (second, first)
+        text = f"{year}-{month}-{day}{clock}"
+    try:
+        if _YEAR_FIRST.fullmatch(text):
+            return pd.Timestamp(text.upper())
+        for pattern in _PATTERNS:
+            if found := pattern.fullmatch(text):
+                return _from_fields(found.groupdict())
+    except ValueError:  # the right shape, but no such date
+        pass
+    return None
+
+
+def _from_fields(fields: dict[str, str]) -> pd.Period | pd.Timestamp:
+    year = int(fields["year"])
+    if "quarter" in fields:
+        return pd.Period(year=year, quarter=int(fields["quarter"]), freq="Q")
+    if "week" in fields:
+        return pd.Period(date.fromisocalendar(year, int(fields["week"]), 1), freq="W")
+    month = _MONTHS[fields["name"]] if "name" in fields else int(fields["month"])
+    if "day" in fields:
+        return pd.Timestamp(year, month, int(fields["day"]))
+    return pd.Period(date(year, month, 1), freq="M")

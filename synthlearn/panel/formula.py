@@ -1,0 +1,96 @@
+"""What a formula asks for: the outcome, the pool of controls and the covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from synthlearn.errors import SynthError, not_found
+from synthlearn.panel.columns import Columns, holds_numbers
+from synthlearn.panel.engines import Engine, make_engine
+from synthlearn.panel.syntax import Term, Tokens, arguments, column_token, find_call, parse
+from synthlearn.panel.terms import constant
+
+
+@dataclass
+class Formula:
+    outcome: Term
+    engine: Engine
+    has_pool: bool = False
+    include: list[Any] | None = None  # None is every untreated unit
+    exclude: list[Any] = field(default_factory=list)
+    terms: list[Term] = field(default_factory=list)
+    removed: list[Term] = field(default_factory=list)
+    other_columns: Term | None = None  # where `covariates` or `.` stands
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that the outcome and the terms read."""
+        return list(dict.fromkeys(c for t in (self.outcome, *self.terms) for c in t.columns))
+
+    def unused_numbers(self, data: Columns, reserved: Collection[str]) -> list[str]:
+        """The numeric columns that play no part yet."""
+        taken = {*reserved, *self.outcome.columns, *(str(term) for term in self.removed)}
+        return [name for name in data.names if name not in taken and holds_numbers(data[name])]
+
+    def add_columns(self, names: list[str]) -> None:
+        like = self.other_columns or Term(())
+        self.terms += [replace(like, tokens=(column_token(name),)) for name in names]
+
+
+def read_formula(text: str, data: Columns, engine: Any, context: Mapping[str, Any]) -> Formula:
+    outcome, terms = parse(text, data.known)
+    names = [t.value for term in (outcome, *terms) for t in term.tokens if t.kind == "name"]
+    formula = Formula(outcome, make_engine(engine, names, context))
+    if not outcome.columns:
+        unknown = [t.value for t in outcome.tokens if t.kind in ("name", "quoted")]
+        raise not_found("column", unknown[-1] if unknown else str(outcome), data.names)
+    for term in terms:
+        written = None if term.column else str(term)
+        if written in ("0", "1"):
+            if term.removed != (written == "0"):
+                formula.notes.append(
+                    "The formula cannot remove the intercept: each learner has its own, or none. "
+                    "For no intercept, use learners=['sc']."
+                )
+        elif term.removed:
+            formula.removed.append(term)
+        elif written == "covariates":
+            formula.other_columns = term
+        elif written == ".":
+            formula.other_columns = term
+            formula.has_pool |= not term.after_bar
+        elif _names_pool(term):
+            _read_pool(formula, term.tokens)
+        elif any(t.kind == "name" and t.value in ("controls", "covariates") for t in term.tokens):
+            raise SynthError(
+                f"In {term}, controls and covariates must stand alone. The outcome's transform "
+                f"applies to the controls already, and lag({outcome}) gives their lags."
+            )
+        else:
+            formula.terms.append(term)
+    return formula
+
+
+def _names_pool(term: Term) -> bool:
+    if len(term.tokens) == 1:
+        return term.tokens[0].text == "controls"
+    return find_call(term.tokens, "controls") == (0, len(term.tokens))
+
+
+def _read_pool(formula: Formula, call: Tokens) -> None:
+    formula.has_pool = True
+    for keyword, tokens in arguments(call):
+        if keyword not in (None, "exclude"):
+            raise SynthError(f"controls() takes labels and exclude=[...], not {keyword}=.")
+        bare = Term(tokens).column
+        value = constant(tokens, formula.engine) if bare is None else bare
+        labels = list(value) if pd.api.types.is_list_like(value) else [value]
+        if keyword:
+            formula.exclude += labels
+        else:
+            formula.include = (formula.include or []) + labels

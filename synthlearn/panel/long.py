@@ -1,0 +1,102 @@
+"""Reading long data: a row per unit and period."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.errors import SynthError, listing
+from synthlearn.panel.columns import Columns, is_indicator, read_values, text
+from synthlearn.panel.formula import Formula
+from synthlearn.panel.grid import check_size, find_units, make_grid, read_units
+from synthlearn.panel.source import Source, is_treatment
+from synthlearn.panel.treatment import Treatment, indicator_in_formula, read_marks
+
+
+def read_long(
+    formula: Formula, data: Columns, unit: Any, time: pd.Series, treatment: Treatment
+) -> Source:
+    if not formula.has_pool:
+        raise SynthError(
+            f"With long data the formula needs controls: '{formula.outcome} ~ controls', or "
+            "controls('A', 'B') for a chosen pool. For wide data, leave out unit=."
+        )
+    labels, codes = read_units(data[unit])
+    has_default = "treated" in data.known and is_indicator(data["treated"])
+    if has_default and treatment.column is None and treatment.named is None and not treatment.dates:
+        treatment = replace(treatment, column="treated")
+    indicator = treatment.indicator(data)
+    flagged = None if indicator is None else np.unique(codes[indicator == 1]).tolist()
+    treated = treatment.who(labels, flagged)
+
+    kept = sorted(treated + _pool(formula, labels, treated))
+    units = [labels[j] for j in kept]
+    places = np.full(len(labels), -1)
+    places[kept] = np.arange(len(kept))
+    grid = make_grid(time, places[codes], units)
+    marks = None if indicator is None else read_marks(indicator, grid, units, treatment.column)
+    adoption = {
+        j: treatment.when(units[j], grid, None if marks is None else marks[:, j])
+        for j in places[treated].tolist()
+    }
+
+    indicators = {name for name in (treatment.column, "treated" if has_default else None) if name}
+    for name in indicators.intersection(formula.columns):
+        raise indicator_in_formula(name, str(formula.outcome))
+    if text(unit) in formula.columns:
+        raise SynthError(
+            f"The unit column {unit!r} cannot be a term: the learners fit their own levels."
+        )
+    remarks = []
+    if has_default and not treatment.dated and treatment.column is None:
+        # History ends where the data show any of these units really treated.
+        real = grid.spread(read_values(data["treated"], outcome=True)).reshape(grid.rows.shape)
+        switched = ((real == 1) & (real == 0).any(axis=0)).any(axis=1)
+        end = int(switched.argmax()) if switched.any() else len(switched)
+        adoption = {j: min(start, end) for j, start in adoption.items()}
+    elif has_default and treatment.column is None:
+        marked = np.unique(places[codes[read_values(data["treated"], outcome=True) == 1]])
+        if others := [units[j] for j in marked if j >= 0 and j not in adoption]:
+            remarks.append(
+                f"The column 'treated' marks {listing(others)}, used here as controls. "
+                "To leave them out, write controls(exclude=[...])."
+            )
+
+    def spread(name: str) -> Any:
+        return grid.spread(read_values(data[name], outcome=name == formula.outcome.columns[0]))
+
+    if formula.other_columns:
+        names = formula.unused_numbers(data, {text(unit), text(time.name), *indicators})
+        check_size(len(grid.calendar), len(units) * (1 + len(names)))
+        formula.add_columns(
+            [n for n in names if not is_treatment(spread(n).reshape(grid.rows.shape), adoption)]
+        )
+    variables = {name: spread(name) for name in formula.columns}
+    return Source(
+        formula,
+        grid,
+        units,
+        variables,
+        formula.outcome.columns,
+        adoption,
+        data.known,
+        False,
+        remarks,
+    )
+
+
+def _pool(formula: Formula, labels: list[Any], treated: list[int]) -> list[int]:
+    chosen = range(len(labels)) if formula.include is None else find_units(formula.include, labels)
+    if formula.include is not None and (both := [labels[j] for j in chosen if j in treated]):
+        raise SynthError(
+            f"{listing(both)} is treated, so it cannot be in controls(...). Remove it."
+        )
+    pool = sorted(set(chosen) - set(treated) - set(find_units(formula.exclude, labels)))
+    if not pool:
+        raise SynthError(
+            "There is no control: at least one unit in the pool must never be treated."
+        )
+    return pool

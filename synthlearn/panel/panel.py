@@ -1,0 +1,113 @@
+"""The Panel: clean matrices, and which unit is treated when."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.panel.periods import Calendar
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    name: str
+    values: np.ndarray  # period by unit, or one column if common; a dropped series is NaN
+    scope: Literal["all", "own", "controls", "common"]
+    reads: frozenset[int] = frozenset()  # in wide data, the units whose outcomes it is made from
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    calendar: Calendar
+    units: Sequence[Any]
+    outcome: str
+    outcomes: np.ndarray  # period by unit
+    covariates: tuple[Covariate, ...]
+    treated: tuple[int, ...]  # several are analysed as their average
+    controls: tuple[int, ...]
+    start: int  # the first treated row
+
+    @property
+    def y(self) -> np.ndarray:
+        return self.outcomes[:, self.treated].mean(axis=1)
+
+    @property
+    def treated_name(self) -> str:
+        return self.name(self.treated)
+
+    @property
+    def logged(self) -> bool:
+        """Whether the outcome is the natural log of a column."""
+        return (
+            re.fullmatch(r"(np\.|numpy\.)?log\((`[^`]+`|Q\([^()]+\)|[\w.]+)\)", self.outcome)
+            is not None
+        )
+
+    def name(self, group: Sequence[int]) -> str:
+        return " + ".join(str(self.units[j]) for j in group)
+
+    def without(self, group: Sequence[int]) -> Panel:
+        """The panel with some controls taken out of the pool."""
+        return replace(
+            self,
+            controls=tuple(j for j in self.controls if j not in group),
+            covariates=tuple(c for c in self.covariates if c.reads.isdisjoint(group)),
+        )
+
+    def placebo(self, group: Sequence[int]) -> Panel:
+        """The panel with some controls cast as treated, and the really treated left out."""
+        return replace(self.without(group), treated=tuple(group))
+
+    def head(self, periods: int) -> Panel:
+        return replace(
+            self,
+            calendar=self.calendar.take(slice(periods)),
+            outcomes=self.outcomes[:periods],
+            covariates=tuple(replace(c, values=c.values[:periods]) for c in self.covariates),
+        )
+
+    def ordered_controls(self, train: range) -> np.ndarray:
+        """The controls in an order set by their data, so that labels cannot move a result."""
+        controls = np.array(self.controls)
+        return controls[_data_order(self.outcomes[:, controls], train)]
+
+    def regressors(self, train: range) -> tuple[np.ndarray, list[str]]:
+        """What the learners read, controls first, and each column's name."""
+        controls = self.ordered_controls(train)
+        blocks, names = [self.outcomes[:, controls]], [str(self.units[j]) for j in controls]
+        for covariate in self.covariates:
+            values = covariate.values
+            if covariate.scope == "common":
+                blocks.append(values)
+                names.append(covariate.name)
+                continue
+            if covariate.scope != "controls":
+                blocks.append(values[:, self.treated].mean(axis=1, keepdims=True))
+                names.append(f"{covariate.name} ({self.treated_name})")
+            if covariate.scope != "own":
+                others = controls[_data_order(values[:, controls], train)]
+                blocks.append(values[:, others])
+                names += [f"{covariate.name} ({self.units[j]})" for j in others]
+        matrix = np.hstack(blocks)
+        kept = np.flatnonzero(~np.isnan(matrix[0]))
+        if len(kept) < len(names):
+            matrix, names = matrix[:, kept], [names[j] for j in kept]
+        return matrix, names
+
+    def labels(self, rows: range | None = None) -> pd.Index:
+        labels = self.calendar.labels
+        return labels if rows is None else labels[rows.start : rows.stop]
+
+
+def _data_order(columns: np.ndarray, train: range) -> np.ndarray:
+    """Sort columns by their first training value, and break ties with the rows that follow."""
+    first = columns[train.start]
+    order = np.argsort(first, kind="stable")
+    if (np.diff(first[order]) > 0).all():
+        return order
+    return np.lexsort(np.roll(columns, -train.start, axis=0)[::-1])

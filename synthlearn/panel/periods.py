@@ -1,0 +1,208 @@
+"""The calendar: the user's periods in time order, and finding one however it is spelt."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.checks import is_number
+from synthlearn.errors import SynthError, listing, not_found
+from synthlearn.panel.dates import day_comes_first, parse_period
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    labels: pd.Index  # as the user wrote them
+    keys: pd.Index  # what they mean: numbers, Periods, datetimes or timedeltas, ascending
+    day_first: bool | None = None
+    ranked: bool = False  # the keys only number the levels of an ordered categorical
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def take(self, rows: slice) -> Calendar:
+        return replace(self, labels=self.labels[rows], keys=self.keys[rows])
+
+    def name(self, row: int) -> str:
+        label = self.labels[row]
+        if isinstance(label, pd.Timestamp) and self._whole_days:
+            return str(label.date())
+        return f"{label:.10g}" if isinstance(label, float) else str(label)
+
+    def span(self, rows: range) -> str:
+        first, last = self.name(rows[0]), self.name(rows[-1])
+        return first if len(rows) == 1 else f"{first} to {last}"
+
+    def locate(self, period: Any, argument: str, *, last: bool = False) -> int:
+        """The row of a period. A longer span, such as a year, gives its first or last row."""
+        if not pd.api.types.is_scalar(period) or pd.isna(period):
+            raise SynthError(f"{argument} must be one period of the data, not {period!r}.")
+        if self.ranked:
+            names = [str(label) for label in self.labels]
+            if str(period) not in names:
+                raise not_found(f"period (for {argument})", period, names)
+            return names.index(str(period))
+        key = parse_period(period, self._day_first(period)) if isinstance(period, str) else period
+        rows = np.flatnonzero(self._matches(key))
+        if not rows.size:
+            example = self.name(len(self) // 2)
+            raise SynthError(
+                f"{argument}={period!r} is not a period of the data, which run from "
+                f"{self.span(range(len(self)))}. Give one of their periods, such as {example!r}."
+            )
+        return int(rows[-1 if last else 0])
+
+    def gaps(self) -> list[str]:
+        """The places where the calendar skips periods."""
+        if len(self) < 3:
+            return []
+        steps = np.diff(self._ticks())
+        usual = np.quantile(steps, 0.25, method="lower")
+        jumps = np.flatnonzero(steps > 1.5 * usual).tolist()
+        return [f"between {self.name(i)} and {self.name(i + 1)}" for i in jumps]
+
+    @property
+    def coded_months(self) -> bool:
+        """Whether the periods are numbers such as 202104."""
+        if self.keys.dtype.kind not in "iuf":
+            return False
+        year, month = np.divmod(self.keys.to_numpy(float), 100)
+        return bool(((year > 1000) & (year < 3000) & np.isin(month, range(1, 13))).all())
+
+    def _day_first(self, text: str) -> bool | None:
+        shown = day_comes_first([text])
+        return self.day_first if shown is None else shown
+
+    @cached_property
+    def _whole_days(self) -> bool:
+        wall = self.keys.tz_localize(None)
+        return bool((wall == wall.normalize()).all())
+
+    @cached_property
+    def _spans(self) -> pd.PeriodIndex | None:
+        """The keys as spans of time, where that is what they stand for."""
+        if isinstance(self.keys, pd.PeriodIndex):
+            return self.keys
+        if isinstance(self.keys, pd.DatetimeIndex) and len(self) > 1:
+            wall = self.keys.tz_localize(None)
+            months = wall.to_period("M")
+            if months.is_unique and np.diff(wall).min() >= np.timedelta64(27, "D"):
+                return months
+            if wall.normalize().is_unique:
+                return wall.to_period("D")
+        return None
+
+    def _ticks(self) -> np.ndarray:
+        """Each period's place on a scale where a regular calendar has equal steps."""
+        spans = self._spans
+        if spans is not None and spans.freqstr == "D" and (spans.dayofweek < 5).all():
+            return np.busday_count("1970-01-01", spans.asi8.astype("datetime64[D]"))
+        if spans is not None:
+            return spans.asi8
+        if self.keys.dtype.kind in "mM":
+            return self.keys.asi8
+        ticks = self.keys.to_numpy(float)
+        return 12 * (ticks // 100) + ticks % 100 if self.coded_months else ticks
+
+    def _matches(self, key: Any) -> np.ndarray:
+        nothing = np.zeros(len(self), dtype=bool)
+        if isinstance(key, date | np.datetime64):
+            key = pd.Timestamp(key)
+        if isinstance(self.keys, pd.TimedeltaIndex):
+            return self.keys == key if isinstance(key, timedelta | np.timedelta64) else nothing
+        if self.keys.dtype.kind in "iuf":
+            return self._matches_number(key)
+        if is_number(key):
+            key = _year_as_period(key)
+        if isinstance(key, pd.Timestamp):
+            zone = getattr(self.keys, "tz", None)
+            if key.tz is not None and zone is not None:
+                if self._spans is None:
+                    return self.keys == key
+                key = key.tz_convert(zone)
+            key = key.tz_localize(None)
+            first = last = key
+        elif isinstance(key, pd.Period):
+            first, last = key.start_time, key.end_time
+        else:
+            return nothing
+        if self._spans is None:
+            wall = self.keys.tz_localize(None)
+            return (wall >= first) & (wall <= last)
+        return (self._spans.end_time >= first) & (self._spans.start_time <= last)
+
+    def _matches_number(self, key: Any) -> np.ndarray:
+        keys = self.keys.to_numpy(float)
+        if isinstance(key, pd.Period | pd.Timestamp):  # against years, whole or fractional
+            start = key.start_time if isinstance(key, pd.Period) else key
+            key = start.year + (start.month - 1 + (start.day - 1) / start.days_in_month) / 12
+        if not is_number(key):
+            return np.zeros(len(self), dtype=bool)
+        # 2012.083 means 2012.08333, but 1988.5 is not a year.
+        step = np.diff(keys).min() if len(keys) > 1 else 1.0
+        return np.abs(keys - key) <= (0.05 * step if (keys % 1).any() else 0)
+
+
+def _year_as_period(year: float) -> pd.Period | None:
+    months = round(year * 12)
+    if not 1000 <= year < 3000 or abs(year * 12 - months) > 0.05:
+        return None
+    if year == int(year):
+        return pd.Period(year=int(year), freq="Y")
+    return pd.Period(year=months // 12, month=months % 12 + 1, freq="M")
+
+
+def read_calendar(column: pd.Series) -> tuple[Calendar, np.ndarray]:
+    """The calendar of a time column, and each row's place in it."""
+    codes, labels = pd.factorize(column)
+    levels = None
+    if isinstance(labels, pd.CategoricalIndex):
+        levels = labels.codes if labels.ordered else None
+    if isinstance(labels.dtype, pd.CategoricalDtype | pd.ArrowDtype) or labels.dtype.kind in "iuf":
+        labels = pd.Index(labels.tolist())
+    day_first, ranked = None, False
+    if isinstance(labels, pd.PeriodIndex) or labels.dtype.kind in "iufmM":
+        keys = labels
+    else:
+        try:
+            day_first = day_comes_first([label for label in labels if isinstance(label, str)])
+            keys = _parse_labels(labels, day_first, column.name)
+        except SynthError:
+            if levels is None:
+                raise
+            keys, ranked = pd.Index(levels.astype(int)), True
+    if keys.dtype.kind == "f" and not np.isfinite(keys).all():
+        raise SynthError(f"The time column {column.name!r} holds infinity. Remove those rows.")
+    # Two spellings of one period are one period.
+    places, ordered = pd.factorize(keys, sort=True)
+    first = np.unique(places, return_index=True)[1]
+    return Calendar(labels[first].rename(column.name), ordered, day_first, ranked), places[codes]
+
+
+def _parse_labels(labels: pd.Index, day_first: bool | None, name: Any) -> pd.Index:
+    keys = [parse_period(x, day_first) if isinstance(x, str) else x for x in labels]
+    keys = [pd.Timestamp(key) if isinstance(key, date) else key for key in keys]
+    unread = [repr(label) for label, key in zip(labels, keys, strict=True) if key is None]
+    if unread:
+        raise SynthError(
+            f"Cannot read {listing(unread)} in the time column {name!r} as periods. Use numbers, "
+            "dates, text such as '2005Q3' or '2021-04-30', or an ordered categorical."
+        )
+    index = pd.Index(keys)
+    if index.dtype == object and all(getattr(key, "tz", None) is not None for key in keys):
+        index = pd.to_datetime(keys, utc=True)  # offsets that change with daylight saving
+    if not isinstance(index, pd.PeriodIndex) and index.dtype.kind not in "iufmM":
+        kinds = {
+            (type(key), getattr(key, "freqstr", None), getattr(key, "tz", None)): repr(label)
+            for label, key in zip(labels, keys, strict=True)
+        }
+        raise SynthError(
+            f"The time column {name!r} does not hold one kind of period: it has "
+            f"{listing(list(kinds.values()))}. Write them all as numbers, or all as dates."
+        )
+    return index

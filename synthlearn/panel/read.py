@@ -1,0 +1,99 @@
+"""The two ways in: a formula with a frame, or arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.errors import SynthError
+from synthlearn.panel.columns import Columns, text
+from synthlearn.panel.engines import Formulaic
+from synthlearn.panel.formula import Formula, read_formula
+from synthlearn.panel.long import read_long
+from synthlearn.panel.source import Source
+from synthlearn.panel.syntax import Term, column_token
+from synthlearn.panel.treatment import Treatment
+from synthlearn.panel.wide import read_wide
+
+
+def read_frame(
+    formula: str,
+    data: Any,
+    unit: Any,
+    time: Any,
+    treatment: Treatment,
+    engine: Any,
+    context: Mapping[str, Any],
+) -> Source:
+    columns = Columns(data)
+    if unit is not None and time is not None and text(unit) == text(time):
+        raise SynthError(f"unit and time are both {unit!r}. They must name different columns.")
+    parsed = read_formula(formula, columns, engine, context)
+    periods = _time_column(columns, unit, time)
+    if unit is None:
+        return read_wide(parsed, columns, periods, treatment)
+    return read_long(parsed, columns, unit, periods, treatment)
+
+
+def _time_column(data: Columns, unit: Any, time: Any) -> pd.Series:
+    if time is not None:
+        return data[time]
+    index = data.frame.index
+    levels = [i for i, name in enumerate(index.names) if unit is None or text(name) != text(unit)]
+    if len(levels) != 1 or (
+        unit is not None and index.name is None and index.is_unique and index.nlevels == 1
+    ):
+        raise SynthError(
+            "Pass unit= and time=, the names of the columns or index levels that hold them."
+        )
+    periods = pd.Series(index.get_level_values(levels[0]))
+    return periods.rename("period") if periods.name is None else periods
+
+
+def read_arrays(endog: Any, exog: Any, covariates: Any, treatment: Treatment) -> Source:
+    """Wide data from the treated series, the controls and any covariates."""
+    given = {"endog": endog, "exog": exog, "covariates": covariates}
+    index = next((x.index for x in given.values() if isinstance(x, pd.Series | pd.DataFrame)), None)
+    outcome = _block("endog", endog, index, "y")
+    if outcome.shape[1] != 1:
+        raise SynthError("endog must be one series: the treated unit's outcome.")
+    controls = _block("exog", exog, outcome.index, "x")
+    blocks = [outcome, controls]
+    if covariates is not None:
+        blocks.append(_block("covariates", covariates, outcome.index, "z"))
+    data = Columns(
+        pd.concat([b.reset_index(drop=True) for b in blocks], axis=1).set_axis(outcome.index)
+    )
+    formula = Formula(
+        Term((column_token(data.names[0]),)), Formulaic({}), True, list(controls.columns)
+    )
+    formula.add_columns(data.names[1 + controls.shape[1] :])
+    return read_wide(formula, data, _time_column(data, None, None), treatment)
+
+
+def _block(name: str, values: Any, index: pd.Index | None, prefix: str) -> pd.DataFrame:
+    if isinstance(values, pd.Series):
+        values = values.to_frame(prefix if values.name is None else values.name)
+    if isinstance(values, pd.DataFrame):
+        if index is None or values.index.equals(index):
+            return values
+        if not values.index.is_unique or len(values.index.symmetric_difference(index, sort=False)):
+            raise SynthError(
+                f"{name} and endog must be indexed by the same periods. Align them first."
+            )
+        return values.reindex(index)
+    array = np.asarray(values)
+    if (
+        array.ndim not in (1, 2)
+        or not array.size
+        or (index is not None and len(array) != len(index))
+    ):
+        raise SynthError(
+            f"{name} has shape {array.shape}. It needs a row per period, as many as endog."
+        )
+    array = array.reshape(len(array), -1)
+    names = [prefix] if array.shape[1] == 1 else [f"{prefix}{j + 1}" for j in range(array.shape[1])]
+    return pd.DataFrame(array, index=index, columns=names)

@@ -1,0 +1,158 @@
+"""Evaluating formula terms on the grid."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.checks import whole
+from synthlearn.errors import SynthError, not_found
+from synthlearn.panel.engines import Engine
+from synthlearn.panel.grid import check_size
+from synthlearn.panel.syntax import Term, Token, Tokens, arguments, find_call, source
+
+
+def constant(tokens: Tokens, engine: Engine) -> Any:
+    try:
+        return engine.value(source(tokens))
+    except Exception as error:
+        raise SynthError(
+            f"Cannot evaluate {source(tokens)} in the formula: {error}. Labels go in quotes."
+        ) from error
+
+
+def lag_depth(tokens: Tokens, engine: Engine) -> int:
+    """How many periods back a term reaches."""
+    call = find_call(tokens, "lag")
+    if call is None:
+        return 0
+    inner, periods = _lag_arguments(tokens[call[0] : call[1]], engine)
+    return max(periods + lag_depth(inner, engine), lag_depth(tokens[call[1] :], engine))
+
+
+def _lag_arguments(call: Tokens, engine: Engine) -> tuple[Tokens, int]:
+    given = [tokens for _, tokens in arguments(call)]
+    if len(given) not in (1, 2):
+        raise SynthError(f"Write {source(call)} as lag(column) or lag(column, periods).")
+    periods = constant(given[1], engine) if len(given) == 2 else 1
+    return given[0], whole(f"The length of {source(call)}", periods, 1)
+
+
+class Evaluator:
+    """Turns terms into period-by-unit matrices. Stateful terms learn from the training rows.
+
+    The engine sees each column under a made-up name, so no name from the data is ever code.
+    """
+
+    def __init__(
+        self,
+        variables: Mapping[str, Any],
+        train: np.ndarray,
+        engine: Engine,
+        known: Collection[str],
+    ) -> None:
+        self.variables = dict(variables)  # flat, period by period; one or all units wide
+        self.train, self.engine, self.known = train, engine, known
+
+    def __call__(self, term: Term) -> dict[str, np.ndarray]:
+        term = Term(self._expand_levels(self._expand_lags(term.tokens)))
+        if term.column and isinstance(self.variables[term.column], np.ndarray):
+            return {term.column: self.variables[term.column].reshape(len(self.train), -1)}
+        if not term.columns:
+            self._check_names(term)
+            raise SynthError(f"The term {term} uses no column of the data. Add it as a column.")
+        aliases = {name: f"v{i}_v" for i, name in enumerate(term.columns)}
+        frame = self._frame(aliases)
+        complete = frame.notna().all(axis=1).to_numpy()
+        train = np.repeat(self.train, len(frame) // len(self.train))[complete]
+        if not train.any():
+            return {str(term): np.full(len(frame), np.nan).reshape(len(self.train), -1)}
+        code = source(
+            tuple(
+                replace(t, text=aliases[t.value]) if t.kind == "column" else t for t in term.tokens
+            )
+        )
+        columns = self._run(term, code, frame[complete].reset_index(drop=True), train)
+        matrices = {}
+        for name, values in columns.items():
+            full = np.full(len(frame), np.nan)
+            full[complete] = values
+            label = re.sub(r"v(\d+)_v", lambda m: term.columns[int(m[1])], str(name))
+            matrices[label] = full.reshape(len(self.train), -1)
+        return matrices
+
+    def _frame(self, aliases: dict[str, str]) -> pd.DataFrame:
+        cells = max(len(self.variables[name]) for name in aliases)
+        columns = {}
+        for name, alias in aliases.items():
+            values = self.variables[name]
+            if isinstance(values, pd.Categorical):
+                values = values.remove_unused_categories()
+                check_size(len(self.train), cells // len(self.train) * len(values.categories))
+            columns[alias] = values.repeat(cells // len(values))
+        return pd.DataFrame(columns)
+
+    def _run(self, term: Term, code: str, frame: pd.DataFrame, train: np.ndarray) -> pd.DataFrame:
+        try:
+            with np.errstate(all="ignore"):  # log(0) is reported later, by unit and period
+                columns = self.engine.matrix(code, frame, train).astype(float)
+                alone = self.engine.matrix(code, frame[train].reset_index(drop=True), train[train])
+        except Exception as error:
+            self._check_names(term)
+            reason = re.sub(r"v(\d+)_v", lambda m: term.columns[int(m[1])], str(error))
+            raise SynthError(
+                f"Cannot evaluate {term} in the formula: {reason.strip().splitlines()[0]} "
+                "(Splines and categories know only the values in the training window.) "
+                "Correct the term, or compute it as a column first."
+            ) from error
+        shared = alone.columns.intersection(columns.columns)
+        if not np.allclose(
+            columns.loc[train, shared], alone[shared].astype(float), 1e-8, 1e-12, True
+        ):
+            raise SynthError(
+                f"{term} reads other periods' rows, so treated periods could leak into training. "
+                "Use lag(), scale() or center(), or compute it as a column first."
+            )
+        return columns
+
+    def _check_names(self, term: Term) -> None:
+        for token, after in zip(term.tokens, (*term.tokens[1:], Token("", "")), strict=True):
+            if token.kind in ("name", "quoted") and after.text not in ("(", "=", "::"):
+                try:
+                    self.engine.value(token.text)
+                except Exception:
+                    raise not_found("column", token.value, sorted(self.known)) from None
+
+    def _expand_lags(self, tokens: Tokens) -> Tokens:
+        """Replace each lag() by a column shifted inside its unit."""
+        while call := find_call(tokens, "lag"):
+            inner, periods = _lag_arguments(tokens[call[0] : call[1]], self.engine)
+            matrices = list(self(Term(inner)).values())
+            if len(matrices) != 1:
+                raise SynthError(f"lag() takes one numeric series, which {source(inner)} is not.")
+            shifted = np.full_like(matrices[0], np.nan)
+            shifted[periods:] = matrices[0][:-periods]
+            tokens = self._substitute(tokens, call, shifted.ravel())
+        return tokens
+
+    def _expand_levels(self, tokens: Tokens) -> Tokens:
+        """Give C(x) and factor(x) every level in the data, seen in training or not."""
+        for i in reversed(range(len(tokens) - 3)):
+            call = tokens[i : i + 4]
+            if find_call(tokens[i:], "C", "factor") == (0, 4) and call[2].kind == "column":
+                levels = pd.Categorical(self.variables[call[2].value])
+                if levels.categories.dtype.kind == "f":
+                    levels = levels.rename_categories(lambda x: f"{x:.15g}")
+                tokens = self._substitute(tokens, (i, i + 4), levels)
+        return tokens
+
+    def _substitute(self, tokens: Tokens, call: tuple[int, int], values: Any) -> Tokens:
+        name = source(tokens[call[0] : call[1]])
+        self.variables[name] = values
+        column = Token("column", name, name, tokens[call[0]].before)
+        return (*tokens[: call[0]], column, *tokens[call[1] :])

@@ -1,0 +1,119 @@
+"""Who is treated, and from when."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.errors import SynthError, listing
+from synthlearn.panel.columns import Columns, is_indicator, read_values, text
+from synthlearn.panel.grid import Grid, describe_cells, find_units
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """The user's arguments, which must agree with each other."""
+
+    treated: Any = None
+    treat_time: Any = None
+    column: str | None = None
+    dated: bool = True  # False when planning an experiment that has no date yet
+
+    @property
+    def dates(self) -> dict[Any, Any] | None:
+        return dict(self.treat_time) if isinstance(self.treat_time, Mapping | pd.Series) else None
+
+    @property
+    def named(self) -> list[Any] | None:
+        if self.treated is None:
+            return None
+        return list(self.treated) if pd.api.types.is_list_like(self.treated) else [self.treated]
+
+    def indicator(self, data: Columns) -> np.ndarray | None:
+        if self.column is None:
+            return None
+        if not is_indicator(data[self.column]):
+            raise SynthError(f"The treatment column {self.column!r} must hold only 0 and 1.")
+        return read_values(data[self.column], outcome=True)
+
+    def who(self, units: Sequence[Any], flagged: Sequence[int] | None) -> list[int]:
+        """The treated units, given those that the treatment column ever marks."""
+        claims = {}
+        if self.named is not None:
+            claims["treated="] = find_units(self.named, units)
+        if self.dates is not None:
+            claims["treat_time="] = find_units(self.dates, units)
+        if flagged is not None:
+            claims[f"the column {self.column!r}"] = list(flagged)
+        if not claims:
+            raise SynthError(
+                "Nothing names a treated unit. Pass treated=<label> and treat_time=<period>, "
+                "or treatment=<a 0/1 column>."
+            )
+        said = [
+            f"{by} names {listing([units[j] for j in found]) or 'no unit'}"
+            for by, found in claims.items()
+        ]
+        distinct = {frozenset(found) for found in claims.values()}
+        if len(distinct) > 1:
+            raise SynthError(f"The arguments disagree: {', but '.join(said)}. Drop or correct one.")
+        if not (treated := sorted(distinct.pop())):
+            raise SynthError(f"There is no treated unit: {said[0]}.")
+        return treated
+
+    def when(self, unit: Any, grid: Grid, marks: np.ndarray | None) -> int:
+        """The first treated row of a unit, given its values of the treatment column."""
+        calendar, given = grid.calendar, self.treat_time
+        if self.dates is not None:
+            given = next(date for label, date in self.dates.items() if text(label) == text(unit))
+        start = None if given is None else calendar.locate(given, "treat_time")
+        if marks is None or not (marks == 0).any():  # the column says who, not when
+            if start is None and self.dated:
+                reason = "" if marks is None else f" The column {self.column!r} is always 1 for it."
+                raise SynthError(f"Pass treat_time=, the first treated period of {unit}.{reason}")
+            return len(calendar) if start is None else start
+        if not (marks == 1).any():
+            if not self.dated:
+                return len(calendar) if start is None else start
+            raise SynthError(f"The treatment column {self.column!r} is never 1 for {unit}.")
+        first = int(np.argmax(marks == 1))
+        off = (marks == 0) & (np.arange(len(marks)) > first)
+        if off.any():
+            raise SynthError(
+                f"The treatment switches off for {describe_cells(off[:, None], calendar, [unit])}. "
+                "It must stay on once it starts: end the data before then, or keep the column at 1."
+            )
+        earliest = int(np.flatnonzero(marks == 0)[-1]) + 1
+        if start is None and earliest < first:
+            raise SynthError(
+                f"{unit} has no row for {calendar.span(range(earliest, first))}, so its first "
+                "treated period is unclear. Pass treat_time=."
+            )
+        if start is not None and not earliest <= start <= first:
+            raise SynthError(
+                f"The arguments disagree: treat_time is {calendar.name(start)}, but the column "
+                f"{self.column!r} turns on for {unit} in {calendar.name(first)}. "
+                "Drop or correct one."
+            )
+        return first if start is None else start
+
+
+def read_marks(indicator: np.ndarray, grid: Grid, units: Sequence[Any], name: Any) -> np.ndarray:
+    """The treatment column as a period-by-unit matrix."""
+    marks = grid.spread(indicator).reshape(grid.rows.shape)
+    blank = np.isnan(marks) & (grid.rows >= 0)
+    if blank.any():
+        cells = describe_cells(blank, grid.calendar, units)
+        raise SynthError(f"The treatment column {name!r} is missing for {cells}. Fill in 0 or 1.")
+    return marks
+
+
+def indicator_in_formula(name: str, outcome: str) -> SynthError:
+    return SynthError(
+        f"{name!r} is the treatment indicator, which does not go in the formula. Write "
+        f'synth_test("{outcome} ~ controls", data, ..., treatment={name!r}).'
+    )

@@ -1,0 +1,100 @@
+"""Reading wide data: a row per period and a column per unit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.errors import SynthError, listing, not_found
+from synthlearn.panel.columns import Columns, is_indicator, read_values, text
+from synthlearn.panel.formula import Formula
+from synthlearn.panel.grid import check_size, make_grid
+from synthlearn.panel.source import Source, is_treatment
+from synthlearn.panel.syntax import Term
+from synthlearn.panel.treatment import Treatment, indicator_in_formula, read_marks
+
+
+def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treatment) -> Source:
+    treated = formula.outcome.columns[0]
+    named = [text(label) for label in [*(treatment.named or []), *(treatment.dates or [])]]
+    if others := [label for label in named if label != treated]:
+        raise SynthError(
+            f"In wide data the treated unit is the formula's outcome, {treated!r}, not "
+            f"{listing(others)}. If the data are long, or several units are treated, pass unit=."
+        )
+    grid = make_grid(time, np.zeros(len(time), dtype=int), [treated])
+    has_default = "treated" in data.known and treated != "treated" and is_indicator(data["treated"])
+    if has_default and treatment.column is None and treatment.treat_time is None:
+        treatment = replace(treatment, column="treated")
+    indicator = treatment.indicator(data)
+    marks = None if indicator is None else read_marks(indicator, grid, [treated], treatment.column)
+    adoption = {0: treatment.when(treated, grid, None if marks is None else marks[:, 0])}
+
+    def spread(name: str, outcome: bool = False) -> Any:
+        return grid.spread(read_values(data[name], outcome=outcome))
+
+    def unused() -> list[str]:
+        names = formula.unused_numbers(
+            data, {text(time.name), *indicators, *formula.columns, *controls}
+        )
+        return [name for name in names if not is_treatment(spread(name)[:, None], adoption)]
+
+    indicators = {name for name in (treatment.column, "treated" if has_default else None) if name}
+    controls = _written_controls(formula)
+    for name in [*controls, *formula.exclude]:
+        if text(name) not in data.known:
+            raise not_found("column", name, data.names)
+    if formula.has_pool and formula.include is None:
+        controls += unused()
+    excluded = {*map(text, formula.exclude), *map(str, formula.removed)}
+    controls = [name for name in dict.fromkeys(controls) if name not in excluded]
+    if formula.other_columns:
+        formula.add_columns([name for name in unused() if name not in excluded])
+    if treated in controls:
+        raise SynthError(
+            f"{treated} is the treated unit, so it cannot also be a control. Remove it."
+        )
+    if not controls:
+        raise SynthError(f"There is no control. Name some, as in '{treated} ~ A + B | price'.")
+    check_size(len(grid.calendar), 1 + len(controls))
+
+    units = [treated, *controls]
+    outcomes = [spread(name, outcome=True) for name in units]
+    for name, values in zip(units, outcomes, strict=True):
+        if not isinstance(values, np.ndarray):
+            raise SynthError(f"The column {name!r} holds dates, not an outcome. Pass it as time=.")
+        if name in indicators or (name != treated and is_treatment(values[:, None], adoption)):
+            raise indicator_in_formula(name, str(formula.outcome))
+    for name in indicators.intersection(formula.columns):
+        raise indicator_in_formula(name, str(formula.outcome))
+    # The outcome's column stands for every unit, so its transform reaches the controls.
+    variables = {name: spread(name) for name in formula.columns[1:]}
+    variables[treated] = np.column_stack(outcomes).ravel()
+    return Source(formula, grid, units, variables, [treated], adoption, data.known, True)
+
+
+def _written_controls(formula: Formula) -> list[str]:
+    """The controls that the formula lists. Those written as terms stop being terms."""
+    if formula.has_pool:
+        return [text(label) for label in formula.include or []]
+    found = {term: _as_control(term, formula.outcome) for term in formula.terms}
+    formula.terms = [term for term, name in found.items() if name is None]
+    return [name for name in found.values() if name is not None]
+
+
+def _as_control(term: Term, outcome: Term) -> str | None:
+    """The control that `NC`, or `log(NC)` beside the outcome `log(TN)`, stands for."""
+    if term.after_bar or term.own:
+        return None
+    if len(term.tokens) == 1:
+        return term.tokens[0].value
+
+    def shape(of: Term) -> list[str]:
+        return [
+            "" if t.kind == "column" and t.value == of.columns[0] else t.value for t in of.tokens
+        ]
+
+    return term.columns[0] if term.columns and shape(term) == shape(outcome) else None
