@@ -1,0 +1,1 @@
+"""The learners: the protocol, the registry and one file per family."""

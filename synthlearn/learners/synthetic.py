@@ -1,0 +1,66 @@
+"""Difference in differences and synthetic control: weights on the controls that sum to one."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.optimize import nnls
+
+from synthlearn.learners.base import Builtin, count_controls
+
+
+class _ControlAverage(Builtin):
+    shifted: ClassVar[bool] = True
+
+    def fit(self, X: Any, y: Any) -> _ControlAverage:
+        controls = count_controls(X)
+        X, y = np.asarray(X, dtype=float), np.asarray(y, dtype=float)
+        # With weights that sum to one, the error y - Xw is the weighted sum of these differences.
+        differences = y[:, None] - X[:, :controls]
+        shifts = differences.mean(axis=0) * self.shifted
+        weights = self._weights(differences - shifts)
+        self.coef_ = np.concatenate([weights, np.zeros(X.shape[1] - controls)])
+        self.intercept_ = shifts @ weights
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        return np.asarray(X, dtype=float) @ self.coef_ + self.intercept_
+
+    def _weights(self, differences: np.ndarray) -> np.ndarray:
+        return simplex_weights(differences)
+
+
+class DifferenceInDifferences(_ControlAverage):
+    def _weights(self, differences: np.ndarray) -> np.ndarray:
+        return np.full(differences.shape[1], 1 / differences.shape[1])
+
+
+class SyntheticControl(_ControlAverage):
+    shifted = False
+
+
+class ShiftedSyntheticControl(_ControlAverage):
+    pass
+
+
+def simplex_weights(D: np.ndarray) -> np.ndarray:
+    """The w >= 0 with sum(w) = 1 that minimises |Dw|, exactly.
+
+    If v >= 0 minimises |Dv|^2 + (sum(v) - 1)^2, then w = v / sum(v): for any direction w the best
+    length gives q / (1 + q), with q = |Dw|^2, and that rises with q.
+    """
+    count = D.shape[1]
+    sizes = np.linalg.norm(D, axis=0)
+    D = D / (np.median(sizes) or sizes.max() or 1.0)
+    weights = _normalised_nnls(D)
+    if np.linalg.norm(D @ weights) < 1e-9:
+        # Many weightings fit perfectly. Take the most even one, not the solver's first.
+        weights = _normalised_nnls(np.vstack([D, 1e-6 * np.eye(count)]))
+    return weights
+
+
+def _normalised_nnls(D: np.ndarray) -> np.ndarray:
+    target = np.append(np.zeros(len(D)), 1.0)
+    v = nnls(np.vstack([D, np.ones(D.shape[1])]), target, maxiter=30 * D.shape[1])[0]
+    return v / v.sum()
