@@ -1,0 +1,1 @@
+"""The estimator: windows, learners' predictions, weights and the ATT."""

@@ -1,0 +1,97 @@
+"""Which periods train the learners, which weight them, and which are evaluated."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from synthlearn.checks import is_number
+from synthlearn.errors import SynthError, plural
+from synthlearn.panel.periods import Calendar
+
+MIN_TRAIN, MIN_WEIGHT = 3, 2
+
+
+@dataclass(frozen=True)
+class Windows:
+    train: range
+    weight: range
+    carryover: range
+    evaluate: range
+
+    @property
+    def pre(self) -> range:
+        return range(self.carryover.start)
+
+    @property
+    def pool(self) -> np.ndarray:
+        """The rows that the bootstrap resamples."""
+        return np.array([*self.weight, *self.evaluate])
+
+    @property
+    def edges(self) -> list[int]:
+        windows = (self.train, self.weight, self.carryover, self.evaluate)
+        return [edge for window in windows for edge in (window.start, window.stop)]
+
+
+def make_windows(calendar: Calendar, start: int, split: Any, carryover: int, who: str) -> Windows:
+    if isinstance(split, Mapping):
+        train, weight = _given_windows(calendar, start, split)
+    else:
+        cut = _training_length(split, start)
+        train, weight = range(min(cut, start)), range(cut, start)
+    if len(train) < MIN_TRAIN or len(weight) < MIN_WEIGHT:
+        raise SynthError(
+            f"Too few periods before {who} is treated in {calendar.name(start)}: "
+            f"{start} in all, {len(train)} for training and {len(weight)} for weighting. At least "
+            f"{MIN_TRAIN} and {MIN_WEIGHT} are needed. Add earlier data, or change split."
+        )
+    if start + carryover >= len(calendar):
+        raise SynthError(
+            f"carryover={carryover} leaves nothing to evaluate: {who} has "
+            f"{plural(len(calendar) - start, 'treated period')}. Lower it."
+        )
+    return Windows(
+        train, weight, range(start, start + carryover), range(start + carryover, len(calendar))
+    )
+
+
+def _training_length(split: Any, periods: int) -> int:
+    if is_number(split) and 0 < split < 1:
+        return int(split * periods + 1e-9)  # 0.29 * 100 is 28.999...
+    if is_number(split) and split >= 1 and split == int(split):
+        return int(split)
+    raise SynthError(
+        "split must be a share between 0 and 1, a count of training periods, or "
+        f"{{'train': (first, last), 'weight': (first, last)}}, not {split!r}."
+    )
+
+
+def _given_windows(calendar: Calendar, start: int, split: Mapping[str, Any]) -> tuple[range, range]:
+    if set(split) != {"train", "weight"}:
+        raise SynthError(f"split needs the keys 'train' and 'weight', not {list(split)}.")
+    windows = []
+    for name in ("train", "weight"):
+        ends, argument = split[name], f"split[{name!r}]"
+        if np.ndim(ends) != 1 or len(ends) != 2:
+            raise SynthError(f"{argument} must be its (first, last) periods, not {ends!r}.")
+        first, last = ends
+        window = range(
+            calendar.locate(first, argument), calendar.locate(last, argument, last=True) + 1
+        )
+        if not window:
+            raise SynthError(f"{argument} ends before it starts. Give (first, last).")
+        if window.stop > start:
+            raise SynthError(
+                f"{argument} must end before treatment starts in {calendar.name(start)}."
+            )
+        windows.append(window)
+    train, weight = windows
+    if shared := range(max(train.start, weight.start), min(train.stop, weight.stop)):
+        raise SynthError(
+            f"The training and weighting windows overlap in {calendar.span(shared)}. Separate them."
+        )
+    return train, weight

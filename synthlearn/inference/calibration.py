@@ -1,0 +1,110 @@
+"""Evidence that a test which assumes stationarity should not be trusted.
+
+No check reads the treated unit's treated outcomes, so a large effect cannot raise the warning.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import bdtrc, stdtrit
+
+from synthlearn.ensemble.estimate import Fit
+from synthlearn.inference.placebo import Placebos
+from synthlearn.panel.panel import Panel
+
+FEWEST_GAPS = 6  # below this, no trend or unit root can be told from noise
+
+
+def concerns(panel: Panel, fit: Fit, placebos: Placebos | None, inference: str) -> list[str]:
+    """A clause for each check that fails."""
+    found: list[str | None] = []
+    if inference == "bootstrap":
+        found += [_over_rejection(placebos), _out_of_range(panel, fit), _overfitted(fit)]
+    if inference != "placebo" and _varies(fit):
+        found.append(_trend(fit.held_out_gaps) or _unit_root(fit.held_out_gaps))
+    return [concern for concern in found if concern]
+
+
+def warning_text(found: list[str], panel: Panel, inference: str) -> str:
+    """The evidence, and the call to use instead."""
+    name = {
+        "bootstrap": "The bootstrap test",
+        "conformal": "The conformal test",
+        "ttest": "The t-test",
+    }
+    controls = len(panel.controls)
+    advice = "Use synth_test(..., refit=True, inference='placebo') instead"
+    if controls < 19:
+        advice += f", though with so few controls its p-value cannot fall below 1/{controls + 1}"
+    if controls <= len(panel.treated):
+        advice = "Add controls and use refit=True, inference='placebo'"
+    if controls < 19 and inference == "bootstrap":
+        advice += ". With few controls, inference='ttest' allows for trends that they share"
+    return (
+        f"{name[inference]} and the ATT's interval are not to be trusted here: "
+        f"{'; '.join(found)}. {advice}."
+    )
+
+
+def _over_rejection(placebos: Placebos | None) -> str | None:
+    if placebos is None:
+        return None
+    count, runs = placebos.rejections, len(placebos)
+    if count < 0.12 * runs or bdtrc(count - 1, runs, 0.05) > 0.02:
+        return None
+    return (
+        f"at the 5% level the test rejects in {count} of {runs} placebo runs "
+        f"on untreated controls ({count / runs:.0%})"
+    )
+
+
+def _out_of_range(panel: Panel, fit: Fit) -> str | None:
+    controls = panel.outcomes[:, panel.controls] - fit.common[:, None]
+    trained = controls[fit.windows.train]
+    shift = np.abs(controls[fit.windows.evaluate].mean(axis=0) - trained.mean(axis=0))
+    # About 2.5 standard deviations, and more when few periods stand behind the deviation.
+    limit = stdtrit(len(trained) - 1, 0.992) * trained.std(axis=0, ddof=1)
+    far = int(np.sum(shift > limit + 1e-10 * np.abs(panel.outcomes[:, panel.controls]).max()))
+    if far < len(panel.controls) / 4:
+        return None
+    return (
+        f"in the evaluated periods {far} of {len(panel.controls)} controls "
+        "lie far outside their training range"
+    )
+
+
+def _overfitted(fit: Fit) -> str | None:
+    learners, periods = len(fit.weights), len(fit.windows.weight)
+    if fit.scheme.name != "least_squares" or periods > 2 * learners:
+        return None
+    return f"least-squares weights on {learners} learners overfit the {periods} weighting periods"
+
+
+def _varies(fit: Fit) -> bool:
+    gaps = fit.held_out_gaps
+    return len(gaps) >= FEWEST_GAPS and gaps.std() > 1e-10 * np.abs(fit.y[fit.windows.pre]).max()
+
+
+def _autocorrelation(series: np.ndarray) -> float:
+    centred = series - series.mean()
+    return float(centred[1:] @ centred[:-1] / (centred @ centred or 1.0))
+
+
+def _trend(gaps: np.ndarray) -> str | None:
+    n = len(gaps)
+    time = np.arange(n) - (n - 1) / 2
+    slope = gaps @ time / (time @ time)
+    rest = gaps - gaps.mean() - slope * time
+    rho = max(_autocorrelation(rest), 0.0)
+    se = np.sqrt(rest @ rest / (n - 2) / (time @ time) * (1 + rho) / (1 - rho))
+    if abs(slope) <= stdtrit(n - 2, 0.999) * se:
+        return None
+    way = "up" if slope > 0 else "down"
+    return f"the held-out gaps trend {way} by {abs(slope):.3g} a period before treatment"
+
+
+def _unit_root(gaps: np.ndarray) -> str | None:
+    rho = _autocorrelation(gaps)
+    if rho + (1 + 3 * rho) / len(gaps) <= 0.85:  # Kendall's correction for short series
+        return None
+    return f"the held-out gaps wander like a unit root (autocorrelation {rho:.2f})"

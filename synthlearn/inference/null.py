@@ -1,0 +1,47 @@
+"""The null hypothesis as an effect in each evaluated period."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.ensemble.windows import Windows
+from synthlearn.errors import SynthError, listing
+from synthlearn.panel.periods import Calendar
+
+
+def null_path(null: Any, calendar: Calendar, windows: Windows) -> np.ndarray:
+    evaluated, skipped = windows.evaluate, len(windows.carryover)
+    if isinstance(null, pd.Series | Mapping):
+        null = _by_period(null, calendar, evaluated)
+    elif callable(null):
+        null = [null(skipped + t) for t in range(1, len(evaluated) + 1)]
+    try:
+        path = np.asarray(null, dtype=float)
+    except (TypeError, ValueError):
+        path = np.array(np.nan)
+    if not np.isfinite(path).all():
+        raise SynthError(
+            "null must be finite: a number, a sequence, a Series by period, or a function of "
+            "periods since treatment (1, 2, ...)."
+        )
+    if path.shape not in ((), (len(evaluated),), (skipped + len(evaluated),)):
+        raise SynthError(
+            f"null has {path.size} values, but {len(evaluated)} periods are evaluated "
+            f"({calendar.span(evaluated)}). Give one for each, or a single number."
+        )
+    return np.array(path[-len(evaluated) :]) if path.ndim else np.full(len(evaluated), path)
+
+
+def _by_period(null: Any, calendar: Calendar, evaluated: range) -> list[Any]:
+    given = {calendar.locate(period, "A period of null"): value for period, value in null.items()}
+    if len(given) < len(null):
+        raise SynthError("null gives more than one value for a period. Keep one.")
+    if absent := [calendar.name(row) for row in evaluated if row not in given]:
+        raise SynthError(
+            f"null has no value for {listing(absent)}. Give one for each evaluated period."
+        )
+    return [given[row] for row in evaluated]

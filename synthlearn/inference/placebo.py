@@ -1,0 +1,126 @@
+"""Placebos in space: the same analysis with controls cast as the treated unit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from synthlearn.ensemble.estimate import Fit, estimate
+from synthlearn.ensemble.settings import Settings
+from synthlearn.errors import SynthError, plural
+from synthlearn.inference.bootstrap import Resampling, gap_statistic, paper_test
+from synthlearn.inference.results import HypothesisTest, RankInterval, rank_test, ratio
+from synthlearn.panel.panel import Panel
+from synthlearn.parallel import run_all
+
+AUTO_FEWEST, AUTO_MOST = 10, 100
+FEWEST_GROUPS = 39  # enough for a 95% interval that does not rest on the single largest error
+
+Group = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Placebos:
+    """One entry, or row, per placebo run."""
+
+    groups: list[Group]
+    att: np.ndarray
+    scale: np.ndarray
+    gaps: np.ndarray  # run by period
+    bias: np.ndarray
+    statistic: np.ndarray  # the paper's sharp test of no effect
+    pvalue: np.ndarray
+    critical_value: np.ndarray  # at 5%
+
+    def __len__(self) -> int:
+        return len(self.groups)
+
+    @property
+    def rejections(self) -> int:
+        return int(np.sum(self.pvalue <= 0.05))
+
+    def errors(self, fit: Fit, rows: range) -> np.ndarray:
+        """Each run's bias-adjusted gaps in some periods, rescaled to the treated unit's error."""
+        return _rescaled(
+            self.gaps[:, rows] - self.bias[:, None], self.scale[:, None], error_scale(fit)
+        )
+
+    def interval(self, fit: Fit, null: float = 0.0) -> RankInterval:
+        errors = _rescaled(self.att, self.scale, error_scale(fit))
+        return RankInterval(fit.att - null, errors, 1 / (1 + len(self)))
+
+    def test(self, fit: Fit, null: np.ndarray, kind: str) -> HypothesisTest:
+        rows = fit.windows.evaluate
+        statistic = gap_statistic(fit.gaps[rows] - fit.bias - null, kind)
+        return rank_test(float(statistic), gap_statistic(self.errors(fit, rows), kind))
+
+
+def _rescaled(values: np.ndarray, scale: np.ndarray, target: float) -> np.ndarray:
+    # A treated unit that is predicted perfectly has no error to be compared with.
+    return ratio(values, scale) * target if target else np.zeros_like(values)
+
+
+def error_scale(fit: Fit) -> float:
+    """The size of error to expect of a run, from nothing that treatment could have moved.
+
+    It joins the out-of-sample error with how far the learners disagree about the mean evaluated
+    outcome, which shows when controls have left the range that the learners were trained on.
+    """
+    shares = np.abs(fit.weights) / (np.abs(fit.weights).sum() or 1.0)
+    means = fit.final.values[fit.windows.evaluate].mean(axis=0)
+    disagreement = shares @ (means - shares @ means) ** 2
+    return float(np.sqrt(np.mean(fit.held_out_gaps**2) + disagreement))
+
+
+def wanted(panel: Panel, settings: Settings) -> bool:
+    if settings.placebo == "auto" and settings.inference != "placebo":
+        return len(panel.controls) >= max(AUTO_FEWEST, len(panel.treated) + 1)
+    return bool(settings.placebo)
+
+
+def run_placebos(panel: Panel, train: range, settings: Settings) -> Placebos:
+    groups = _groups(panel, train, settings)
+    runs = run_all(_run, (panel, settings), groups, "Placebos", settings.workers)
+    return Placebos(groups, *(np.array(column) for column in zip(*runs, strict=True)))
+
+
+def _run(shared: tuple[Panel, Settings], group: Group) -> tuple[float | np.ndarray, ...]:
+    panel, settings = shared
+    try:
+        fit = estimate(panel.placebo(group), settings)
+    except SynthError as error:
+        raise type(error)(f"In a placebo run: {error}") from error
+    test = paper_test(fit, 0.0, "sharp", Resampling.of(settings))
+    return (
+        fit.att,
+        error_scale(fit),
+        fit.gaps,
+        fit.bias,
+        test.statistic,
+        test.pvalue,
+        test.critical_values[0.05],
+    )
+
+
+def _groups(panel: Panel, train: range, settings: Settings) -> list[Group]:
+    """Groups of controls as large as the treated group: all of them, or a seeded sample."""
+    controls, size = panel.ordered_controls(train).tolist(), len(panel.treated)
+    if len(controls) <= size:
+        raise SynthError(
+            f"Placebos for {plural(size, 'treated unit')} need at least {size + 1} controls, and "
+            f"there are {len(controls)}. Add controls, or use inference='ttest' or 'bootstrap' "
+            "without placebo=True."
+        )
+    count = len(controls) if settings.placebo is True else min(len(controls), AUTO_MOST)
+    count = max(count, FEWEST_GROUPS)
+    if comb(len(controls), size) <= count:
+        groups = set(combinations(controls, size))
+    else:
+        random, groups = np.random.default_rng(settings.seed), set()
+        while len(groups) < count:
+            places = np.sort(random.choice(len(controls), size, replace=False))
+            groups.add(tuple(controls[place] for place in places))
+    return sorted(tuple(sorted(group)) for group in groups)

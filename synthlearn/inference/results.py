@@ -1,0 +1,119 @@
+"""What every method returns: a test, and an interval for the ATT."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+
+LEVELS = (0.2, 0.1, 0.05, 0.01)
+TIE = 1e-9  # statistics this close, relatively, differ only by rounding
+
+
+@dataclass(frozen=True, eq=False)
+class HypothesisTest:
+    """A test of a null effect.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    critical_values : Series
+        By level (0.2, 0.1, 0.05, 0.01). The statistic is above one exactly when the p-value is at
+        most its level. It is infinite where the test cannot reach the level.
+    draws : ndarray
+        The statistics that this one was ranked among; empty for the t-test.
+    """
+
+    statistic: float
+    pvalue: float
+    critical_values: pd.Series = field(repr=False)
+    draws: np.ndarray = field(repr=False)
+
+
+def by_level(values: list[float] | np.ndarray) -> pd.Series:
+    return pd.Series(values, _LEVEL_INDEX, dtype=float, name="critical value")
+
+
+_LEVEL_INDEX = pd.Index(LEVELS, name="level")
+
+
+def rank_pvalue(statistic: float, draws: np.ndarray) -> float:
+    return (1 + np.count_nonzero(draws >= statistic * (1 - TIE))) / (1 + len(draws))
+
+
+def critical_value(ordered: np.ndarray, alpha: float) -> np.ndarray:
+    """The order statistic that a statistic must exceed for p <= alpha, along the first axis."""
+    allowed = int(alpha * (1 + len(ordered)) + 1e-9)  # draws at or above it, plus one
+    return ordered[-min(allowed, len(ordered))] if allowed else np.full(ordered.shape[1:], np.inf)
+
+
+def rank_test(statistic: float, draws: np.ndarray) -> HypothesisTest:
+    """Rank a statistic among draws, which are sorted in place."""
+    draws.sort()
+    low, high = np.searchsorted(draws, [statistic * (1 - TIE), statistic])
+    draws[low:high] = statistic
+    critical = by_level([float(critical_value(draws, alpha)) for alpha in LEVELS])
+    return HypothesisTest(float(statistic), rank_pvalue(statistic, draws), critical, draws)
+
+
+def ratio(size: float | np.ndarray, scale: float | np.ndarray) -> np.ndarray:
+    """size / scale, where 0 / 0 is 0: no effect and no error is nothing extreme."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(np.equal(size, 0), 0.0, np.divide(size, scale))
+
+
+class Interval(Protocol):
+    """Inference on the ATT. Zero is outside `bounds(alpha)` exactly when `pvalue <= alpha`."""
+
+    @property
+    def se(self) -> float: ...
+
+    @property
+    def pvalue(self) -> float: ...
+
+    @property
+    def smallest_pvalue(self) -> float: ...
+
+    def bounds(self, alpha: float) -> tuple[float, float]: ...
+
+
+@dataclass(frozen=True)
+class StudentInterval:
+    att: float
+    se: float
+    df: float
+    smallest_pvalue = 0.0
+
+    @property
+    def pvalue(self) -> float:
+        return float(2 * stdtr(self.df, -ratio(abs(self.att), self.se)))
+
+    def bounds(self, alpha: float) -> tuple[float, float]:
+        radius = float(-stdtrit(self.df, alpha / 2) * self.se)
+        return self.att - radius, self.att + radius
+
+
+@dataclass(frozen=True, eq=False)
+class RankInterval:
+    """Inverts the rank test of |ATT - effect| among the sizes of placebo errors."""
+
+    att: float
+    errors: np.ndarray  # in the outcome's units
+    smallest_pvalue: float
+
+    @property
+    def se(self) -> float:
+        return float(np.sqrt(np.mean(self.errors**2)))
+
+    @property
+    def pvalue(self) -> float:
+        return max(rank_pvalue(abs(self.att), np.abs(self.errors)), self.smallest_pvalue)
+
+    def bounds(self, alpha: float) -> tuple[float, float]:
+        if alpha < self.smallest_pvalue:
+            return -np.inf, np.inf
+        radius = float(critical_value(np.sort(np.abs(self.errors)), alpha)) / (1 - TIE)
+        return self.att - radius, self.att + radius

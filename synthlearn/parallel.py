@@ -1,0 +1,103 @@
+"""The one path for repeated work: placebos, staggered units, power and simulations."""
+
+from __future__ import annotations
+
+import pickle
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_PROGRESS_DELAY = 2.0  # seconds before an automatic progress bar appears
+_state = threading.local()
+
+
+class Workers(NamedTuple):
+    n_jobs: int = 1
+    progress: bool | None = None
+    serial: bool = False  # stay on this thread, whatever joblib is configured to do
+
+
+def run_all(
+    task: Callable[[Shared, Item], Result],
+    shared: Shared,
+    items: Sequence[Item],
+    label: str,
+    workers: Workers,
+) -> list[Result]:
+    """`task(shared, item)` for each item, in order. Inside a task, further work runs in place."""
+    if getattr(_state, "in_task", False):
+        return [task(shared, item) for item in items]
+    from tqdm import tqdm
+
+    n_jobs, progress, serial = workers
+    watched = bool(getattr(sys.stderr, "isatty", bool)()) or "ipykernel" in sys.modules
+    bar = tqdm(
+        total=len(items),
+        desc=label,
+        leave=False,
+        disable=not (watched if progress is None else progress),
+        delay=0 if progress else _PROGRESS_DELAY,
+    )
+    results = []
+    # Closing the generator on Ctrl-C is what makes joblib stop its workers.
+    with bar, closing(_dispatch(task, shared, items, n_jobs, serial)) as finished:
+        for result in finished:
+            results.append(result)
+            bar.update()
+    return results
+
+
+def _dispatch(
+    task: Callable[..., Any], shared: Any, items: Sequence[Any], n_jobs: int, serial: bool
+) -> Any:
+    if serial:
+        return (_run(task, shared, item) for item in items)
+    from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
+
+    client = getattr(get_active_backend()[0], "client", None)
+    if client is not None:
+        import cloudpickle
+
+        # Dask moves a task's result to each worker once, and rebuilds it if a worker is lost.
+        # Scattered data, which joblib would use, dies with the worker that holds it.
+        shared = client.submit(pickle.loads, cloudpickle.dumps(shared), pure=False)
+    # None lets an enclosing joblib.parallel_config choose the number of workers.
+    workers = (-1 if client is not None else None) if n_jobs == 1 else n_jobs
+    return Parallel(workers, return_as="generator")(
+        delayed(_run)(task, shared, item) for item in items
+    )
+
+
+def _run(task: Callable[[Shared, Item], Result], shared: Shared, item: Item) -> Result:
+    with _in_task(), one_thread():
+        return task(shared, item)
+
+
+@contextmanager
+def _in_task() -> Iterator[None]:
+    _state.in_task = True
+    try:
+        yield
+    finally:
+        _state.in_task = False
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread: threads only slow small fits, and their number moves last digits."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@lru_cache(maxsize=1)
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
