@@ -1,0 +1,30 @@
+"""The Synthetic Learner: did this policy change this unit's outcome, and by how much?"""
+
+from synthlearn import datasets
+from synthlearn.api import synth_power, synth_test
+from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning
+from synthlearn.learners.registry import available_learners, register_learner
+from synthlearn.model import SyntheticLearner
+from synthlearn.report.compare import compare
+from synthlearn.report.power import PowerResults
+from synthlearn.report.results import SynthResults
+from synthlearn.report.staggered import StaggeredResults
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CalibrationWarning",
+    "LearnerError",
+    "PowerResults",
+    "StaggeredResults",
+    "SynthError",
+    "SynthResults",
+    "SynthWarning",
+    "SyntheticLearner",
+    "available_learners",
+    "compare",
+    "datasets",
+    "register_learner",
+    "synth_power",
+    "synth_test",
+]

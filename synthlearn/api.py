@@ -1,0 +1,209 @@
+"""The front doors: one call for an analysis, and one to plan it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from synthlearn.ensemble.settings import Settings
+from synthlearn.errors import CalibrationWarning, warn
+from synthlearn.inference.power import Plan, power_curve
+from synthlearn.model import SyntheticLearner, caller_variables, read
+from synthlearn.panel.treatment import Treatment
+from synthlearn.report.power import PowerResults
+from synthlearn.report.results import SynthResults
+from synthlearn.report.staggered import StaggeredResults
+
+
+def synth_test(
+    formula: str,
+    data: Any,
+    *,
+    unit: Any = None,
+    time: Any = None,
+    treat_time: Any = None,
+    treated: Any = None,
+    treatment: Any = None,
+    learners: Any = None,
+    weights: str = "exponential",
+    eta: float | None = None,
+    split: Any = 0.5,
+    carryover: int = 0,
+    time_effects: bool = False,
+    bias: str = "split",
+    refit: bool = False,
+    inference: str | None = None,
+    null: Any = 0,
+    n_boot: int = 9999,
+    block_length: int | None = None,
+    bootstrap: str = "circular",
+    placebo: bool | str = "auto",
+    folds: int = 3,
+    missing: str = "raise",
+    engine: str = "formulaic",
+    context: Mapping[str, Any] | None = None,
+    seed: Any = 0,
+    n_jobs: int = 1,
+    progress: bool | None = None,
+    **unknown: Any,
+) -> SynthResults | StaggeredResults:
+    """Estimate and test the effect of a treatment with the Synthetic Learner.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"y ~ controls + price"``. A formula is code: never run one you do not trust.
+    data : DataFrame
+        From pandas, polars or pyarrow. It is not changed.
+    unit, time : str, optional
+        Column or index-level names. No `unit` means wide data; no `time` means the index.
+    treat_time : period or dict, optional
+        The first treated period, or ``{unit: period}``.
+    treated : label or list, optional
+        The treated unit. Several with one date are analysed as their average.
+    treatment : str, optional
+        A 0/1 column giving who is treated, and when unless it is constant within units. If
+        nothing names a treated unit, a column called ``treated`` is used.
+    learners : list or dict, optional
+        Names or estimators. By default did, sc, sc_intercept, ridge, lasso, factor and forest.
+    weights : {"exponential", "least_squares", "equal"}
+        How the learners are combined.
+    eta : float, optional
+        The exponential weights' learning rate. By default ``1 / (sqrt(T) * var(y))``.
+    split : float, int or dict
+        The share or count of pre-treatment periods that train the learners, or
+        ``{"train": (first, last), "weight": (first, last)}``.
+    carryover : int
+        Treated periods to skip before evaluating.
+    time_effects : bool
+        Subtract each period's mean over the controls first.
+    bias : {"split", "window", "none"}
+        The pre-treatment gap subtracted from the ATT.
+    refit : bool
+        Keep the weights and refit the learners on all pre-treatment periods, with no bias term.
+    inference : {"bootstrap", "placebo", "conformal", "ttest"}, optional
+        By default the bootstrap, or placebos with `refit`. The last two always refit.
+    null : number, sequence, Series or function
+        The effect under the null. A function takes periods since treatment (1, 2, ...).
+    n_boot : int
+        Bootstrap draws, at most ten million.
+    block_length : int, optional
+        By default the cube root of the resampled periods, and at least 2.
+    bootstrap : {"circular", "stationary"}
+        Blocks of that length, or of random lengths with that mean.
+    placebo : "auto" or bool
+        Also run the analysis on the controls. ``"auto"`` does with 10 or more, on at most 100.
+        If they are off but the interval rests on them, they run when it is first asked for.
+    folds : int
+        For the t-test.
+    missing : {"raise", "drop", "interpolate"}
+        What to do with holes. Every change comes with a warning.
+    engine : {"formulaic", "patsy"}
+        What evaluates the formula's terms.
+    context : dict, optional
+        Variables that the formula may use. By default the caller's.
+    seed : int or Generator
+        The same seed gives the same result, whatever `n_jobs`.
+    n_jobs : int
+        Workers for repeated fits; -1 uses every core.
+    progress : bool, optional
+        By default a bar appears on long runs in a terminal or notebook.
+
+    Returns
+    -------
+    SynthResults, or StaggeredResults if the treated units' dates differ
+
+    Warns
+    -----
+    CalibrationWarning
+        If the data show that the test should not be trusted.
+
+    References
+    ----------
+    Viviano and Bradic (2023), Synthetic Learner: Model-free inference on treatments over time,
+    *Journal of Econometrics* 234(2), 691-713.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(), unit="state", time="year",
+    ...                  treated="California", treat_time=1989, learners=["sc"], refit=True)
+    >>> round(res.att, 4)
+    -19.5136
+    """
+    arguments = dict(locals())
+    arguments |= arguments.pop("unknown")
+    Settings.check_names(unknown, also=arguments.keys() - unknown.keys())
+    arguments["context"] = caller_variables() if context is None else context
+    return SyntheticLearner.from_formula(**arguments).fit()
+
+
+def synth_power(
+    formula: str,
+    data: Any,
+    *,
+    duration: int,
+    effects: Any,
+    unit: Any = None,
+    time: Any = None,
+    treated: Any = None,
+    treat_time: Any = None,
+    treatment: Any = None,
+    percent: bool = False,
+    test: str = "sharp",
+    alpha: float = 0.05,
+    power: float = 0.8,
+    windows: int = 50,
+    engine: str = "formulaic",
+    context: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> PowerResults:
+    """Find what effect an experiment could detect, from untreated history alone.
+
+    Each of many past windows is analysed as if it were the experiment, with each effect planted.
+
+    Parameters
+    ----------
+    formula, data, unit, time, treated, engine, context
+        As in `synth_test`.
+    duration : int
+        The experiment's length in periods, any carry-over included.
+    effects : sequence of float
+        The effects to plant in every period. Zero is always added.
+    treat_time, treatment : optional
+        If the data run into a real treatment, these say where history ends. A column called
+        ``treated`` does too.
+    percent : bool
+        Read `effects` as percentages of the outcome: 5 is 5%.
+    test : {"sharp", "average", "att"}
+        Whose p-value decides: ``res.pvalue``, the average test's, or ``res.pvalues``.
+    alpha, power : float
+        The test's level, and the power that counts as detecting an effect.
+    windows : int
+        At most this many windows, spread over the later half of the history.
+    **options
+        Any other option of `synth_test`.
+
+    Returns
+    -------
+    PowerResults
+
+    Examples
+    --------
+    >>> from synthlearn.studies import simulate
+    >>> history = simulate("DGP1", 300, 1)
+    >>> plan = synth_power("y ~ controls", history, duration=10, effects=[1, 2, 4],
+    ...                    learners=["did", "ols"], n_boot=499)
+    >>> plan.table.index.tolist()
+    [0.0, 1.0, 2.0, 4.0]
+    """
+    plan = Plan.checked(duration, effects, percent, test, alpha, power, windows)
+    settings = Settings.from_options(options)
+    context = caller_variables() if context is None else context
+    who = Treatment(treated, treat_time, treatment, dated=False)
+    curve = power_curve(read(formula, data, unit, time, who, engine, context), settings, plan)
+    for note in curve.notes:
+        warn(note)
+    if curve.warning:
+        warn(curve.warning, CalibrationWarning)
+    return PowerResults(curve)

@@ -1,0 +1,115 @@
+"""The statsmodels-style way in: a model, then its fit."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from synthlearn.ensemble.settings import Settings
+from synthlearn.errors import warn
+from synthlearn.inference.staggered import analyse_staggered
+from synthlearn.panel.read import read_arrays, read_frame
+from synthlearn.panel.source import Source
+from synthlearn.panel.treatment import Treatment
+from synthlearn.report.results import SynthResults, report
+from synthlearn.report.staggered import StaggeredResults
+
+
+def caller_variables() -> dict[str, Any]:
+    """The variables in scope where the calling function was called, for use in a formula."""
+    frame = sys._getframe(2)
+    return {**frame.f_globals, **frame.f_locals}
+
+
+def read(
+    formula: Any,
+    data: Any,
+    unit: Any,
+    time: Any,
+    who: Treatment,
+    engine: Any,
+    context: Mapping[str, Any],
+) -> Source:
+    """Read a formula and a frame, either of which may be an rpy2 object."""
+    if any(type(given).__module__.startswith("rpy2.") for given in (formula, data)):
+        from synthlearn.r.embedded import from_r
+
+        formula, data, engine = from_r(formula, data, engine, [unit, time])
+    return read_frame(formula, data, unit, time, who, engine, context)
+
+
+class SyntheticLearner:
+    """The Synthetic Learner, as a model to fit.
+
+    Parameters
+    ----------
+    endog : Series or array
+        The treated unit's outcome, by period.
+    exog : DataFrame or array
+        The controls' outcomes, a column each.
+    treat_time : period
+        The first treated period: a label of the index, or for bare arrays a position from 0.
+    covariates : DataFrame or array, optional
+        Further regressors.
+    **options
+        Any option of `synth_test` from ``learners`` on. They may also be given to `fit`.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets
+    >>> wide = datasets.load_prop99().pivot(index="year", columns="state", values="cigsale")
+    >>> model = SyntheticLearner(wide["California"], wide.drop(columns="California"), 1989)
+    >>> round(model.fit(learners=["sc"], refit=True).att, 4)
+    -19.5136
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        treat_time: Any = None,
+        *,
+        covariates: Any = None,
+        **options: Any,
+    ) -> None:
+        self._hold(read_arrays(endog, exog, covariates, Treatment(treat_time=treat_time)), options)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        unit: Any = None,
+        time: Any = None,
+        treat_time: Any = None,
+        treated: Any = None,
+        treatment: Any = None,
+        engine: str = "formulaic",
+        context: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> SyntheticLearner:
+        """Make the model from a formula and a frame. The arguments are those of `synth_test`."""
+        context = caller_variables() if context is None else context
+        who = Treatment(treated, treat_time, treatment)
+        model = cls.__new__(cls)
+        model._hold(read(formula, data, unit, time, who, engine, context), options)
+        return model
+
+    def _hold(self, source: Source, options: dict[str, Any]) -> None:
+        Settings.check_names(options)
+        self._source, self._options = source, options
+        # The names that statsmodels' table makers look for.
+        self.endog_names, self.exog_names = str(source.formula.outcome), ["ATT"]
+
+    def fit(self, **options: Any) -> SynthResults | StaggeredResults:
+        """Run the analysis. Options given here take the place of the model's."""
+        settings, source = Settings.from_options(self._options | options), self._source
+        dates = set(source.starts.values())
+        if len(dates) == 1:
+            return report(source, list(source.starts), dates.pop(), settings, self)
+        staggered = analyse_staggered(source, settings)
+        for note in staggered.notes:
+            warn(note)
+        return StaggeredResults(staggered, source, self)

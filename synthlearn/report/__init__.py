@@ -1,0 +1,1 @@
+"""Results, tables and plots. No statistic is computed here."""

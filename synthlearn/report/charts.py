@@ -1,0 +1,319 @@
+"""What each figure shows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.errors import SynthError
+from synthlearn.report.layers import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALE,
+    SERIES,
+    SKY,
+    Chart,
+    Charts,
+    Layer,
+    TimeAxis,
+    interval_layers,
+    many_lines,
+    shortened,
+)
+from synthlearn.report.numbers import level, probability
+
+if TYPE_CHECKING:
+    from synthlearn.report.power import PowerResults
+    from synthlearn.report.results import PlaceboResults, SynthResults
+    from synthlearn.report.staggered import StaggeredResults
+
+KINDS = (
+    "counterfactual",
+    "gaps",
+    "cumulative",
+    "learners",
+    "weights",
+    "online_weights",
+    "bootstrap",
+    "placebo",
+    "placebo_tests",
+)
+_ZERO = Layer("hline", y=[0.0], colour=GREY, width=0.8)
+
+
+def single(res: SynthResults, alpha: float) -> Charts:
+    figures = _Figures(res, alpha)
+    last = "placebo" if res.placebo else "cumulative" if res.inference == "ttest" else "bootstrap"
+    return Charts(
+        {kind: getattr(figures, kind) for kind in KINDS},
+        ["counterfactual", "gaps", "weights", last],
+    )
+
+
+class _Figures:
+    def __init__(self, res: SynthResults, alpha: float) -> None:
+        self.res, self.alpha, self.windows = res, alpha, res._fit.windows
+        self.time, self.start = TimeAxis(res._panel.calendar), res._panel.start
+        self.x, self.y = self.time.x, res._panel.y
+        self.who = shortened(res._panel.treated_name) + " (mean)" * (len(res._panel.treated) > 1)
+        self.outcome = shortened(res._panel.outcome)
+        self.confidence = level(1 - alpha)
+
+    def counterfactual(self) -> Chart:
+        bands, treated = self.res.bands(self.alpha).to_numpy(), self.y[self.start :]
+        layers = [
+            *self._band(treated - bands[:, 2], treated - bands[:, 1]),
+            Layer("line", self.x, self.y, label="Observed"),
+            Layer(
+                "line",
+                self.x,
+                self.res.counterfactual,
+                label="Counterfactual",
+                colour=BLUE,
+                dash="42",
+            ),
+        ]
+        return self._over_time(f"{self.who} and its counterfactual", self.outcome, layers)
+
+    def gaps(self) -> Chart:
+        bands = self.res.bands(self.alpha).to_numpy()
+        layers = [
+            *self._band(bands[:, 1], bands[:, 2]),
+            _ZERO,
+            Layer("line", self.x, self.res.effects, label="Gap"),
+        ]
+        if rows := self.res._fit.bias_rows:
+            ends, bias = self.x[[rows[0], -1]], [self.res.bias] * 2
+            layers.append(
+                Layer("line", ends, bias, label="Bias term", colour=ORANGE, dash="42", width=1.1)
+            )
+        return self._over_time("Observed less counterfactual", self.outcome, layers)
+
+    def cumulative(self) -> Chart:
+        rows = self.windows.evaluate
+        x, total = self.x[rows], np.cumsum(self.res._fit.gaps[rows] - self.res.bias)
+        _, low, high = self.res.effect_table(self.alpha).loc["cumulative"]
+        layers = [
+            *interval_layers(
+                x[-1:],
+                np.array([low]),
+                np.array([high]),
+                f"{self.confidence} interval for the total",
+            ),
+            _ZERO,
+            Layer("line", x, total, label="Sum of bias-adjusted gaps"),
+            Layer("points", x[-1:], total[-1:]),
+        ]
+        return self.time.chart(f"Cumulative effect on {self.who}", self.outcome, layers)
+
+    def learners(self) -> Chart:
+        layers = [
+            *self._by_learner(self.x, self.res.predictions),
+            Layer("line", self.x, self.y, label="Observed", width=2),
+        ]
+        return self._over_time("Each learner's counterfactual", self.outcome, layers)
+
+    def weights(self) -> Chart:
+        weights = self.res.weights.sort_values(kind="stable")
+        at = np.arange(len(weights))
+        bars = Layer("rectangles", 0 * at, at - 0.35, weights, at + 0.35, colour=BLUE)
+        return Chart(
+            "Weights on the learners",
+            "Weight",
+            "",
+            [bars],
+            y_names=[*map(shortened, weights.index)],
+        )
+
+    def online_weights(self) -> Chart:
+        layers = self._by_learner(self.x[self.windows.weight], self.res.online.weights)
+        return self.time.chart("Weights as the weighting window unfolds", "Weight", layers)
+
+    def bootstrap(self) -> Chart:
+        test = self.res._analysis.sharp
+        draws = test.draws[np.isfinite(test.draws)]
+        if not draws.size:
+            raise SynthError(
+                f"inference={self.res.inference!r} has no draws to plot. Use the bootstrap."
+            )
+        counts, edges = np.histogram(draws, min(50, max(10, len(draws) // 3)))
+        name = {
+            "bootstrap": "Bootstrap draws",
+            "placebo": "Placebos",
+            "conformal": "Cyclic shifts",
+        }[self.res.inference]
+        layers = [
+            Layer("rectangles", edges[:-1], 0 * counts, edges[1:], counts / len(draws), name, PALE),
+            Layer(
+                "vline",
+                [test.statistic],
+                label=f"Observed, p-value {probability(test.pvalue)}",
+                width=2,
+            ),
+        ]
+        if np.isfinite(critical := test.critical_values.get(self.alpha, np.inf)):
+            layers.append(
+                Layer(
+                    "vline",
+                    [critical],
+                    label=f"{level(self.alpha)} critical value",
+                    colour=ORANGE,
+                    dash="42",
+                )
+            )
+        return Chart("The sharp statistic under the null", "Statistic", "Share", layers)
+
+    def placebo(self) -> Chart:
+        gaps = self._placebos().gaps
+        layers = [
+            many_lines(self.x, gaps.to_numpy().T, f"{gaps.shape[1]} placebos"),
+            _ZERO,
+            Layer("line", self.x, self.res.effects, label=self.who, width=2),
+            self._treatment(),
+        ]
+        return self.time.chart("Gaps beside those of untreated controls", self.outcome, layers)
+
+    def placebo_tests(self) -> Chart:
+        table, own = self._placebos().table, self.res._analysis.paper_sharp
+        names = np.array([f"{self.who} (treated)", *map(shortened, table.index)])
+        sizes = pd.Series([own.statistic, *table["statistic"]]) / [
+            own.critical_values[0.05],
+            *table["critical_value"],
+        ]
+        order = np.argsort(sizes.fillna(0).to_numpy(), kind="stable")
+        x, at = sizes.fillna(0).to_numpy()[order], np.arange(len(order))
+        layers = [
+            Layer("span", [0.0], x2=[1.0], label="Not rejected at 5%", colour="#E3E3E3"),
+            Layer("segments", 0 * x, at, x, at, colour=PALE, width=0.7),
+            Layer(
+                "points", x[order != 0], at[order != 0], label="Controls", colour=GREY, filled=False
+            ),
+            Layer("points", x[order == 0], at[order == 0], label="Treated"),
+        ]
+        return Chart(
+            "The bootstrap test, unit by unit",
+            "Sharp statistic over its 5% critical value",
+            "",
+            layers,
+            y_names=names[order].tolist(),
+        )
+
+    def _placebos(self) -> PlaceboResults:
+        if (placebo := self.res.placebo) is None:
+            raise SynthError("No placebos were run. Fit again with placebo=True.")
+        return placebo
+
+    def _band(self, lower: np.ndarray, upper: np.ndarray) -> list[Layer]:
+        return interval_layers(self.x[self.start :], lower, upper, f"{self.confidence} band")
+
+    def _treatment(self) -> Layer:
+        return Layer("vline", [self.time.edge(self.start)], label="Treatment", dash="12", width=1)
+
+    def _over_time(self, title: str, ylabel: str, layers: list[Layer]) -> Chart:
+        shades = [
+            ("Training", self.windows.train, "#F3F3F3"),
+            ("Weighting", self.windows.weight, "#E3E3E3"),
+            ("Carry-over", self.windows.carryover, "#D2D2D2"),
+        ]
+        spans = [
+            Layer(
+                "span",
+                [self.time.edge(rows.start)],
+                x2=[self.time.edge(rows.stop)],
+                label=name,
+                colour=shade,
+            )
+            for name, rows, shade in shades
+            if rows
+        ]
+        return self.time.chart(title, ylabel, [*spans, *layers, self._treatment()])
+
+    def _by_learner(self, x: np.ndarray, paths: pd.DataFrame) -> list[Layer]:
+        """A styled line for each of the heaviest learners, and pale ones for the rest."""
+        heaviest = self.res.weights.abs().nlargest(len(SERIES)).index
+        named, rest = [name for name in paths if name in heaviest], paths.drop(columns=heaviest)
+        styles: list[Any] = SERIES
+        lines = [
+            Layer("line", x, paths[name], label=shortened(name), width=1.2, **style)
+            for name, style in zip(named, styles, strict=False)
+        ]
+        return (
+            [many_lines(x, rest.to_numpy().T, "Other learners"), *lines] if rest.shape[1] else lines
+        )
+
+
+def staggered(res: StaggeredResults, alpha: float) -> Charts:
+    outcome, label = shortened(res._panel.outcome), f"{level(1 - alpha)} interval"
+
+    def event_study() -> Chart:
+        study = res.event_study(alpha)
+        x, (estimate, lower, upper, _) = study.index.to_numpy(float), study.to_numpy().T
+        layers = [
+            *interval_layers(x, lower, upper, label),
+            _ZERO,
+            Layer("line", x, estimate, label="Mean bias-adjusted gap"),
+            Layer("vline", [-0.5], label="Adoption", dash="12", width=1),
+        ]
+        return Chart(
+            "Effect by time since adoption", "Periods since adoption", outcome, layers, "whole"
+        )
+
+    def units() -> Chart:
+        table = res.unit_table(alpha)[::-1]
+        at, bounded = np.arange(len(table)), np.isfinite(table["lower"].to_numpy())
+        layers = [
+            Layer("vline", [0.0], colour=GREY, width=0.8),
+            Layer(
+                "segments",
+                table["lower"][bounded],
+                at[bounded],
+                table["upper"][bounded],
+                at[bounded],
+                label,
+                SKY,
+                width=4,
+            ),
+            Layer("points", table["estimate"], at, label="Unit's ATT"),
+            Layer("vline", [res.att], label="Overall ATT", colour=ORANGE, dash="42"),
+        ]
+        return Chart(
+            "Effect on each unit", outcome, "", layers, y_names=[*map(shortened, table.index)]
+        )
+
+    return Charts({"event_study": event_study, "units": units})
+
+
+def power(res: PowerResults) -> Charts:
+    plan, table = res._curve.plan, res.table
+    x, (rate, se) = table.index.to_numpy(float), table.to_numpy().T
+    layers = [
+        *interval_layers(x, (rate - se).clip(0), (rate + se).clip(max=1), "One Monte Carlo error"),
+        Layer(
+            "hline",
+            y=[plan.target],
+            label=f"{level(plan.target)} power",
+            colour=ORANGE,
+            dash="42",
+            width=1,
+        ),
+        Layer(
+            "hline",
+            y=[plan.alpha],
+            label=f"{level(plan.alpha)} level",
+            colour=GREY,
+            dash="12",
+            width=1,
+        ),
+        Layer("line", x, rate),
+        Layer("points", x, rate, label="Power"),
+    ]
+    xlabel = (
+        f"Planted effect on {shortened(res._curve.panel.outcome)}" + ", in percent" * plan.percent
+    )
+    chart = Chart(
+        f"Power over {plan.duration} periods", xlabel, "Share of windows that reject", layers
+    )
+    return Charts({"power": lambda: chart})

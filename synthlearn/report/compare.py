@@ -1,0 +1,149 @@
+"""Several fits side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from synthlearn import checks
+from synthlearn.errors import SynthError, listing
+from synthlearn.report.numbers import Number, fixed, level, number, probability
+from synthlearn.report.results import SynthResults
+from synthlearn.report.staggered import StaggeredResults
+
+if TYPE_CHECKING:
+    from synthlearn.report.tables import Summary
+
+Results = SynthResults | StaggeredResults
+STARS = (0.1, 0.05, 0.01)
+
+
+def compare(
+    results: Iterable[Results] | Mapping[Any, Results],
+    alpha: float = 0.05,
+    *,
+    stars: bool = True,
+    weights: bool = True,
+    title: str = "Synthetic Learner estimates",
+) -> Summary:
+    """Put several fits side by side, in a table for any format.
+
+    Parameters
+    ----------
+    results : list or dict of results
+        A dict's keys head the columns.
+    alpha : float
+        The level of the intervals and critical values.
+    stars, weights : bool
+        Whether to show significance stars, and the weights on the learners.
+    title : str
+
+    Returns
+    -------
+    Summary
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> fits = {name: synth_test("log(front) ~ rear", datasets.load_seatbelts(), time="month",
+    ...                          treatment="law", learners=[name]) for name in ("did", "ols")}
+    >>> "toprule" in compare(fits).as_latex()
+    True
+    """
+    from synthlearn.report.tables import Summary, Table
+
+    alpha = checks.level(alpha)
+    if isinstance(results, Mapping):
+        names, fits = [str(name) for name in results], list(results.values())
+    else:
+        fits = list(results) if isinstance(results, Iterable) else [results]
+        names = [f"({i})" for i in range(1, len(fits) + 1)]
+    if not fits or not all(isinstance(fit, Results) for fit in fits):
+        raise SynthError("compare takes a list or a dict of the results of synth_test.")
+
+    sections = [
+        [_estimate(fit, alpha, stars) for fit in fits],
+        [_tests(fit, alpha) for fit in fits],
+        [_design(fit) for fit in fits],
+    ]
+    if weights:
+        sections.append([_weights(fit) for fit in fits])
+    rows: list[list[str]] = []
+    for section in sections:
+        labels = dict.fromkeys(label for column in section for label in column)
+        block = [[label, *(column.get(label, "") for column in section)] for label in labels]
+        rows += [[], *block] if rows and block else block
+    notes = [
+        "Standard errors in parentheses. The sharp and average tests are of each fit's null effect."
+    ]
+    if stars:
+        notes.append("ATT different from zero at: * 10%, ** 5%, *** 1%.")
+    return Summary(title, [Table(["", *names], rows)], notes, _warnings(names, fits))
+
+
+def _estimate(fit: Results, alpha: float, stars: bool) -> dict[str, str]:
+    interval = fit._interval
+    like = max(abs(fit.att), interval.se)
+    att, se, low, high = (number(v, like) for v in (fit.att, interval.se, *interval.bounds(alpha)))
+    marks = "*" * sum(stars and interval.pvalue <= star for star in STARS)
+    return {
+        "ATT": Number.of(att + marks, fit.att),
+        "Std. err.": Number.of(f"({se})", interval.se),
+        f"{level(1 - alpha)} lower": low,
+        f"{level(1 - alpha)} upper": high,
+        "ATT p-value": probability(interval.pvalue),
+    }
+
+
+def _tests(fit: Results, alpha: float) -> dict[str, str]:
+    if isinstance(fit, StaggeredResults):
+        return {}
+    cells: dict[str, str] = {"Sharp statistic": number(fit.statistic)}
+    if alpha in fit.critical_values:
+        cells[f"{level(alpha)} critical value"] = number(fit.critical_values[alpha], fit.statistic)
+    cells["Sharp p-value"] = probability(fit.pvalue)
+    cells["Average p-value"] = probability(fit._analysis.average.pvalue)
+    if fit._analysis.null.any():
+        cells["Mean null effect"] = number(fit._analysis.null.mean())
+    if (placebo := fit.placebo) is not None:
+        cells["Placebo p-value"] = probability(placebo.pvalue)
+    return cells
+
+
+def _design(fit: Results) -> dict[str, str]:
+    first = fit if isinstance(fit, SynthResults) else next(iter(fit._units.values()))
+    panel, windows, settings = first._panel, first._fit.windows, first._analysis.settings
+    cells = {
+        "Outcome": panel.outcome,
+        "Treated": panel.treated_name,
+        "Controls": fixed(len(panel.controls), 0),
+    }
+    if isinstance(fit, StaggeredResults):
+        cells["Treated"] = f"{len(fit._units)} units, staggered"
+    else:
+        spans = {
+            "Training": windows.train,
+            "Weighting": windows.weight,
+            "Evaluation": windows.evaluate,
+        }
+        cells |= {name: panel.calendar.span(rows) for name, rows in spans.items()}
+    return cells | {
+        "Time effects": "yes" if settings.time_effects else "no",
+        "Bias term": settings.bias if not settings.refit else "refitted",
+        "Inference": settings.inference if fit is first else "placebo",
+    }
+
+
+def _weights(fit: Results) -> dict[str, str]:
+    if isinstance(fit, StaggeredResults):
+        return {}
+    return {f"Weight: {name}": fixed(weight) for name, weight in fit.weights.items()}
+
+
+def _warnings(names: list[str], fits: list[Results]) -> list[str]:
+    doubtful = [
+        n for n, fit in zip(names, fits, strict=True) if getattr(fit, "calibration_warning", None)
+    ]
+    if not doubtful:
+        return []
+    return [f"The inference is not to be trusted in {listing(doubtful, 20)}. See each summary."]

@@ -1,0 +1,358 @@
+"""The results for one treated unit, or for a group with a common date."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn import checks
+from synthlearn.ensemble.settings import MAX_DRAWS, Settings
+from synthlearn.ensemble.weights import effective_number
+from synthlearn.errors import CalibrationWarning, SynthError, warn
+from synthlearn.inference import effects
+from synthlearn.inference.analysis import Analysis, analyse, build_panel
+from synthlearn.inference.bootstrap import Resampling
+from synthlearn.inference.null import null_path
+from synthlearn.inference.placebo import error_scale
+from synthlearn.inference.results import HypothesisTest, Interval
+from synthlearn.panel.source import Source
+from synthlearn.report.estimates import BOUNDED, Estimate
+
+if TYPE_CHECKING:
+    from synthlearn.report.tables import Summary
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceboResults:
+    """The analysis rerun with each control as the treated unit.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row per run: its ``att``, the ``scale`` of its errors, and the ``statistic``, ``pvalue``
+        and 5% ``critical_value`` of the paper's sharp test of no effect.
+    gaps : DataFrame
+        Each run's gaps, by period.
+    scale : float
+        The treated unit's own scale.
+    pvalue : float
+        The rank of the treated unit's ``|att - null| / scale`` among the placebos'.
+    rejection_rate : float
+        The share of runs in which the bootstrap rejects at 5%. It should be near 0.05.
+    """
+
+    table: pd.DataFrame = field(repr=False)
+    gaps: pd.DataFrame = field(repr=False)
+    scale: float
+    pvalue: float
+    rejection_rate: float
+
+
+@dataclass(frozen=True, eq=False)
+class OnlineResults:
+    """One-step-ahead forecasts over the weighting window.
+
+    Attributes
+    ----------
+    weights : DataFrame
+        Each period's weights, from the periods before it alone.
+    predictions : Series
+        The forecasts that those weights give.
+    regret : float
+        Their mean squared error less that of `best_learner`, the best in hindsight.
+    """
+
+    weights: pd.DataFrame = field(repr=False)
+    predictions: pd.Series = field(repr=False)
+    regret: float
+    best_learner: str
+
+
+class SynthResults(Estimate):
+    """What `synth_test` and `SyntheticLearner.fit` return for a single treatment date.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> res = synth_test("log(front) ~ rear", datasets.load_seatbelts(), time="month",
+    ...                  treatment="law", learners=["did", "ols"])
+    >>> round(res.att, 2)
+    -0.31
+    >>> res.to_frame().columns.tolist()
+    ['observed', 'counterfactual', 'effect', 'window']
+    """
+
+    def __init__(self, analysis: Analysis, source: Source, model: Any) -> None:
+        self._analysis, self._source, self.model = analysis, source, model
+        self._panel, self._fit = analysis.panel, analysis.fit
+        self._learners = pd.Index(list(analysis.settings.ensemble), name="learner")
+
+    def __repr__(self) -> str:
+        panel = self._panel
+        return f"<SynthResults: ATT {self.att:.4g} on {panel.outcome} for {panel.treated_name}>"
+
+    @property
+    def att(self) -> float:
+        """The mean of `effects` over the evaluated periods, less `bias`."""
+        return self._fit.att
+
+    @property
+    def bias(self) -> float:
+        """The bias term: a mean gap before treatment, or 0."""
+        return self._fit.bias
+
+    @property
+    def nobs(self) -> int:
+        """The number of periods."""
+        return len(self._fit.y)
+
+    @property
+    def inference(self) -> str:
+        """The method behind the tests and intervals."""
+        return self._analysis.settings.inference
+
+    @property
+    def treat_time(self) -> Any:
+        """The first treated period, as the data spell it."""
+        return self._panel.labels()[self._panel.start]
+
+    @property
+    def calibration_warning(self) -> str | None:
+        """The text of the `CalibrationWarning`, if there was one."""
+        return self._analysis.warning
+
+    @property
+    def statistic(self) -> float:
+        """The statistic for the sharp null: the effect is ``null`` in every evaluated period."""
+        return self._analysis.sharp.statistic
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value for the sharp null. For the ATT's, see `pvalues`."""
+        return self._analysis.sharp.pvalue
+
+    @property
+    def critical_values(self) -> pd.Series:
+        """The sharp test's critical values, by level."""
+        return self._analysis.sharp.critical_values.copy()
+
+    def test(
+        self,
+        null: Any = 0,
+        statistic: str = "sharp",
+        n_boot: int | None = None,
+        block_length: int | None = None,
+        seed: Any = None,
+    ) -> HypothesisTest:
+        """Test another null by the same method. Only the conformal test refits.
+
+        Parameters
+        ----------
+        null : number, sequence, Series or function
+            The effect under the null, as in `synth_test`.
+        statistic : {"sharp", "average"}
+            Test the effect in every period, or its mean.
+        n_boot, block_length, seed : optional
+            For the bootstrap. They default to those of the fit.
+        """
+        kind = checks.choice("statistic", statistic, ["sharp", "average"])
+        if self.inference != "bootstrap" and (n_boot, block_length) != (None, None):
+            raise SynthError(
+                f"inference={self.inference!r} has no draws. Leave out n_boot and block_length."
+            )
+        how = Resampling.of(self._analysis.settings)
+        if n_boot is not None:
+            how = replace(how, n_boot=checks.whole("n_boot", n_boot, 1, MAX_DRAWS))
+        if block_length is not None:
+            how = replace(how, block_length=checks.whole("block_length", block_length, 1))
+        if seed is not None:
+            how = replace(how, seed=checks.seed_value(seed))
+        return self._analysis.test(
+            null_path(null, self._panel.calendar, self._fit.windows), kind, how
+        )
+
+    @property
+    def eta(self) -> float:
+        """The exponential weights' learning rate: 0 for equal weights, NaN for least squares."""
+        return np.nan if self._fit.scheme.name == "least_squares" else self._fit.scheme.eta
+
+    @property
+    def weights(self) -> pd.Series:
+        """The weight on each learner."""
+        return pd.Series(self._fit.weights, self._learners, name="weight", copy=True)
+
+    @property
+    def effective_learners(self) -> float:
+        """One over the sum of squared weight shares: 1 if one learner has all the weight."""
+        return effective_number(self._fit.weights)
+
+    @property
+    def rmse(self) -> pd.Series:
+        """Each learner's held-out root mean squared error, over the weighting window."""
+        return pd.Series(np.sqrt(self._fit.held_out_losses), self._learners, name="rmse")
+
+    @property
+    def donor_weights(self) -> pd.DataFrame:
+        """Each linear learner's coefficient (a column) on each control and covariate (a row)."""
+        panel, names = self._panel, self._fit.columns
+        controls = panel.ordered_controls(self._fit.windows.train)
+        order = [*np.argsort(controls), *range(len(controls), len(names))]
+        labels = [*(panel.units[j] for j in controls), *names[len(controls) :]]
+        return pd.DataFrame(self._fit.final.slopes, pd.Index(labels, name="donor")).iloc[order]
+
+    @property
+    def counterfactual(self) -> pd.Series:
+        """The outcome predicted without treatment, in every period."""
+        return self.to_frame()["counterfactual"]
+
+    @property
+    def effects(self) -> pd.Series:
+        """The gaps: observed less counterfactual, in every period."""
+        return self.to_frame()["effect"]
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        """Each learner's counterfactual."""
+        values = self._fit.final.values + self._fit.common[:, None]
+        return pd.DataFrame(values, self._panel.labels(), self._learners)
+
+    def to_frame(self) -> pd.DataFrame:
+        """``observed``, ``counterfactual``, ``effect`` and ``window``, by period."""
+        windows, window = self._fit.windows, np.full(self.nobs, "unused", dtype=object)
+        for name in ("train", "weight", "carryover", "evaluate"):
+            window[getattr(windows, name)] = name
+        columns = {
+            "observed": self._panel.y,
+            "counterfactual": self._fit.counterfactual,
+            "effect": self._fit.gaps,
+            "window": window,
+        }
+        return pd.DataFrame(columns, self._panel.labels())
+
+    @property
+    def online(self) -> OnlineResults:
+        """The one-step-ahead weights, and their regret against the best learner."""
+        fit = self._fit
+        weights, forecasts, regret = fit.online()
+        periods = self._panel.labels(fit.windows.weight)
+        return OnlineResults(
+            pd.DataFrame(weights, periods, self._learners),
+            pd.Series(forecasts, periods, name="prediction"),
+            regret,
+            self.rmse.idxmin(),
+        )
+
+    @property
+    def placebo(self) -> PlaceboResults | None:
+        """The placebo runs, or None if there were none."""
+        runs, panel = self._analysis.placebos, self._panel
+        if runs is None:
+            return None
+        names = [
+            panel.units[group[0]] if len(group) == 1 else panel.name(group) for group in runs.groups
+        ]
+        index = pd.Index(names, name="unit")
+        columns = ["att", "scale", "statistic", "pvalue", "critical_value"]
+        return PlaceboResults(
+            pd.DataFrame({name: getattr(runs, name) for name in columns}, index),
+            pd.DataFrame(runs.gaps.T, panel.labels(), index, copy=True),
+            error_scale(self._fit),
+            runs.interval(self._fit, float(self._analysis.null.mean())).pvalue,
+            runs.rejections / len(runs),
+        )
+
+    def bands(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A pointwise interval for the effect in each treated period."""
+        radius = effects.band_radius(self._analysis, checks.level(alpha))
+        gaps = self.effects.iloc[self._panel.start :]
+        return pd.concat([gaps, gaps - radius, gaps + radius], axis=1, keys=BOUNDED)
+
+    def leave_one_out(self) -> pd.DataFrame:
+        """The ``att`` with each control left out in turn, and its ``change``."""
+        index = pd.Index([self._panel.units[j] for j in self._panel.controls], name="left out")
+        att = np.array(effects.leave_one_out(self._panel, self._analysis.settings))
+        return pd.DataFrame({"att": att, "change": att - self.att}, index)
+
+    def backdate(self, period: Any, split: Any = None) -> SynthResults:
+        """The analysis as if treatment had begun earlier, on untreated periods alone.
+
+        The true effect is then zero. Pass `split` if the fit's own does not suit the shorter data.
+        """
+        panel, settings = self._panel, self._analysis.settings
+        start = panel.calendar.locate(period, "period")
+        if start >= panel.start:
+            raise SynthError(
+                f"Backdate to a period before treatment, {panel.calendar.name(panel.start)}."
+            )
+        settings = replace(settings, null=0, split=settings.split if split is None else split)
+        return report(self._source, panel.treated, start, settings, self.model, panel.start)
+
+    @cached_property
+    def units(self) -> dict[Any, SynthResults]:
+        """Each treated unit's own results, by label."""
+        panel, settings = self._panel, self._analysis.settings
+        if len(panel.treated) == 1:
+            return {panel.units[panel.treated[0]]: self}
+        return {
+            panel.units[j]: report(self._source, [j], panel.start, settings, self.model, self.nobs)
+            for j in panel.treated
+        }
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The design, the effect, the tests and the learners, as a table for any format."""
+        from synthlearn.report.summary import summarise
+
+        return summarise(self, checks.level(alpha))
+
+    def plot(self, kind: str = "overview", ax: Any = None, alpha: float = 0.05) -> Any:
+        """Draw a figure with matplotlib.
+
+        Parameters
+        ----------
+        kind : str
+            ``"overview"``, ``"counterfactual"``, ``"gaps"``, ``"cumulative"``, ``"learners"``,
+            ``"weights"``, ``"online_weights"``, ``"bootstrap"``, ``"placebo"`` or
+            ``"placebo_tests"``.
+        ax : Axes, optional
+            Where to draw. The overview fills up to four Axes.
+        alpha : float
+            The level of bands and intervals.
+
+        Returns
+        -------
+        Axes, or a Figure for the overview
+        """
+        from synthlearn.report import charts, draw
+
+        return draw.plot(charts.single(self, checks.level(alpha)), kind, ax)
+
+    @property
+    def _interval(self) -> Interval:
+        return self._analysis.interval
+
+    @property
+    def _evaluated_outcomes(self) -> np.ndarray:
+        return self._panel.y[self._fit.windows.evaluate]
+
+
+def report(
+    source: Source,
+    treated: Any,
+    start: int,
+    settings: Settings,
+    model: Any,
+    stop: int | None = None,
+) -> SynthResults:
+    """Run an analysis, and raise its warnings."""
+    panel, repairs = build_panel(source, treated, start, settings, stop, stop)
+    notes = [*source.notes, *repairs]
+    for note in notes:
+        warn(note)
+    analysis = analyse(panel, settings, notes)
+    if analysis.warning:
+        warn(analysis.warning, CalibrationWarning)
+    return SynthResults(analysis, source, model)

@@ -1,0 +1,118 @@
+"""The results for units that adopt at different dates."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn import checks
+from synthlearn.errors import CalibrationWarning, listing, warn
+from synthlearn.inference.results import Interval
+from synthlearn.inference.staggered import Staggered
+from synthlearn.panel.source import Source
+from synthlearn.report.estimates import BOUNDED, Estimate
+from synthlearn.report.results import SynthResults
+
+if TYPE_CHECKING:
+    from synthlearn.report.tables import Summary
+
+
+class StaggeredResults(Estimate):
+    """What `synth_test` returns when treated units have different dates.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> data = datasets.load_prop99().drop(columns="treated")
+    >>> res = synth_test("cigsale ~ controls", data, unit="state", time="year", learners=["sc"],
+    ...                  treat_time={"California": 1989, "Utah": 1995}, refit=True)
+    >>> list(res.units)
+    ['California', 'Utah']
+    >>> res.event_study()["units"].loc[[0, 6]].tolist()
+    [2, 1]
+    """
+
+    def __init__(self, staggered: Staggered, source: Source, model: Any) -> None:
+        self._staggered, self.model = staggered, model
+        ordered = sorted(staggered.units, key=lambda unit: (unit.panel.start, unit.panel.treated))
+        self._panel = ordered[0].panel
+        self._units = {
+            source.units[a.panel.treated[0]]: SynthResults(a, source, model) for a in ordered
+        }
+
+    def __repr__(self) -> str:
+        return f"<StaggeredResults: ATT {self.att:.4g} over {len(self._units)} units>"
+
+    @property
+    def att(self) -> float:
+        """The mean effect over the evaluated periods of all treated units."""
+        return self._staggered.att
+
+    @property
+    def nobs(self) -> int:
+        """The number of periods, summed over the treated units."""
+        return sum(unit.nobs for unit in self._units.values())
+
+    @cached_property
+    def units(self) -> dict[Any, SynthResults]:
+        """Each treated unit's own results, by label, earliest adopter first."""
+        doubtful = {label: unit for label, unit in self._units.items() if unit.calibration_warning}
+        if doubtful:
+            label, first = next(iter(doubtful.items()))
+            warn(
+                f"This concerns the own tests of {listing(list(doubtful))}, not the overall "
+                f"interval. For {label}: {first.calibration_warning}",
+                CalibrationWarning,
+            )
+        return dict(self._units)
+
+    def unit_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each unit's ``treat_time``, evaluated ``periods``, ATT and placebo inference."""
+        alpha, rows = checks.level(alpha), []
+        _ = self._staggered.placebos  # run once for each date, if they were off
+        for unit in self._units.values():
+            interval = unit._analysis.require_placebos().interval(unit._fit)
+            periods = len(unit._fit.windows.evaluate)
+            rows.append(
+                [unit.treat_time, periods, unit.att, *interval.bounds(alpha), interval.pvalue]
+            )
+        return pd.DataFrame(
+            rows,
+            pd.Index(list(self._units), name="unit"),
+            ["treat_time", "periods", *BOUNDED, "pvalue"],
+        )
+
+    def event_study(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The mean bias-adjusted gap by periods since adoption, where 0 is the first treated one.
+
+        Columns are ``estimate``, pointwise ``lower`` and ``upper``, and the number of ``units``.
+        Negative times cover the weighting windows.
+        """
+        alpha, found = checks.level(alpha), self._staggered.by_event_time()
+        rows = [
+            (interval.att, *interval.bounds(alpha), count) for interval, count in found.values()
+        ]
+        return pd.DataFrame(rows, pd.Index(list(found), name="event time"), [*BOUNDED, "units"])
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The design, the overall effect and each unit's, as a table for any format."""
+        from synthlearn.report.summary import summarise_staggered
+
+        return summarise_staggered(self, checks.level(alpha))
+
+    def plot(self, kind: str = "event_study", ax: Any = None, alpha: float = 0.05) -> Any:
+        """Draw the ``"event_study"``, or the ``"units"`` and their effects. Returns the Axes."""
+        from synthlearn.report import charts, draw
+
+        return draw.plot(charts.staggered(self, checks.level(alpha)), kind, ax)
+
+    @property
+    def _interval(self) -> Interval:
+        return self._staggered.interval
+
+    @property
+    def _evaluated_outcomes(self) -> np.ndarray:
+        return np.concatenate([unit._evaluated_outcomes for unit in self._units.values()])
