@@ -1,0 +1,59 @@
+"""What the benchmarks share: the validation panels, Monte Carlo errors and printing."""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from tabulate import tabulate
+
+from synthlearn import CalibrationWarning, synth_test
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+# unit, time, outcome, the really treated unit, the first treated period
+PANELS = {
+    "prop99": ("state", "year", "cigsale", "California", 1989),
+    "hong_kong": ("Country", "Time", "GDP", "Hong Kong", 44),
+    "kansas": ("state", "year_qtr", "lngdpcapita", "Kansas", 2012.25),
+    "walmart": ("store", "week", "sales", None, 124),
+    "rhode_island": ("state", "year", "logfemrate", "Rhode Island", 2004),
+    "sweden_carbon_tax": ("country", "year", "CO2_transport_capita", "Sweden", 1990),
+}
+
+
+def untreated_panel(name):
+    """A validation panel without its treated unit, in the columns unit, time and y."""
+    path = DATA / f"{name}.csv"
+    if not path.exists():
+        sys.exit(f"This benchmark reads {path}, which is not there.")
+    unit, time, outcome, treated, _ = PANELS[name]
+    data = pd.read_csv(path)[[unit, time, outcome]].set_axis(["unit", "time", "y"], axis=1)
+    return data[data["unit"] != treated].reset_index(drop=True)
+
+
+def quietly(*args, **options):
+    """synth_test without its CalibrationWarning, which the result still records."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CalibrationWarning)
+        return synth_test(*args, progress=False, **options)
+
+
+def arguments(description, runs=None):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--jobs", type=int, default=-1, help="worker processes")
+    if runs:
+        parser.add_argument("--runs", type=int, default=runs, help="runs a cell")
+    return parser.parse_args()
+
+
+def rate(hits):
+    """A share, with its Monte Carlo error in parentheses."""
+    share = np.mean(hits)
+    return f"{share:.3f} ({np.sqrt(share * (1 - share) / np.size(hits)):.3f})"
+
+
+def show(title, rows, header):
+    print(f"\n{title}\n\n{tabulate(rows, header, 'pipe', disable_numparse=True)}", flush=True)

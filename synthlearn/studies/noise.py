@@ -1,0 +1,40 @@
+"""The learners of the paper's simulations."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from synthlearn import checks
+from synthlearn.learners.base import Builtin
+
+
+class NonInformative(Builtin):
+    """Predicts standard normal noise, correlated 0.5 with that of the others of its kind."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+    def fit(self, X: Any, y: Any) -> NonInformative:
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        shared, own = (
+            np.random.default_rng([self.random_state or 0, stream]).normal(size=len(X))
+            for stream in (1, 1 + self.number)
+        )
+        return (shared + own) / np.sqrt(2)
+
+
+def paper_learners(noninformative: int = 50) -> dict[str, Any]:
+    """XGBoost, support vectors and ARIMA, with learners that predict noise, for ``learners=``.
+
+    Examples
+    --------
+    >>> list(paper_learners(2))
+    ['xgboost', 'svr', 'arima', 'noise1', 'noise2']
+    """
+    count = checks.whole("noninformative", noninformative)
+    noise = {f"noise{j}": NonInformative(j) for j in range(1, count + 1)}
+    return {name: name for name in ("xgboost", "svr", "arima")} | noise
