@@ -1,0 +1,152 @@
+#' Estimate and test a treatment effect with the Synthetic Learner
+#'
+#' Many learners predict the treated unit from its controls, exponential weights combine them, a
+#' block bootstrap tests the effect, and a bias-adjusted ATT sizes it.
+#'
+#' @param formula Such as `log(y) ~ controls + own(price) + lag(price, 2)`. `controls` is every
+#'   untreated unit, `controls("A", "B")` a chosen pool, `own()` the treated unit's series alone,
+#'   and `lag()` stays inside a unit. Other terms have their usual meaning in R.
+#' @param data A data frame, tibble, data.table or `ts` matrix.
+#' @param unit,time Column names. Without `unit` the data are wide, a column per unit.
+#' @param treated The treated unit, or several to be analysed as their average.
+#' @param treat_time The first treated period, or one for each unit, named by unit.
+#' @param treatment A 0/1 column giving who is treated and when. By default one called `treated`.
+#' @param learners Names of learners, or a list that may also hold R functions. A function takes a
+#'   data frame `x` and a vector `y`, and returns a model for [predict()] or a function of new data.
+#' @param ... Any other option of the Python function: `weights`, `eta`, `split`, `carryover`,
+#'   `time_effects`, `bias`, `refit`, `inference`, `null`, `n_boot`, `block_length`, `bootstrap`,
+#'   `placebo`, `folds`, `missing`, `seed`, `n_jobs` and `progress`. Write a dict as a named list.
+#' @return A list of class `synth_test`, or `synth_staggered` if the dates differ. It is plain data:
+#'   its [methods][synth_fit] need no Python. It holds `att`, `std_error`, `att_pvalue`,
+#'   `effect_table` and `series`. With one date it also holds the sharp test (`statistic`, `pvalue`,
+#'   `critical_values`), `average_test`, `weights`, `donor_weights`, `predictions`, `bands`,
+#'   `placebo`, `online` and `calibration_warning`; with several, `units`, `unit_table` and
+#'   `event_study`.
+#' @section Conditions:
+#' Errors have class `synth_error`, with `synth_input_error`, `synth_learner_error` or
+#' `synth_setup_error`. Warnings have class `synth_warning`. A `synth_calibration_warning` means
+#' that the test should not be trusted on these data.
+#' @references Viviano and Bradic (2023), *Journal of Econometrics* 234(2), 691-713.
+#' @examplesIf synthlearn_available()
+#' fit <- synth_test(log(front) ~ rear | log(kms), Seatbelts, treatment = "law",
+#'                   inference = "ttest")
+#' summary(fit)
+#' @export
+synth_test <- function(formula, data, ..., unit = NULL, time = NULL, treated = NULL,
+                       treat_time = NULL, treatment = NULL, learners = NULL) {
+  options <- list(
+    unit = unit, time = time, treated = treated, treat_time = treat_time, treatment = treatment,
+    learners = learners, ...
+  )
+  call <- new_call("test", formula, data, options)
+  fit <- ask_python("fit", list(call))
+  call$att <- fit$att
+  fit$inputs <- call
+  fit
+}
+
+#' Find what effect an experiment could detect
+#'
+#' Plants effects in many past, untreated windows and counts how often the test rejects.
+#'
+#' @inheritParams synth_test
+#' @param duration The experiment's length in periods.
+#' @param effects The effects to plant.
+#' @param ... `unit`, `time`, `treated` and any other option of [synth_test()]; `percent = TRUE` to
+#'   read `effects` as percentages; `test` (`"sharp"`, `"average"` or `"att"`); `alpha`; the target
+#'   `power`; and the most `windows` to try.
+#' @return A list of class `synth_power`, with `table`, `false_positive_rate`, the minimum
+#'   detectable effect `mde`, and its Monte Carlo range `mde_range`.
+#' @examplesIf synthlearn_available()
+#' plan <- synth_power(front ~ rear, Seatbelts, treatment = "law", duration = 12,
+#'                     effects = c(-10, -20, -40), percent = TRUE, test = "att", learners = "ols")
+#' plan$table
+#' @export
+synth_power <- function(formula, data, ..., duration, effects) {
+  options <- list(duration = duration, effects = unname(effects), ...)
+  call <- new_call("power", formula, data, options)
+  ask_python("fit", list(call))
+}
+
+#' Further tests and checks
+#'
+#' These need Python. Each repeats the fit from the inputs stored in it.
+#'
+#' * `synth_retest()` tests another null effect.
+#' * `synth_leave_one_out()` gives the ATT with each control left out in turn.
+#' * `synth_backdate()` runs the analysis as if treatment had begun earlier, on untreated periods.
+#'
+#' @param fit The result of [synth_test()].
+#' @param null A number, a value per evaluated period, or a function of periods since treatment.
+#' @param statistic `"sharp"` or `"average"`.
+#' @param period The pretended first treated period.
+#' @param ... `n_boot`, `block_length` and `seed` for the test, or `split` for backdating.
+#' @return A list with `statistic`, `pvalue` and `critical_values`; a data frame; or a fit.
+#' @examplesIf synthlearn_available()
+#' fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", inference = "ttest")
+#' synth_retest(fit, null = -200)$pvalue
+#' synth_leave_one_out(fit)
+#' @export
+synth_retest <- function(fit, null = 0, statistic = "sharp", ...) {
+  ask_python("test", list(without_placebos(fit)), list(null = null, statistic = statistic, ...))
+}
+
+#' @rdname synth_retest
+#' @export
+synth_leave_one_out <- function(fit) {
+  ask_python("leave_one_out", list(without_placebos(fit)))
+}
+
+#' @rdname synth_retest
+#' @export
+synth_backdate <- function(fit, period, ...) {
+  call <- stored_call(fit)
+  ask_python("backdate", list(call), list(period = ts_period(period, call), ...))
+}
+
+#' Several fits side by side
+#'
+#' Needs Python, and repeats each fit from the inputs stored in it.
+#'
+#' @param fits A list of results of [synth_test()]. Its names head the columns.
+#' @param level The level of the intervals.
+#' @param ... `stars`, `weights` and `title`.
+#' @return A table as `text`, `latex`, `html`, `markdown` and `csv`, like that of `summary()`.
+#' @examplesIf synthlearn_available()
+#' fit <- function(learner) {
+#'   synth_test(front ~ rear, Seatbelts, treatment = "law", learners = learner, inference = "ttest")
+#' }
+#' synth_compare(list(DiD = fit("did"), OLS = fit("ols")))
+#' @export
+synth_compare <- function(fits, level = 0.95, ...) {
+  if (inherits(fits, "synth_fit")) fits <- list(fits)
+  if (length(fits) == 0) fail("fits is empty. Give a list of results of synth_test().")
+  arguments <- list(names = as.list(names(fits)), alpha = alpha_of(level), ...)
+  ask_python("compare", lapply(fits, stored_call), arguments)
+}
+
+stored_call <- function(fit) {
+  if (!inherits(fit, "synth_fit") || is.null(fit$inputs)) {
+    fail("This needs a fit made by synth_test() in R, which stores its inputs.")
+  }
+  fit$inputs
+}
+
+without_placebos <- function(fit) {
+  call <- stored_call(fit)
+  if (fit$inference != "placebo") call$options$placebo <- FALSE
+  call
+}
+
+alpha_of <- function(level) {
+  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
+    fail("level must lie between 0 and 1, such as 0.95.")
+  }
+  round(1 - level, 12)
+}
+
+# The fit with its table, bands and figures at another level.
+at_level <- function(fit, level) {
+  if (is.null(fit$level) || alpha_of(level) == alpha_of(fit$level)) return(fit)
+  ask_python("fit", list(stored_call(fit)), list(alpha = alpha_of(level)))
+}

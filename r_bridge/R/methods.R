@@ -1,0 +1,161 @@
+#' Methods for fits
+#'
+#' These read the stored fit, so they work without Python. The exceptions are `summary()` at a level
+#' other than 0.95, and intervals at a level that is not stored. Whole percentages from 50 are
+#' stored; for conformal inference only 90 and 95.
+#'
+#' @param x,object The result of [synth_test()] or, where it makes sense, [synth_power()].
+#' @param level,conf.level The interval's level.
+#' @param conf.int Whether to add the interval.
+#' @param parm,row.names,optional,... Ignored.
+#' @return `summary()` gives a list with the table as `text`, `latex`, `html`, `markdown` and `csv`.
+#'   `fitted()` gives the counterfactual and `residuals()` the gaps, in every period. `weights()`
+#'   gives the weights on the learners, with a column per unit if the dates differ.
+#' @examplesIf synthlearn_available()
+#' fit <- synth_test(front ~ rear, Seatbelts, treatment = "law", inference = "ttest")
+#' confint(fit, level = 0.9)
+#' tidy(fit)
+#' cat(summary(fit)$markdown)
+#' @name synth_fit
+NULL
+
+#' @rdname synth_fit
+#' @export
+print.synth_fit <- function(x, ...) {
+  bounds <- format(c(x$att, stats::confint(x)), digits = 4, trim = TRUE)
+  cat("Synthetic Learner: effect on ", x$outcome, "\n", sep = "")
+  cat(sprintf(
+    "ATT %s, 95%% interval %s to %s, p-value %s (inference: %s)\n",
+    bounds[1], bounds[2], bounds[3], format(x$att_pvalue, digits = 3), x$inference
+  ))
+  if (!is.null(x$pvalue)) cat("Sharp null: p-value ", format(x$pvalue, digits = 3), "\n", sep = "")
+  if (!is.null(x$calibration_warning)) writeLines(strwrap(paste("Warning:", x$calibration_warning)))
+  invisible(x)
+}
+
+#' @rdname synth_fit
+#' @export
+print.synth_power <- function(x, ...) {
+  print(x$summary)
+  invisible(x)
+}
+
+#' @rdname synth_fit
+#' @export
+summary.synthlearn <- function(object, level = 0.95, ...) at_level(object, level)$summary
+
+#' @rdname synth_fit
+#' @export
+print.synth_summary <- function(x, ...) {
+  writeLines(x$text)
+  invisible(x)
+}
+
+#' @rdname synth_fit
+#' @export
+coef.synth_fit <- function(object, ...) c(ATT = object$att)
+
+#' @rdname synth_fit
+#' @importFrom stats confint
+#' @export
+confint.synth_fit <- function(object, parm, level = 0.95, ...) {
+  alpha <- alpha_of(level)
+  stored <- function(fit) fit$intervals[abs(fit$intervals$level - level) < 1e-9, ]
+  found <- stored(object)
+  if (nrow(found) == 0) found <- stored(at_level(object, level))
+  tails <- paste(format(100 * c(alpha / 2, 1 - alpha / 2), trim = TRUE, digits = 3), "%")
+  matrix(c(found$lower[1], found$upper[1]), 1, dimnames = list("ATT", tails))
+}
+
+#' @rdname synth_fit
+#' @importFrom stats vcov
+#' @export
+vcov.synth_fit <- function(object, ...) matrix(object$std_error^2, dimnames = list("ATT", "ATT"))
+
+#' @rdname synth_fit
+#' @importFrom stats nobs
+#' @export
+nobs.synth_fit <- function(object, ...) object$nobs
+
+#' @rdname synth_fit
+#' @export
+fitted.synth_fit <- function(object, ...) by_period(object, "counterfactual")
+
+#' @rdname synth_fit
+#' @export
+residuals.synth_fit <- function(object, ...) by_period(object, "effect")
+
+by_period <- function(fit, column) {
+  series <- fit$series
+  if (!is.null(fit$inputs$frequency)) {
+    return(stats::ts(series[[column]], series$period[1], frequency = fit$inputs$frequency))
+  }
+  labels <- as.character(series$period)
+  if (!is.null(series$unit)) labels <- paste(series$unit, labels)
+  stats::setNames(series[[column]], labels)
+}
+
+#' @rdname synth_fit
+#' @importFrom stats weights
+#' @export
+weights.synth_fit <- function(object, ...) {
+  if (is.null(object[["units"]])) return(object$weights)
+  do.call(cbind, lapply(object$units, stats::weights))
+}
+
+# nolint start: object_name_linter. The generics fix these arguments' names.
+
+#' @rdname synth_fit
+#' @export
+as.data.frame.synthlearn <- function(x, row.names = NULL, optional = FALSE, ...) {
+  if (inherits(x, "synth_power")) x$table else x$series
+}
+
+#' @rdname synth_fit
+#' @export
+tidy.synth_fit <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
+  row <- data.frame(
+    term = "ATT", estimate = x$att, std.error = x$std_error, statistic = x$t_value,
+    p.value = x$att_pvalue
+  )
+  if (conf.int) row[c("conf.low", "conf.high")] <- as.list(stats::confint(x, level = conf.level))
+  row
+}
+
+# nolint end
+
+#' @rdname synth_fit
+#' @export
+tidy.synth_power <- function(x, ...) x$table
+
+#' @rdname synth_fit
+#' @export
+glance.synth_fit <- function(x, ...) {
+  or_na <- function(value) if (is.null(value)) NA_real_ else value
+  data.frame(
+    nobs = x$nobs, n.controls = x$n_controls, n.evaluated = sum(x$series$window == "evaluate"),
+    inference = x$inference, sharp.statistic = or_na(x$statistic), sharp.p.value = or_na(x$pvalue),
+    placebo.p.value = or_na(x$placebo$pvalue), effective.learners = or_na(x$effective_learners),
+    calibration.warning = !is.null(x$calibration_warning)
+  )
+}
+
+#' @rdname synth_fit
+#' @export
+augment.synth_fit <- function(x, ...) {
+  series <- x$series
+  names(series)[match(c("counterfactual", "effect"), names(series))] <- c(".fitted", ".resid")
+  series
+}
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @importFrom generics augment
+#' @export
+generics::augment

@@ -1,0 +1,4 @@
+library(testthat)
+library(synthlearn)
+
+test_check("synthlearn")

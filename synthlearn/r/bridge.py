@@ -1,0 +1,114 @@
+"""The one function that the R package calls, through reticulate: bytes in and bytes out."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from synthlearn import compare, synth_power, synth_test
+from synthlearn.checks import level
+from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning
+from synthlearn.r import serial
+from synthlearn.r.export import Labels, export, export_summary, export_test, in_r
+from synthlearn.r.session import RFunction, Session, callbacks
+from synthlearn.r.values import decode, encode, strings, whole_labels
+
+__all__ = ["callbacks", "respond"]
+
+_CLASSES = {
+    LearnerError: "synth_learner_error",
+    SynthError: "synth_input_error",
+    CalibrationWarning: "synth_calibration_warning",
+    SynthWarning: "synth_data_warning",
+}
+
+
+def respond(
+    request: bytes, calls: list[bytes], hosts: list[Callable[[bytearray], Any]]
+) -> bytearray:
+    """Run each call, then answer a question about the results.
+
+    Errors and warnings go back as data, since reticulate would lose their classes.
+    """
+    # joblib's tracker process would report, when R exits, temporary folders that were never made.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+    reply: dict[str, Any] = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SynthWarning)
+        try:
+            question, arguments = decode(
+                serial.loads(request), lambda n: RFunction(Session(hosts[0]), n)
+            )
+            results = [_run(call, Session(host)) for call, host in zip(calls, hosts, strict=True)]
+            reply["value"] = _QUESTIONS[question](*results, **(arguments or {}))
+        except Exception as error:
+            known = isinstance(error, SynthError)
+            reply["error"] = _condition(
+                error, str(error) if known else f"{type(error).__name__}: {error}"
+            )
+        finally:
+            _stop_workers()
+    distinct = {str(warning.message): warning.message for warning in caught}
+    reply["warnings"] = [_condition(warning, message) for message, warning in distinct.items()]
+    return serial.dumps(encode(reply))
+
+
+def _condition(raised: Any, message: str) -> dict[str, Any]:
+    classes = [name for kind, name in _CLASSES.items() if isinstance(raised, kind)]
+    return {"message": in_r(message), "class": strings(classes)}
+
+
+def _stop_workers() -> None:
+    """R exits without running Python's exit handlers, so idle workers would outlive it."""
+    executor = getattr(
+        sys.modules.get("joblib.externals.loky.reusable_executor"), "_executor", None
+    )
+    if executor is not None:
+        executor.terminate()
+
+
+def _run(serialized: bytes, session: Session) -> Any:
+    call = decode(serial.loads(serialized), lambda number: RFunction(session, number))
+    options = call["options"] or {}
+    formula, data = session.read_formula(
+        whole_labels(call["data"], [options.get("unit"), options.get("time")])
+    )
+    options.pop("engine", None)  # an R formula has R's meaning
+    run = synth_power if call["method"] == "power" else synth_test
+    if call["att"] is None:
+        return run(formula, data, engine=session, **options)  # type: ignore[arg-type]
+    with warnings.catch_warnings():  # a repeat of a stored fit, which has already warned
+        warnings.simplefilter("ignore", SynthWarning)
+        res = synth_test(formula, data, engine=session, **options)  # type: ignore[arg-type]
+    if not np.isclose(res.att, call["att"], rtol=1e-6, atol=1e-9 * np.abs(res._panel.y).max()):
+        raise SynthError(
+            "The fit no longer reproduces: a variable in its formula, a learner or the package "
+            "has changed since. Fit it again."
+        )
+    return res
+
+
+def _single(res: Any, method: str) -> Any:
+    if not hasattr(res, method):
+        raise SynthError("This needs a fit with one treatment date. Fit the unit by itself.")
+    return getattr(res, method)
+
+
+def _compare(*results: Any, names: list[str] | None = None, **options: Any) -> Any:
+    return export_summary(
+        compare(dict(zip(names, results, strict=True)) if names else results, **options)
+    )
+
+
+_QUESTIONS: dict[str, Callable[..., Any]] = {
+    "fit": lambda res, alpha=0.05: export(res, level(alpha), by_row=True),
+    "test": lambda res, **options: export_test(_single(res, "test")(**options)),
+    "leave_one_out": lambda res: Labels(res, True).by_unit(_single(res, "leave_one_out")()),
+    "backdate": lambda res, **options: export(_single(res, "backdate")(**options), by_row=True),
+    "compare": _compare,
+}

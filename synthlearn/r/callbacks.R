@@ -1,0 +1,85 @@
+# What Python asks of R. It ships with the Python package, so that reticulate and rpy2 run the
+# same code and both ends of the exchange are always of one version.
+#
+# The value is a function of a formula and a list of R functions. It returns the callback, which
+# takes a serialized request and gives a serialized reply.
+function(formula, functions) {
+  scope <- if (is.null(formula)) globalenv() else environment(formula)
+
+  with_seed <- function(seed, code) {
+    before <- globalenv()$.Random.seed
+    on.exit({
+      if (is.null(before)) {
+        set.seed(NULL)
+      } else {
+        assign(".Random.seed", before, envir = globalenv()) # nolint: object_name_linter.
+        sample.int(1, 0) # loads the seed, or reticulate would write the learner's state over it
+      }
+    })
+    set.seed(seed)
+    code
+  }
+
+  answers <- list(
+    # The formula's text, and the caller's vectors in it that have a value for each row.
+    formula = function(columns, rows) {
+      outcome <- formula[[2]]
+      if (is.call(outcome) && deparse(outcome[[1]]) %in% c("+", "-", "*", "/", "^", "(")) {
+        formula[[2]] <- call("I", outcome)
+      }
+      keywords <- c("controls", "covariates", ".")
+      outside <- setdiff(all.vars(formula), c(columns, keywords))
+      found <- mget(outside, scope, inherits = TRUE, ifnotfound = list(NULL))
+      found <- Filter(function(x) is.atomic(x) && length(x) == rows, found)
+      text <- paste(deparse(formula, width.cutoff = 500L), collapse = " ")
+      list(text = enc2utf8(text), columns = list2DF(found))
+    },
+
+    # R's own prediction machinery, so scale(), poly() and splines learn from training rows alone.
+    matrix = function(term, frame, train) {
+      model <- stats::as.formula(paste("~", term), env = scope)
+      trained <- stats::model.frame(model, frame[train, , drop = FALSE], na.action = stats::na.pass)
+      model <- stats::terms(trained)
+      everything <- stats::model.frame(model, frame, na.action = stats::na.pass)
+      columns <- stats::model.matrix(model, everything)
+      rownames(columns) <- NULL
+      as.data.frame(columns[, colnames(columns) != "(Intercept)", drop = FALSE])
+    },
+
+    value = function(expression) {
+      value <- eval(str2lang(expression), scope)
+      if (is.list(value)) value <- unlist(value)
+      if (is.atomic(value)) unname(value)
+    },
+
+    call = function(id, argument) unname(functions[[id]](argument)),
+
+    learn = function(id, x, y, new, controls, seed) {
+      attr(x, "n_controls") <- controls
+      predicted <- with_seed(seed, {
+        model <- functions[[id]](x, y)
+        if (is.function(model)) model(new) else stats::predict(model, new)
+      })
+      if (!is.numeric(predicted)) stop("its predictions are not numbers")
+      data.frame(value = as.numeric(predicted))
+    }
+  )
+
+  # No condition may unwind through Python's frames, so each one travels back as data.
+  function(request) {
+    request <- unserialize(request)
+    warned <- character()
+    reply <- tryCatch(
+      withCallingHandlers(
+        list(value = do.call(answers[[request$question]], request$arguments)),
+        warning = function(w) {
+          warned <<- c(warned, conditionMessage(w))
+          invokeRestart("muffleWarning")
+        }
+      ),
+      error = function(e) list(error = conditionMessage(e)),
+      interrupt = function(e) list(interrupted = TRUE)
+    )
+    serialize(c(reply, list(warnings = as.list(unique(warned)))), NULL, version = 2)
+  }
+}

@@ -1,0 +1,160 @@
+"""R inside Python, through rpy2."""
+
+from __future__ import annotations
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.errors import SynthError
+from synthlearn.panel.columns import as_pandas
+from synthlearn.r import serial
+from synthlearn.r.export import export
+from synthlearn.r.session import RFunction, Session, callbacks
+from synthlearn.r.values import decode, whole_labels
+
+
+def _r() -> Any:
+    """rpy2's low-level interface, which converts nothing behind our back."""
+    try:
+        import rpy2.rinterface as interface
+
+        interface.initr()
+    except Exception as error:
+        raise SynthError(
+            f"R cannot be started ({error}). Install R, then synthlearn's extra: pip install '.[r]'"
+        ) from error
+    # R puts the system's library folder first for child processes, where a worker may find another
+    # build of libpython than its own. That folder is searched last in any case.
+    if folders := os.environ.get("LD_LIBRARY_PATH"):
+        kept = [
+            folder
+            for folder in folders.split(":")
+            if not re.fullmatch(r"/usr/lib/[^/]+-linux-gnu", folder)
+        ]
+        os.environ["LD_LIBRARY_PATH"] = ":".join(kept)
+    return interface
+
+
+def _evaluate(code: str) -> Any:
+    return _r().evalr(code, envir=_r().globalenv)
+
+
+def _raw(data: bytearray) -> Any:
+    return _r().ByteSexpVector.from_memoryview(memoryview(data))
+
+
+def _session(formula: Any, functions: list[Any]) -> Session:
+    r = _r()
+    callback = _evaluate(callbacks())(
+        r.NULL if formula is None else formula, r.baseenv["list"](*functions)
+    )
+    return Session(lambda request: np.asarray(callback(_raw(request))).tobytes())
+
+
+class RLearner(RFunction):
+    """An R model as a learner.
+
+    Parameters
+    ----------
+    function : str or rpy2 function
+        An R function of ``x``, a data frame, and ``y``. It returns a model that ``predict()``
+        accepts, or a function of new data. R's seed is set before it runs and restored after.
+
+    Examples
+    --------
+    >>> learner = RLearner("function(x, y) lm(y ~ ., data = x)")
+    >>> x = pd.DataFrame({"a": [1.0, 2.0, 3.0]})
+    >>> learner.fit(x, [2, 4, 6]).predict(x + 1).round(6).tolist()
+    [4.0, 6.0, 8.0]
+    """
+
+    def __init__(self, function: Any) -> None:
+        r = _r()
+        if isinstance(function, str):
+            try:
+                function = _evaluate(function)
+            except Exception as error:
+                raise SynthError(f"R cannot evaluate the learner's code: {error}") from error
+        if not isinstance(function, r.SexpClosure):
+            raise SynthError("RLearner takes an R function, such as 'function(x, y) lm(y ~ ., x)'.")
+        super().__init__(_session(None, [function]), 1)
+
+
+def _from_package(package: str, code: str) -> RLearner:
+    if not _evaluate(f"suppressMessages(requireNamespace('{package}', quietly = TRUE))")[0]:
+        raise SynthError(
+            f"The R package {package} is missing. In R, run install.packages('{package}')."
+        )
+    return RLearner(code)
+
+
+def random_forest() -> RLearner:
+    """``randomForest::randomForest`` with its defaults."""
+    return _from_package("randomForest", "function(x, y) randomForest::randomForest(x, y)")
+
+
+def cv_glmnet() -> RLearner:
+    """``glmnet::cv.glmnet``: the lasso at ``lambda.min``, on five contiguous folds."""
+    return _from_package(
+        "glmnet",
+        """function(x, y) {
+          padded <- function(x) cbind(as.matrix(x), 0)  # glmnet needs two columns
+          folds <- sort(rep_len(1:5, length(y)))
+          model <- glmnet::cv.glmnet(padded(x), y, foldid = folds, grouped = length(y) >= 15)
+          function(new) stats::predict(model, padded(new), s = "lambda.min")
+        }""",
+    )
+
+
+def arima() -> RLearner:
+    """``forecast::Arima``: ARIMA(0,1,1) with regressors, forecast from the end of training."""
+    return _from_package(
+        "forecast",
+        """function(x, y) {
+          unit <- stats::sd(y)
+          x <- scale(x[, vapply(x, stats::sd, 0) > 0, drop = FALSE])
+          model <- forecast::Arima(y / unit, c(0, 1, 1), xreg = x, method = "ML")
+          function(new) {
+            new <- scale(new[colnames(x)], attr(x, "scaled:center"), attr(x, "scaled:scale"))
+            unit * forecast::forecast(model, xreg = new)$mean
+          }
+        }""",
+    )
+
+
+def to_r(results: Any) -> Any:
+    """Convert results to the R package's object, which prints, tidies and plots there.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> res = synth_test("front ~ rear", datasets.load_seatbelts(), time="month", treatment="law")
+    >>> list(to_r(res).rclass)
+    ['synth_test', 'synth_fit', 'synthlearn']
+    """
+    r = _r()
+    from rpy2.robjects import ListVector
+
+    return ListVector(r.baseenv["unserialize"](_raw(serial.dumps(export(results)))))
+
+
+def from_r(
+    formula: Any, data: Any, engine: Any, labels: list[Any]
+) -> tuple[str, pd.DataFrame, Any]:
+    """The formula's text, the frame and the engine. An R formula is evaluated by R."""
+    r = _r()
+    if isinstance(data, r.Sexp):
+        if "data.frame" not in data.rclass:
+            raise SynthError("data must be an R data frame. Convert it with as.data.frame().")
+        raw = r.baseenv["serialize"](data, r.NULL, version=2)
+        data = whole_labels(decode(serial.loads(np.asarray(raw).tobytes())), labels)
+    if not isinstance(formula, r.Sexp):
+        return formula, data, engine
+    if "formula" not in formula.rclass:
+        raise SynthError("The formula must be text or an R formula.")
+    session = _session(formula, [])
+    return *session.read_formula(as_pandas(data)), session

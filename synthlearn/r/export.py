@@ -1,0 +1,211 @@
+"""Results as plain R data, holding everything that R needs to print, tidy and plot them.
+
+Users keep these objects with saveRDS. Add fields freely; to change or remove one, raise
+FORMAT_VERSION and migrate old objects in the R package.
+"""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.errors import SynthError
+from synthlearn.inference.results import HypothesisTest
+from synthlearn.panel.columns import text
+from synthlearn.r.serial import INTEGER, Vector
+from synthlearn.r.values import data_frame, encode, strings, with_class
+from synthlearn.report import charts
+from synthlearn.report.layers import Charts
+from synthlearn.report.power import PowerResults
+from synthlearn.report.results import SynthResults
+from synthlearn.report.staggered import StaggeredResults
+
+FORMAT_VERSION = 1
+FORMATS = ("text", "latex", "html", "markdown", "csv")
+_LEVELS = np.append(np.arange(50, 100) / 100, [0.995, 0.999])
+
+
+class Labels:
+    """Periods and units as R vectors. With `by_row`, as rows of the data for R to look up,
+    which returns them in whatever class they came in."""
+
+    def __init__(self, res: Any, by_row: bool) -> None:
+        self._source, self._by_row = res.model._source, by_row
+
+    def periods(self, labels: Any) -> Any:
+        if not self._by_row:
+            return encode(pd.Index(labels))
+        grid = self._source.grid
+        rows = grid.rows.max(axis=1)[grid.calendar.labels.get_indexer(labels)]
+        return with_class(Vector(INTEGER, rows + 1), "synth_period_rows")
+
+    def units(self, labels: Any) -> Any:
+        places = {text(unit): j for j, unit in enumerate(self._source.units)}
+        if (
+            not self._by_row
+            or self._source.wide
+            or any(text(label) not in places for label in labels)
+        ):
+            return encode(pd.Index(labels))
+        rows = self._source.grid.rows.max(axis=0)[[places[text(label)] for label in labels]]
+        return with_class(Vector(INTEGER, rows + 1), "synth_unit_rows")
+
+    def by_period(self, frame: pd.DataFrame) -> Vector:
+        return _table("period", self.periods(frame.index), frame)
+
+    def by_unit(self, frame: pd.DataFrame) -> Vector:
+        return _table("unit", self.units(frame.index), frame)
+
+
+def export(res: Any, alpha: float = 0.05, by_row: bool = False) -> Vector:
+    if isinstance(res, PowerResults):
+        return _classed(_power(res), "synth_power")
+    if not isinstance(res, SynthResults | StaggeredResults):
+        raise SynthError("Only the results of synth_test or synth_power convert to R.")
+    labels = Labels(res, by_row)
+    if isinstance(res, StaggeredResults):
+        return _classed(_staggered(res, alpha, labels), "synth_staggered", "synth_fit")
+    return _classed(_single(res, alpha, labels), "synth_test", "synth_fit")
+
+
+def in_r(message: str) -> str:
+    """A message whose advice can be typed into R."""
+    return re.sub(r"\b(refit|placebo)=(True|False)", lambda m: f"{m[1]}={m[2].upper()}", message)
+
+
+def export_test(test: HypothesisTest) -> dict[str, Any]:
+    return {name: getattr(test, name) for name in ("statistic", "pvalue", "critical_values")}
+
+
+def export_summary(summary: Any) -> Vector:
+    return with_class(
+        encode({name: in_r(getattr(summary, f"as_{name}")()) for name in FORMATS}), "synth_summary"
+    )
+
+
+def _classed(fields: dict[str, Any], *classes: str) -> Vector:
+    return with_class(encode({"format_version": FORMAT_VERSION, **fields}), *classes, "synthlearn")
+
+
+def _table(name: str, index: Any, frame: pd.DataFrame) -> Vector:
+    while name in frame:
+        name = f".{name}"
+    return data_frame({name: index, **{label: column.array for label, column in frame.items()}})
+
+
+def _estimate(res: SynthResults | StaggeredResults, alpha: float, costly: bool) -> dict[str, Any]:
+    levels = np.unique([0.9, 0.95, 1 - alpha, *([] if costly else _LEVELS)]).round(12)
+    bounds = np.array([res._interval.bounds(round(1 - level, 12)) for level in levels])
+    effects = res.effect_table(alpha)
+    return {
+        "outcome": res._panel.outcome,
+        "att": res.att,
+        "std_error": res.bse["ATT"],
+        "t_value": res.tvalues["ATT"],
+        "att_pvalue": res.pvalues["ATT"],
+        "nobs": res.nobs,
+        "n_controls": len(res._panel.controls),
+        "level": 1 - alpha,
+        "intervals": data_frame({"level": levels, "lower": bounds[:, 0], "upper": bounds[:, 1]}),
+        "effect_table": _table("effect", effects.index, effects),
+        "summary": export_summary(res.summary(alpha)),
+    }
+
+
+def _single(res: SynthResults, alpha: float, labels: Labels) -> dict[str, Any]:
+    placebo, online, donors = res.placebo, res.online, res.donor_weights
+    return {
+        **_estimate(res, alpha, costly=res.inference == "conformal"),
+        **export_test(res._analysis.sharp),
+        "average_test": export_test(res._analysis.average),
+        "treated": labels.units([res._panel.units[j] for j in res._panel.treated]),
+        "treat_time": labels.periods([res.treat_time]),
+        **{
+            name: getattr(res, name)
+            for name in ("inference", "bias", "eta", "weights", "rmse", "effective_learners")
+        },
+        "calibration_warning": res.calibration_warning and in_r(res.calibration_warning),
+        "seed": res._analysis.settings.seed,
+        "donor_weights": _table("donor", strings(donors.index), donors),
+        "series": labels.by_period(res.to_frame()),
+        "predictions": labels.by_period(res.predictions),
+        "bands": labels.by_period(res.bands(alpha)),
+        "online": {
+            "weights": labels.by_period(online.weights),
+            "regret": online.regret,
+            "best_learner": online.best_learner,
+        },
+        "placebo": placebo
+        and {
+            "table": labels.by_unit(placebo.table),
+            "pvalue": placebo.pvalue,
+            "rejection_rate": placebo.rejection_rate,
+        },
+        **_charts(charts.single(res, alpha)),
+    }
+
+
+def _staggered(res: StaggeredResults, alpha: float, labels: Labels) -> dict[str, Any]:
+    study, table = res.event_study(alpha), res.unit_table(alpha)
+    series = pd.concat({label: unit.to_frame() for label, unit in res._units.items()})
+    units, periods = (series.index.get_level_values(level) for level in (0, 1))
+    return {
+        **_estimate(res, alpha, costly=False),
+        "inference": "placebo",
+        "seed": res._staggered.settings.seed,
+        "event_study": _table("event_time", study.index, study),
+        "unit_table": data_frame(
+            {
+                "unit": labels.units(table.index),
+                **table,
+                "treat_time": labels.periods(table["treat_time"]),
+            }
+        ),
+        "series": data_frame(
+            {"unit": labels.units(units), "period": labels.periods(periods), **series}
+        ),
+        "units": {
+            label: _classed(_single(unit, alpha, labels), "synth_test", "synth_fit")
+            for label, unit in res._units.items()
+        },
+        **_charts(charts.staggered(res, alpha)),
+    }
+
+
+def _power(res: PowerResults) -> dict[str, Any]:
+    return {
+        "table": res.table.reset_index(),
+        **{
+            name: getattr(res, name)
+            for name in ("false_positive_rate", "mde", "mde_range", "n_windows")
+        },
+        "summary": export_summary(res.summary()),
+        **_charts(charts.power(res)),
+    }
+
+
+def _charts(offered: Charts) -> dict[str, Any]:
+    made: dict[str, Any] = {}
+    for kind, make in offered.makers.items():
+        try:
+            chart = make()
+        except SynthError as reason:  # R gives it if the figure is asked for
+            made[kind] = str(reason)
+            continue
+        layers = [
+            vars(layer)
+            | {
+                name: np.asarray(getattr(layer, name), dtype=float)
+                for name in ("x", "y", "x2", "y2")
+            }
+            for layer in chart.layers
+        ]
+        made[kind] = vars(chart) | {
+            "layers": layers,
+            "x_names": strings(chart.x_names),
+            "y_names": strings(chart.y_names),
+        }
+    return {"charts": made, "overview": strings(offered.overview)}

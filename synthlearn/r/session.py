@@ -1,0 +1,82 @@
+"""R as a formula engine and as a learner, over the callback that callbacks.R makes."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.errors import SynthError, warn
+from synthlearn.learners.base import Builtin, count_controls
+from synthlearn.r import serial
+from synthlearn.r.values import decode, encode
+
+
+def callbacks() -> str:
+    return files("synthlearn.r").joinpath("callbacks.R").read_text()
+
+
+class Session:
+    """One formula's environment and some R functions. It is also that formula's engine."""
+
+    def __init__(self, callback: Callable[[bytearray], Any]) -> None:
+        self._callback, self._thread = callback, threading.get_ident()
+        self._warned: set[str] = set()
+
+    def ask(self, question: str, **arguments: Any) -> Any:
+        if threading.get_ident() != self._thread:  # this would abort R
+            raise SynthError("R can be called only from the thread that started it.")
+        request = serial.dumps(encode({"question": question, "arguments": arguments}))
+        reply = decode(serial.loads(self._callback(request)))
+        if "interrupted" in reply:
+            raise KeyboardInterrupt
+        if "error" in reply:
+            raise SynthError(f"R says: {reply['error']}")
+        # What a term warns of, such as the log of a negative number, is reported as a hole.
+        for message in set(reply["warnings"]) - self._warned if question != "matrix" else ():
+            self._warned.add(message)
+            warn(f"An R function warned: {message}")
+        return reply["value"]
+
+    def read_formula(self, data: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+        """The formula's text, and the data with any vectors that it takes from its environment."""
+        found = self.ask("formula", columns=data.columns.astype(str), rows=len(data))
+        extra = {name: column.array for name, column in found["columns"].items()}
+        return found["text"], data.assign(**extra)
+
+    def matrix(self, term: str, frame: pd.DataFrame, train: np.ndarray) -> pd.DataFrame:
+        return self.ask("matrix", term=term, frame=frame, train=train)
+
+    def value(self, expression: str) -> Any:
+        return self.ask("value", expression=expression)
+
+
+class RFunction(Builtin):
+    """An R function as a learner or as a null. The fitted model never leaves R."""
+
+    main_thread_only = True
+
+    def __init__(self, session: Session, number: int) -> None:
+        self._session, self._number = session, number
+
+    def __call__(self, argument: int) -> Any:
+        return self._session.ask("call", id=self._number, argument=argument)
+
+    def fit(self, X: Any, y: Any) -> RFunction:
+        self._training = {
+            "x": pd.DataFrame(X),
+            "y": np.asarray(y, dtype=float),
+            "controls": count_controls(X),
+        }
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        seed = (self.random_state or 0) % 2**31
+        found = self._session.ask(
+            "learn", id=self._number, new=pd.DataFrame(X), seed=seed, **self._training
+        )
+        return found["value"].to_numpy(float)
