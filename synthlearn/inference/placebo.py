@@ -66,13 +66,17 @@ def _rescaled(values: np.ndarray, scale: np.ndarray, target: float) -> np.ndarra
 def error_scale(fit: Fit) -> float:
     """The size of error to expect of a run, from nothing that treatment could have moved.
 
-    It joins the out-of-sample error with how far the learners disagree about the mean evaluated
-    outcome, which shows when controls have left the range that the learners were trained on.
+    Three parts add in squares: the spread of the held-out gaps; any mean gap that refitting or the
+    bias term leaves; and the learners' disagreement about the mean evaluated outcome, which grows
+    when the controls leave the range that the learners were trained on.
     """
-    shares = np.abs(fit.weights) / (np.abs(fit.weights).sum() or 1.0)
+    left = fit.gaps[fit.windows.weight].mean() - fit.bias
     means = fit.final.values[fit.windows.evaluate].mean(axis=0)
-    disagreement = shares @ (means - shares @ means) ** 2
-    return float(np.sqrt(np.mean(fit.held_out_gaps**2) + disagreement))
+    # Not the ensemble's weights, which can silence every learner but one.
+    rmse = np.sqrt(fit.held_out_losses)
+    voices = 1 / rmse if rmse.all() else 1.0 * (rmse == 0)
+    disagreement = np.average((means - means @ fit.weights) ** 2, weights=voices)
+    return float(np.sqrt(fit.held_out_gaps.var() + left**2 + disagreement))
 
 
 def wanted(panel: Panel, settings: Settings) -> bool:

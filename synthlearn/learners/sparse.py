@@ -104,6 +104,7 @@ class ElasticNet(Linear):
             l1_ratio=self.l1_ratio,
             alphas=_penalties(X, y) / self.l1_ratio,
             max_iter=5000,
+            tol=1e-6,
         )
         with warnings.catch_warnings():
             # At the smallest penalties on collinear controls the descent creeps; whether the point

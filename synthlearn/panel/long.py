@@ -20,6 +20,9 @@ def read_long(
     formula: Formula, data: Columns, unit: Any, time: pd.Series, treatment: Treatment
 ) -> Source:
     if not formula.has_pool:
+        for term in formula.terms:
+            if term.column and is_indicator(data[term.column]):
+                raise indicator_in_formula(term.column, str(formula.outcome))
         raise SynthError(
             f"With long data the formula needs controls: '{formula.outcome} ~ controls', or "
             "controls('A', 'B') for a chosen pool. For wide data, leave out unit=."

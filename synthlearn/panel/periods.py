@@ -100,7 +100,7 @@ class Calendar:
     def _ticks(self) -> np.ndarray:
         """Each period's place on a scale where a regular calendar has equal steps."""
         spans = self._spans
-        if spans is not None and spans.freqstr == "D" and (spans.dayofweek < 5).all():
+        if spans is not None and spans.freqstr == "D" and (spans.day_of_week < 5).all():
             return np.busday_count("1970-01-01", spans.asi8.astype("datetime64[D]"))
         if spans is not None:
             return spans.asi8
@@ -195,7 +195,11 @@ def _parse_labels(labels: pd.Index, day_first: bool | None, name: Any) -> pd.Ind
         )
     index = pd.Index(keys)
     if index.dtype == object and all(getattr(key, "tz", None) is not None for key in keys):
-        index = pd.to_datetime(keys, utc=True)  # offsets that change with daylight saving
+        # Offsets that change with daylight saving: the local clock serves if it keeps the order.
+        local = pd.Index([key.tz_localize(None) for key in keys])
+        instants = pd.to_datetime(keys, utc=True)
+        if np.array_equal(*(pd.factorize(times, sort=True)[0] for times in (local, instants))):
+            index = local
     if not isinstance(index, pd.PeriodIndex) and index.dtype.kind not in "iufmM":
         kinds = {
             (type(key), getattr(key, "freqstr", None), getattr(key, "tz", None)): repr(label)
@@ -203,6 +207,6 @@ def _parse_labels(labels: pd.Index, day_first: bool | None, name: Any) -> pd.Ind
         }
         raise SynthError(
             f"The time column {name!r} does not hold one kind of period: it has "
-            f"{listing(list(kinds.values()))}. Write them all as numbers, or all as dates."
+            f"{listing(list(kinds.values()))}. Write them all as numbers, or as dates in one zone."
         )
     return index

@@ -81,7 +81,7 @@ class SynthResults(Estimate):
     >>> res = synth_test("log(front) ~ rear", datasets.load_seatbelts(), time="month",
     ...                  treatment="law", learners=["did", "ols"])
     >>> round(res.att, 2)
-    -0.31
+    -0.38
     >>> res.to_frame().columns.tolist()
     ['observed', 'counterfactual', 'effect', 'window']
     """

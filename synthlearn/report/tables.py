@@ -7,7 +7,7 @@ import html
 import io
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -74,25 +74,17 @@ class Summary(statsmodels_summary.Summary):
 
     def as_latex(self) -> str:
         """LaTeX that needs only the booktabs package, ready for a ``table`` environment."""
-        lines = [r"\begin{center}\small", rf"\textbf{{{_latex(self._title)}}}\par\medskip"]
-        for table in self._tables:
-            columns = (
-                "".join(side[0] for side in table.alignment)
-                if table.header
-                else r"lp{0.62\linewidth}"
-            )
-            lines += [
-                rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{columns}@{{}}}}",
-                r"\toprule",
-            ]
-            for row in [table.header, [], *table.rows] if table.header else table.rows:
-                lines.append(" & ".join(map(_latex, row)) + r" \\" if row else r"\midrule")
-            lines += [r"\bottomrule", r"\end{tabular*}\par\medskip"]
-        lines += [
-            r"\begin{minipage}{\linewidth}\footnotesize",
-            *(rf"{_latex(r)}\par" for r in self._remarks),
+        lines = [
+            r"\begin{center}",
+            rf"\textbf{{{_latex(self._title)}}}\par\medskip",
+            r"\footnotesize\setlength{\tabcolsep}{3pt}",
+            *(line for table in self._tables for line in _latex_table(table)),
+            r"\begin{minipage}{\linewidth}",
+            *(rf"{_latex(remark)}\par" for remark in self._remarks),
+            r"\end{minipage}",
+            r"\end{center}",
         ]
-        return "\n".join([*lines, r"\end{minipage}", r"\end{center}", ""])
+        return "\n".join(lines) + "\n"
 
     def as_html(self) -> str:
         """An HTML fragment."""
@@ -133,6 +125,35 @@ def _tabulate(table: Table, style: str, escape: Callable[[str], str]) -> str:
     )
 
 
+def _panels(widths: list[int]) -> list[list[int]]:
+    """Columns in groups that fit the page, each led by the first."""
+    panels = [[0, 1]]
+    for j in range(2, len(widths)):
+        if sum(widths[k] + 2 for k in panels[-1]) + widths[j] > WIDTH:
+            panels.append([0])
+        panels[-1].append(j)
+    return panels
+
+
+def _latex_table(table: Table) -> Iterator[str]:
+    rows = [table.header, [], *table.rows] if table.header else table.rows
+    columns = zip(*filter(None, rows), strict=True)
+    widths = [
+        max(len(cell) + 2 * bool(re.search(r"\de[-+]", cell)) for cell in cells)
+        for cells in columns
+    ]
+    for panel in _panels(widths):
+        sides = (
+            "".join(table.alignment[j][0] for j in panel) if table.header else r"lp{0.72\linewidth}"
+        )
+        yield rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{sides}@{{}}}}"
+        yield r"\toprule"
+        for row in rows:
+            yield " & ".join(_latex(row[j]) for j in panel) + r" \\" if row else r"\midrule"
+        yield r"\bottomrule"
+        yield r"\end{tabular*}\par\medskip"
+
+
 def _text_table(table: Table) -> list[str]:
     """Wrap long cells, and continue below with the columns that do not fit."""
     rows = [[_one_line(cell) for cell in row] for row in [table.header, *table.rows] if row]
@@ -146,14 +167,9 @@ def _text_table(table: Table) -> list[str]:
     widths = [
         max(len(line) for cell in column for line in cell) for column in zip(*cells, strict=True)
     ]
-    panels = [[0]]
-    for j in range(1, len(widths)):
-        if sum(widths[k] + 2 for k in panels[-1]) + widths[j] > WIDTH:
-            panels.append([0])
-        panels[-1].append(j)
     lines: list[str] = []
     sides = table.alignment
-    for panel in panels:
+    for panel in _panels(widths):
         spare = WIDTH - sum(widths[j] for j in panel)
         gap = min(spare // (len(panel) - 1), 14) if table.header else 2
         block = []
@@ -192,7 +208,7 @@ _LATEX = {
 def _latex(cell: str) -> str:
     if not isinstance(cell, Number) or cell == "n/a":
         return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(char, char) for char in _one_line(cell)))
-    text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", re.sub(r",(?=\d)", "{,}", cell))
+    text = re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", re.sub(r",(?=\d)", "{,}", cell))
     text = re.sub(r"\*+", lambda stars: f"^{{{stars[0]}}}", re.sub(r"\}(?=\*)", "}{}", text))
     return "$" + text.replace("inf", r"\infty").replace("%", r"\%").replace("<", "{<}") + "$"
 
