@@ -1,0 +1,7 @@
+import pytest
+from helpers import make_panel
+
+
+@pytest.fixture
+def data():
+    return make_panel()

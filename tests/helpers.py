@@ -1,0 +1,80 @@
+"""Panels and calls that many tests use."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from synthlearn import synth_test
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+
+def shared(name):
+    """A validation file that lies beside the repository, where there is one."""
+    if not (SHARED / name).exists():
+        pytest.skip(f"needs ../shared/{name}, which is not part of the repository")
+    return SHARED / name
+
+
+def shared_panel(name):
+    return pd.read_csv(shared(f"data/{name}.csv"))
+
+
+def make_panel(units=6, periods=40, seed=0):
+    """A stationary factor panel with no effect: unit (u0, u1, ...), time (from 1), y and price."""
+    random = np.random.default_rng(seed)
+    factors = random.normal(size=(periods, 2)) @ random.uniform(0.5, 1.5, (2, units))
+    y = 20 + random.normal(size=units) + factors + 0.5 * random.normal(size=(periods, units))
+    return pd.DataFrame(
+        {
+            "unit": np.tile([f"u{j}" for j in range(units)], periods),
+            "time": np.repeat(np.arange(1, periods + 1), units),
+            "y": y.ravel(),
+            "price": random.uniform(1, 2, periods * units),
+        }
+    )
+
+
+def wide(data, column="y"):
+    return data.pivot(index="time", columns="unit", values=column)
+
+
+def cell(data, unit, *times):
+    return (data["unit"] == unit) & data["time"].isin(times)
+
+
+def planted(data, effect, unit="u0", start=31):
+    return data.assign(y=data["y"] + effect * ((data["unit"] == unit) & (data["time"] >= start)))
+
+
+def run(data, formula="y ~ controls", **options):
+    """A quick analysis of u0, treated from period 31."""
+    defaults = {"unit": "unit", "time": "time", "treated": "u0", "treat_time": 31}
+    return synth_test(
+        formula, data, **defaults | {"learners": ["did", "ols"], "n_boot": 199} | options
+    )
+
+
+def seen_by_learner(data, formula, **options):
+    """What a learner is given: the training X and y, and the X it predicts from."""
+    seen = []
+
+    class Spy:
+        def fit(self, X, y):
+            seen.extend([X, y])
+
+        def predict(self, X):
+            seen.append(X)
+            return np.zeros(len(X))
+
+    run(data, formula, learners=[Spy()], **options)
+    return seen[:3]
+
+
+def assert_same(first, second, rtol=1e-9):
+    np.testing.assert_allclose(first.counterfactual, second.counterfactual, rtol=rtol)
+    np.testing.assert_allclose(first.conf_int(), second.conf_int(), rtol=max(rtol, 1e-7))
+    assert first.pvalue == pytest.approx(second.pvalue, rel=1e-7)

@@ -1,0 +1,101 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same, make_panel, planted, run
+
+from synthlearn import SynthError, SynthResults
+from synthlearn.inference.staggered import Staggered
+
+DATES = {"u0": 31, "u1": 25, "u2": 31}
+
+
+@pytest.fixture
+def data():
+    data = make_panel(16)
+    for unit, start in DATES.items():
+        data = planted(data, 3, unit, start)
+    return data
+
+
+def staggered(data, dates=DATES, **options):
+    return run(data, treated=None, treat_time=dates, **options)
+
+
+def test_a_common_date_analyses_the_average(data):
+    members = data["unit"].isin(["u0", "u2"])
+    average = data[members].groupby("time", as_index=False)[["y", "price"]].mean().assign(unit="u0")
+    res = run(data, "y ~ controls + own(price)", treated=["u0", "u2"])
+    assert_same(
+        res, run(pd.concat([data[~members], average]), "y ~ controls + own(price)", placebo=False)
+    )
+    groups = [set(name.split(" + ")) for name in res.placebo.table.index]
+    assert len(groups) == 39
+    assert all(len(group) == 2 and group.isdisjoint({"u0", "u2"}) for group in groups)
+    assert (
+        res.units["u2"].att
+        == run(data, "y ~ controls(exclude='u0') + own(price)", treated="u2").att
+    )
+    assert isinstance(staggered(data, {"u0": 31, "u2": 31}), SynthResults)
+
+
+def test_each_unit_is_fitted_against_the_never_treated(data):
+    res = staggered(data, carryover=1)
+    for unit, start in DATES.items():
+        alone = run(
+            data[~data["unit"].isin(DATES.keys() - {unit})],
+            treated=unit,
+            treat_time=start,
+            carryover=1,
+        )
+        assert_same(res.units[unit], alone)
+        assert res.units[unit].placebo.pvalue == alone.placebo.pvalue
+    assert res.att == pytest.approx(
+        np.average([res.units[unit].att for unit in DATES], weights=[9, 15, 9])
+    )
+    assert res.conf_int(0.1).loc["ATT", 0] > 0
+    assert res.pvalues["ATT"] == 1 / 14
+    assert np.isinf(res.conf_int(0.05)).all(axis=None)
+
+
+def test_the_staggered_interval_covers():
+    fits = [staggered(make_panel(14, seed=seed), learners=["did"], n_boot=1) for seed in range(60)]
+    assert 0.68 <= np.mean([res.pvalues["ATT"] > 0.2 for res in fits]) <= 0.92
+
+
+def test_one_unit_through_the_staggered_path_is_the_single_analysis(data):
+    single = run(data, refit=True)
+    alone = Staggered([single._analysis], single._analysis.settings, [])
+    assert alone.att == single.att == staggered(data, {"u0": 31}, refit=True).att
+    assert list(alone.interval.bounds(0.2)) == single.conf_int(0.2).loc["ATT"].tolist()
+
+
+def test_a_treatment_column_gives_the_same_and_labels_do_not_matter(data):
+    base = staggered(data)
+    column = data.assign(
+        policy=data["time"] >= data["unit"].map(DATES), unit=data["unit"].str[::-1]
+    )
+    other = staggered(column[::-1], None, treatment="policy", placebo=False)
+    pd.testing.assert_frame_equal(other.effect_table(0.2), base.effect_table(0.2))
+    pd.testing.assert_frame_equal(other.event_study(0.2), base.event_study(0.2))
+
+
+def test_the_event_study(data):
+    res = staggered(data)
+    study = res.event_study(0.2)
+    for time, members in [(0, DATES), (-1, DATES), (12, ["u1"])]:
+        gaps = [
+            res.units[unit].effects[DATES[unit] + time] - res.units[unit].bias for unit in members
+        ]
+        assert study.loc[time, ["estimate", "units"]].tolist() == pytest.approx(
+            [np.mean(gaps), len(gaps)]
+        )
+    after = study.loc[0:]
+    assert np.average(after["estimate"], weights=after["units"]) == pytest.approx(res.att)
+
+
+def test_a_short_history_is_named(data):
+    with pytest.raises(SynthError, match="before u1 is treated in 3"):
+        staggered(data, {"u0": 31, "u1": 3})
+    always = data.assign(treated=data["time"] >= data["unit"].map({"u0": 31, "u5": 0}))
+    with pytest.raises(SynthError, match="u5"):
+        staggered(always, None)

@@ -1,0 +1,153 @@
+"""The same numbers however the work is spread, and a clean stop."""
+
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+
+import joblib
+import pandas as pd
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+from helpers import make_panel, run
+
+from synthlearn import synth_power
+from synthlearn.learners.synthetic import DifferenceInDifferences
+from synthlearn.parallel import Workers, run_all
+from synthlearn.studies import run_study
+
+
+def everything(**options):
+    data, options = make_panel(12, 60), {"learners": ["ridge", "forest"], "n_boot": 99} | options
+    return [
+        run(data, **options).placebo.table,
+        run(data, treated=None, treat_time={"u0": 31, "u1": 35}, **options).event_study(0.2),
+        synth_power(
+            "y ~ controls",
+            data,
+            unit="unit",
+            time="time",
+            treated="u0",
+            duration=5,
+            effects=[1],
+            windows=6,
+            **options,
+        ).table,
+        run_study("DGP1", runs=4, **options),
+    ]
+
+
+def assert_identical(first, second):
+    for a, b in zip(first, second, strict=True):
+        pd.testing.assert_frame_equal(a, b, check_exact=True)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False},
+        ) as local,
+        Client(local) as client,
+    ):
+        yield client
+
+
+def test_processes():
+    assert_identical(everything(n_jobs=2), everything())
+
+
+def test_dask(cluster):
+    with joblib.parallel_config(backend="dask"):
+        spread = everything()
+    assert_identical(spread, everything())
+
+
+def test_dask_unpacks_the_shared_data_once_a_worker(cluster):
+    class Shared:
+        def __setstate__(self, state):
+            self.copy = os.urandom(8)
+
+        def __getstate__(self):
+            return {"copy": None}
+
+    with joblib.parallel_config(backend="dask"):
+        seen = run_all(
+            lambda shared, _: (os.getpid(), shared.copy), Shared(), range(60), "", Workers()
+        )
+    assert os.getpid() not in dict(seen)
+    assert len(set(seen)) <= 2
+
+
+def test_a_lost_dask_worker_changes_nothing(cluster, tmp_path):
+    parent, died = os.getpid(), tmp_path / "died"
+
+    class Fatal(DifferenceInDifferences):
+        def fit(self, X, y):
+            if os.getpid() != parent and "u5" not in X and not died.exists():
+                died.touch()
+                os._exit(1)
+            return super().fit(X, y)
+
+    options = {"data": make_panel(20), "learners": {"did": Fatal(), "forest": "forest"}}
+    with joblib.parallel_config(backend="dask"):
+        spread = run(**options).placebo.table
+    assert died.exists()
+    assert_identical([spread], [run(**options).placebo.table])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_ctrl_c_stops_the_run_and_its_workers():
+    script = """
+        import os, signal, time
+        from synthlearn import datasets, synth_test
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        parent = os.getpid()
+
+        class Slow:
+            def fit(self, X, y):
+                if os.getpid() != parent:
+                    os.write(1, b"%d\\n" % os.getpid())
+                    time.sleep(600)
+
+            def predict(self, X):
+                return X.mean(axis=1)
+
+        try:
+            synth_test("cigsale ~ controls", datasets.load_prop99(), unit="state", time="year",
+                       learners=[Slow()], n_jobs=2)
+        except KeyboardInterrupt:
+            print("stopped", flush=True)
+            input()
+    """
+    with subprocess.Popen(
+        [sys.executable, "-c", textwrap.dedent(script)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as child:
+        workers = [psutil.Process(int(child.stdout.readline())) for _ in range(2)]
+        child.send_signal(signal.SIGINT)
+        assert child.stdout.readline() == "stopped\n"
+        assert psutil.wait_procs(workers, timeout=30)[1] == []  # while the session lives on
+        child.communicate("\n")
+
+
+def test_the_progress_bar(data, capsys):
+    run(data, placebo=True)
+    assert not capsys.readouterr().err
+    run(data, placebo=True, progress=True)
+    assert "Placebos" in capsys.readouterr().err
+
+
+def test_importing_loads_nothing_heavy():
+    code = "import sys, synthlearn, synthlearn.r; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert not loaded & {"sklearn", "statsmodels", "matplotlib", "rpy2", "joblib", "xgboost"}
