@@ -23,6 +23,7 @@ test-r: .venv/ready
 
 pages: .venv/ready
 	.venv/bin/python vignettes/render.py
+	.venv/bin/python docs/make_api.py
 
 speed: .venv-speed/ready
 	.venv-speed/bin/python benchmarks/speed.py

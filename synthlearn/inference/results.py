@@ -41,7 +41,7 @@ _LEVEL_INDEX = pd.Index(LEVELS, name="level")
 
 
 def rank_pvalue(statistic: float, draws: np.ndarray) -> float:
-    return (1 + np.count_nonzero(draws >= statistic * (1 - TIE))) / (1 + len(draws))
+    return (1 + int(np.count_nonzero(draws >= statistic * (1 - TIE)))) / (1 + len(draws))
 
 
 def critical_value(ordered: np.ndarray, alpha: float) -> np.ndarray:

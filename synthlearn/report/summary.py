@@ -97,7 +97,8 @@ def summarise_staggered(res: StaggeredResults, alpha: float) -> Summary:
     meaning = (
         "ATT: the mean effect over all evaluated unit-periods. Each unit is fitted against the "
         "never-treated controls. Intervals and p-values rank each effect among placebo effects, "
-        "and hold if the treated units are like the controls."
+        "and hold if the treated units are like the controls. No p-value can fall below "
+        f"{res._interval.smallest_pvalue:.3f} with these controls."
     )
     tables = [Table([], facts), effect, Table(header, rows)]
     title = f"Synthetic Learner, staggered adoption: effect on {panel.outcome}"

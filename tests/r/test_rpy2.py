@@ -31,8 +31,9 @@ def frame(r, data, tmp_path):
 
 
 def test_values_cross_intact(r):
-    sent = r("""data.frame(i = c(1L, NA), l = c(NA, TRUE), s = c("NA", NA), e = c("\\u00e9", ""), f = factor(c(NA, "b")),
-                d = as.Date(c("1969-12-31", NA)), t = as.POSIXct(c("2021-07-01 12:00", NA), tz = "Europe/Paris"))""")
+    sent = r("""data.frame(i = c(1L, NA), l = c(NA, TRUE), s = c("NA", NA),
+                e = c("\\u00e9", ""), f = factor(c(NA, "b")), d = as.Date(c("1969-12-31", NA)),
+                t = as.POSIXct(c("2021-07-01 12:00", NA), tz = "Europe/Paris"))""")
     frame = decode(serial.loads(np.asarray(r["serialize"](sent, r("NULL"), version=2)).tobytes()))
     assert frame.isna().to_numpy().tolist() == [[0, 1, 0, 0, 1, 0, 0], [1, 0, 1, 0, 0, 1, 1]]
     assert frame.loc[0, ["i", "s", "e", "d", "t"]].tolist() == [

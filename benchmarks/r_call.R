@@ -1,0 +1,10 @@
+# Seconds that a warm call from R takes. Argument: a CSV file of the panel.
+library(synthlearn)
+d <- read.csv(commandArgs(TRUE))
+call <- function() {
+  system.time(suppressWarnings(synth_test(
+    log(y) ~ controls, d, unit = "unit", time = "time", treated = "u0", treat_time = 901,
+    placebo = FALSE
+  )))[["elapsed"]]
+}
+cat(min(replicate(6, call())))

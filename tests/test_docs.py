@@ -1,0 +1,88 @@
+"""Every code block in the README and the docs runs, and so does every vignette."""
+
+import contextlib
+import doctest
+import io
+import os
+import re
+import runpy
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT, shared
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RENDER = runpy.run_path(str(ROOT / "vignettes" / "render.py"))
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    monkeypatch.setattr("synthlearn.learners.registry._registered", {})
+
+
+@pytest.mark.parametrize(
+    "page", [pytest.param(p, id=p.name, marks=[pytest.mark.r] * (p.name == "r.md")) for p in PAGES]
+)
+def test_blocks_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    variables, printed = {"__name__": "__main__"}, io.StringIO()
+    for language, code in blocks(page):
+        if language == "python":
+            with contextlib.redirect_stdout(printed := io.StringIO()):
+                exec(code, variables)
+        elif language == "text":
+            assert code.strip() in printed.getvalue()
+        elif language == "sh":  # .ci/run runs these for real, and one of them is this test
+            for line in code.splitlines():
+                make, target = line.split("#")[0].split()
+                assert f"\n{make} {target}\n" in (ROOT / ".ci" / "run").read_text()
+        elif language == "pycon":  # run as the docstrings that they come from
+            assert doctest.DocTestParser().get_examples(code)
+        else:
+            assert language == "r"
+
+
+@pytest.mark.r
+@pytest.mark.skipif(
+    not os.environ.get("SYNTHLEARN_REQUIRE_R"),
+    reason="installs Python afresh for R; .ci/run does it",
+)
+def test_r_blocks_run_from_a_fresh_install(tmp_path):
+    code = [code for page in PAGES for language, code in blocks(page) if language == "r"]
+    (tmp_path / "docs.R").write_text("\n".join(["pdf(NULL)", *code, "cat(reticulate::py_exe())"]))
+    settings = {k: v for k, v in os.environ.items() if k not in ("RETICULATE_PYTHON", "PYTHONPATH")}
+    settings |= {"R_LIBS": str(tmp_path), "WORKON_HOME": str(tmp_path)}
+    done = subprocess.run(
+        ["Rscript", tmp_path / "docs.R"], cwd=ROOT, env=settings, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.endswith(str(tmp_path / "r-synthlearn" / "bin" / "python"))
+
+
+@pytest.mark.parametrize("script", RENDER["SCRIPTS"], ids=lambda script: script.stem)
+def test_vignettes_run_and_their_pages_show_this_code(script, tmp_path, monkeypatch):
+    if script.stem == "tennessee":
+        monkeypatch.setattr(sys, "argv", ["", str(shared("data/tennessee.csv"))])
+    RENDER["render"](script, tmp_path)
+    fresh, kept = (blocks(folder / f"{script.stem}.md") for folder in (tmp_path, script.parent))
+    assert [b for b in fresh if b[0] == "python"] == [b for b in kept if b[0] == "python"]
+
+
+def test_the_api_reference_is_current():
+    assert (
+        runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
+        == (ROOT / "docs" / "api.md").read_text()
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted((ROOT / "vignettes").glob("*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
