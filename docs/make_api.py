@@ -61,7 +61,8 @@ def describe(name, item):
         if isinstance(value, property | cached_property):
             yield f"**`{member}`**: {markdown(value)}"
         elif inspect.isroutine(value):
-            yield f"**{signature(member, getattr(item, member))}**: {markdown(getattr(item, member))}"
+            method = getattr(item, member)
+            yield f"**{signature(member, method)}**: {markdown(method)}"
 
 
 def page():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -38,11 +39,11 @@ class Fit:
     def gaps(self) -> np.ndarray:
         return self.y - self.final.values @ self.weights
 
-    @property
+    @cached_property
     def held_out_gaps(self) -> np.ndarray:
         """Gaps in the weighting window, which the learners behind them never saw."""
         rows = self.windows.weight
-        return self.y[rows] - self.trained.values[rows] @ self.weights
+        return self.scheme.honest_gaps(self.y[rows], self.trained.values[rows])
 
     @property
     def held_out_losses(self) -> np.ndarray:

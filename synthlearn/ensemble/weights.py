@@ -18,6 +18,21 @@ class Scheme:
             return (np.linalg.pinv(predictions, 1e-10) @ y[..., None])[..., 0]
         return exponential_weights(np.sum((y[..., None] - predictions) ** 2, axis=-2), self.eta)
 
+    def honest_gaps(self, y: np.ndarray, predictions: np.ndarray) -> np.ndarray:
+        """Gaps in the periods that set the weights. Least squares would overfit them, so each
+        period is left out in turn; exponential weights barely feel one period."""
+        gaps = y - predictions @ self.weights(y, predictions)
+        if self.name != "least_squares":
+            return gaps
+        free = 1 - np.einsum("tj,jt->t", predictions, np.linalg.pinv(predictions, 1e-10))
+        for t in np.flatnonzero(free < 1e-6):  # fitted exactly, where the shortcut is 0 / 0
+            others = np.arange(len(y)) != t
+            gaps[t], free[t] = (
+                y[t] - predictions[t] @ self.weights(y[others], predictions[others]),
+                1,
+            )
+        return gaps / free
+
     def online(self, y: np.ndarray, predictions: np.ndarray) -> np.ndarray:
         """Row t holds the weights known before period t: those of the paper's regret bound."""
         if self.name == "least_squares":

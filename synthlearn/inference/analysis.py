@@ -74,6 +74,15 @@ class Analysis:
         return self.test(self.null, "average")
 
     @property
+    def smallest_test_pvalue(self) -> float:
+        """About the least that the sharp and average tests can give, whatever the effect."""
+        if self.settings.inference != "bootstrap":
+            return self.interval.smallest_pvalue
+        # A lone evaluated period is drawn again once in every pool's length of draws.
+        windows = self.fit.windows
+        return max(1 / (1 + self.settings.n_boot), (len(windows.evaluate) == 1) / len(windows.pool))
+
+    @property
     def paper_sharp(self) -> HypothesisTest:
         """The bootstrap test of no effect, as each placebo run gets it."""
         return paper_test(self.fit, 0.0, "sharp", Resampling.of(self.settings))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import bdtrc, stdtrit
 
 from synthlearn.ensemble.estimate import Fit
+from synthlearn.errors import listing
 from synthlearn.inference.placebo import Placebos
 from synthlearn.panel.panel import Panel
 
@@ -17,9 +18,9 @@ FEWEST_GAPS = 6  # below this, no trend or unit root can be told from noise
 
 def concerns(panel: Panel, fit: Fit, placebos: Placebos | None, inference: str) -> list[str]:
     """A clause for each check that fails."""
-    found: list[str | None] = []
+    found = [_overfitted(fit), degenerate_controls(panel) if inference == "placebo" else None]
     if inference == "bootstrap":
-        found += [_over_rejection(placebos), _out_of_range(panel, fit), _overfitted(fit)]
+        found += [_over_rejection(placebos), _out_of_range(panel, fit)]
     if inference != "placebo" and _varies(fit):
         found.append(_trend(fit.held_out_gaps) or _unit_root(fit.held_out_gaps))
     return [concern for concern in found if concern]
@@ -31,6 +32,7 @@ def warning_text(found: list[str], panel: Panel, inference: str) -> str:
         "bootstrap": "The bootstrap test",
         "conformal": "The conformal test",
         "ttest": "The t-test",
+        "placebo": "The placebo test",
     }
     controls = len(panel.controls)
     advice = "Use synth_test(..., refit=True, inference='placebo') instead"
@@ -40,6 +42,8 @@ def warning_text(found: list[str], panel: Panel, inference: str) -> str:
         advice = "Add controls and use refit=True, inference='placebo'"
     if controls < 19 and inference == "bootstrap":
         advice += ". With few controls, inference='ttest' allows for trends that they share"
+    if inference == "placebo":
+        advice = "Leave out such controls with controls(exclude=[...]), and use exponential weights"
     return (
         f"{name[inference]} and the ATT's interval are not to be trusted here: "
         f"{'; '.join(found)}. {advice}."
@@ -71,6 +75,19 @@ def _out_of_range(panel: Panel, fit: Fit) -> str | None:
         f"in the evaluated periods {far} of {len(panel.controls)} controls "
         "lie far outside their training range"
     )
+
+
+def degenerate_controls(panel: Panel) -> str | None:
+    """Controls that are predicted perfectly make the placebos' errors look small."""
+    before = panel.outcomes[: panel.start, panel.controls]
+    _, kinds, counts = np.unique(
+        before - before[0], axis=1, return_inverse=True, return_counts=True
+    )
+    bad = np.flatnonzero((np.ptp(before, axis=0) == 0) | (counts[kinds.ravel()] > 1))
+    if len(bad) <= 0.1 * len(panel.controls):
+        return None
+    names = listing([panel.units[panel.controls[j]] for j in bad])
+    return f"the controls {names} are constant or copies of each other, which makes poor placebos"
 
 
 def _overfitted(fit: Fit) -> str | None:

@@ -15,7 +15,7 @@ from synthlearn.inference.results import StudentInterval
 
 def cosine_interval(fit: Fit) -> StudentInterval:
     gaps, windows = fit.gaps, fit.windows
-    variance, df = long_run_variance(gaps[windows.weight], gaps[windows.evaluate])
+    variance, df = long_run_variance(fit.held_out_gaps, gaps[windows.evaluate])
     reference = fit.bias_rows or windows.weight
     # The bias term comes from other weights than the counterfactual's, or is left out. What that
     # does to the ATT is known, and counts as error.

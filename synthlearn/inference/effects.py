@@ -15,7 +15,7 @@ from synthlearn.parallel import run_all
 
 
 def effect_rows(
-    att: float, interval: Interval, observed: np.ndarray, logged: bool, alpha: float
+    att: float, interval: Interval, observed: np.ndarray, log_unit: float | None, alpha: float
 ) -> np.ndarray:
     """Average, cumulative and relative effect, with bounds, given the evaluated outcomes."""
     average = np.array([att, *interval.bounds(alpha)])
@@ -24,8 +24,8 @@ def effect_rows(
     finite = np.isfinite(average)
     reach = levels[1:] if finite.all() else levels[0] + np.array([-2, 2]) * interval.se
     relative = np.full(3, np.nan)
-    if logged:  # a share of the log's level would mean nothing
-        relative = np.expm1(np.where(average > 700, np.inf, average))
+    if log_unit is not None:  # a share of the log's level would mean nothing
+        relative = np.expm1(np.where(average * log_unit > 700, np.inf, average * log_unit))
     elif (reach * levels[0] > 0).all() and abs(levels[0]) > 1e-9 * np.abs(observed).max():
         relative = np.divide(average, np.abs(levels), out=average.copy(), where=finite)
         relative[1:].sort()

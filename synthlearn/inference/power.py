@@ -9,14 +9,17 @@ import numpy as np
 from scipy.special import betainc
 
 from synthlearn import checks
+from synthlearn.ensemble.estimate import Fit
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import MIN_TRAIN
 from synthlearn.errors import SynthError, plural
-from synthlearn.inference.analysis import analyse, build_panel
+from synthlearn.inference.analysis import Analysis, analyse, build_panel
+from synthlearn.inference.placebo import Placebos
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Source
 from synthlearn.parallel import run_all
 
+HALVINGS = 20
 FEWEST_INDEPENDENT = 5  # below this the Monte Carlo error of a rate can pass 0.22
 
 
@@ -65,7 +68,8 @@ class PowerCurve:
     settings: Settings
     plan: Plan
     starts: list[int]
-    rejected: np.ndarray  # window by effect
+    effects: np.ndarray  # the plan's, and any more that were tried to find the detectable one
+    power: np.ndarray
     notes: list[str]
 
     @property
@@ -73,10 +77,6 @@ class PowerCurve:
         """How many windows would fit end to end in the stretch that they cover."""
         covered = self.starts[-1] - self.starts[0] + self.plan.duration
         return min(len(self.starts), covered / self.plan.duration)
-
-    @property
-    def power(self) -> np.ndarray:
-        return self.rejected.mean(axis=0)
 
     @property
     def se(self) -> np.ndarray:
@@ -87,7 +87,7 @@ class PowerCurve:
     @property
     def warning(self) -> str | None:
         """Whether more windows reject with nothing planted than chance explains."""
-        rate, count = self.power[self.plan.effects == 0][0], self.independent
+        rate, count = self.power[self.effects == 0][0], self.independent
         # The binomial tail, for counts that need not be whole.
         if (
             rate <= 2 * self.plan.alpha
@@ -106,9 +106,9 @@ class PowerCurve:
         It is negative only if every planted effect is, and infinite if the curve ends too low.
         """
         target = self.plan.target
-        side = 1 if self.plan.effects[-1] > 0 else -1
-        kept = np.flatnonzero(side * self.plan.effects >= 0)[::side]
-        effects, power = self.plan.effects[kept], (self.power + shift * self.se)[kept]
+        side = 1 if self.effects[-1] > 0 else -1
+        kept = np.flatnonzero(side * self.effects >= 0)[::side]
+        effects, power = self.effects[kept], (self.power + shift * self.se)[kept]
         short = np.flatnonzero(power < target)
         if not short.size:
             return 0.0
@@ -140,33 +140,70 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
         source, list(source.starts), starts[0], settings, starts[0] + plan.duration, history
     )
     settings = replace(settings, placebo="auto" if settings.inference == "placebo" else False)
-    rejected = run_all(_rejections, (panel, settings, plan), starts, "Windows", settings.workers)
-    curve = PowerCurve(
-        panel, settings, plan, starts, np.array([r for r, _ in rejected]), [*source.notes, *notes]
-    )
+    runs = run_all(_analyse_window, (panel, settings, plan), starts, "Windows", settings.workers)
+    windows = [
+        Analysis(_window(panel, start, plan), settings, fit, placebos=placebos)
+        for start, (fit, placebos, _) in zip(starts, runs, strict=True)
+    ]
+    power = np.mean([rejected for _, _, rejected in runs], axis=0)
+    curve = PowerCurve(panel, settings, plan, starts, plan.effects, power, [*source.notes, *notes])
+    curve = _refined(curve, windows)
     if curve.independent < FEWEST_INDEPENDENT:
         curve.notes.append(
             f"The history gives too few windows: {len(starts)}, "
             f"worth about {curve.independent:.1f} "
             "that do not overlap. The power figures are rough. Add history, or shorten duration."
         )
-    if (floor := max(smallest for _, smallest in rejected)) > plan.alpha:
+    floor = (
+        windows[0].interval.smallest_pvalue
+        if plan.test == "att"
+        else windows[0].smallest_test_pvalue
+    )
+    if floor > plan.alpha:
         curve.notes.append(
-            f"This test cannot give a p-value below {floor:.3g}, so it never rejects at "
-            f"{plan.alpha:g}. Raise alpha, add controls, or choose another inference."
+            f"This test cannot give a p-value below {floor:.3g}, so it seldom or never rejects at "
+            f"{plan.alpha:g}. Raise alpha, add controls, or choose another test."
         )
     return curve
 
 
-def _rejections(shared: tuple[Panel, Settings, Plan], start: int) -> tuple[list[bool], float]:
-    """Whether the test rejects each effect in one window, and the smallest p-value it can give."""
+def _refined(curve: PowerCurve, windows: list[Analysis]) -> PowerCurve:
+    """Halve the step that holds the detectable effect until a straight line will do across it."""
+    for _ in range(HALVINGS):
+        detectable = curve.detectable()
+        if not 0 < abs(detectable) < np.inf:
+            break
+        above = int(
+            np.searchsorted(curve.effects, detectable, "left" if detectable > 0 else "right")
+        )
+        low, high = curve.effects[above - 1 : above + 1]
+        if high - low <= abs(low + high) / 6:
+            break
+        power = np.mean([_rejects(window, (low + high) / 2, curve.plan) for window in windows])
+        effects = np.insert(curve.effects, above, (low + high) / 2)
+        curve = replace(curve, effects=effects, power=np.insert(curve.power, above, power))
+    return curve
+
+
+def _window(panel: Panel, start: int, plan: Plan) -> Panel:
+    return replace(panel.head(start + plan.duration), start=start)
+
+
+def _analyse_window(
+    shared: tuple[Panel, Settings, Plan], start: int
+) -> tuple[Fit, Placebos | None, list[bool]]:
     panel, settings, plan = shared
-    window = replace(panel.head(start + plan.duration), start=start)
-    untreated = analyse(window, settings)
-    base = np.abs(window.y[untreated.fit.windows.evaluate]) / 100 if plan.percent else np.ones(1)
-    planted = [untreated.plus(effect * base) for effect in plan.effects]
-    pvalues = [
-        (each.interval if plan.test == "att" else getattr(each, plan.test)).pvalue
-        for each in planted
-    ]
-    return [pvalue <= plan.alpha for pvalue in pvalues], untreated.interval.smallest_pvalue
+    untreated = analyse(_window(panel, start, plan), settings)
+    return (
+        untreated.fit,
+        untreated.placebos,
+        [_rejects(untreated, effect, plan) for effect in plan.effects],
+    )
+
+
+def _rejects(untreated: Analysis, effect: float, plan: Plan) -> bool:
+    outcomes = untreated.panel.y[untreated.fit.windows.evaluate]
+    planted = untreated.plus(effect * (np.abs(outcomes) / 100 if plan.percent else np.ones(1)))
+    return (
+        planted.interval if plan.test == "att" else getattr(planted, plan.test)
+    ).pvalue <= plan.alpha

@@ -15,6 +15,7 @@ from synthlearn.ensemble.estimate import Fit, estimate
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError
 from synthlearn.inference.analysis import Analysis, build_panel
+from synthlearn.inference.calibration import degenerate_controls
 from synthlearn.inference.placebo import Placebos
 from synthlearn.inference.results import RankInterval
 from synthlearn.panel.panel import Panel
@@ -116,10 +117,24 @@ def analyse_staggered(source: Source, settings: Settings) -> Staggered:
         Analysis(replace(panels[starts[unit]], treated=(unit,)), settings, fit, notes)
         for unit, fit in zip(order, fits, strict=True)
     ]
-    staggered = Staggered(units, settings, notes)
+    staggered = Staggered(units, settings, [*notes, *_caveats(units, settings)])
     if settings.placebo is not False:
         _ = staggered.placebos
     return staggered
+
+
+def _caveats(units: list[Analysis], settings: Settings) -> list[str]:
+    caveats = []
+    if any(unit.null.any() for unit in units):
+        caveats.append("null= sets only the units' own tests. The overall p-value is for zero.")
+    if settings.inference in ("conformal", "ttest"):
+        caveats.append(
+            f"inference={settings.inference!r} sets the units' own estimates and tests. "
+            "The overall interval is by placebo assignment."
+        )
+    if problem := degenerate_controls(units[0].panel):
+        caveats.append(f"The interval may be too narrow: {problem}. Leave them out.")
+    return caveats
 
 
 def _fit_unit(shared: tuple[dict[int, Panel], Settings], item: tuple[int, int]) -> Fit:

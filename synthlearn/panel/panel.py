@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -26,6 +25,7 @@ class Panel:
     calendar: Calendar
     units: Sequence[Any]
     outcome: str
+    log_unit: float | None  # see syntax.log_unit
     outcomes: np.ndarray  # period by unit
     covariates: tuple[Covariate, ...]
     treated: tuple[int, ...]  # several are analysed as their average
@@ -39,14 +39,6 @@ class Panel:
     @property
     def treated_name(self) -> str:
         return self.name(self.treated)
-
-    @property
-    def logged(self) -> bool:
-        """Whether the outcome is the natural log of a column."""
-        return (
-            re.fullmatch(r"(np\.|numpy\.)?log\((`[^`]+`|Q\([^()]+\)|[\w.]+)\)", self.outcome)
-            is not None
-        )
 
     def name(self, group: Sequence[int]) -> str:
         return " + ".join(str(self.units[j]) for j in group)

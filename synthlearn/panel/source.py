@@ -16,7 +16,7 @@ from synthlearn.panel.grid import Grid, check_size
 from synthlearn.panel.missing import resolve_holes
 from synthlearn.panel.panel import Covariate, Panel
 from synthlearn.panel.periods import Calendar
-from synthlearn.panel.syntax import Term
+from synthlearn.panel.syntax import Term, log_unit
 from synthlearn.panel.terms import Evaluator, lag_depth
 from synthlearn.panel.treatment import indicator_in_formula
 
@@ -96,6 +96,7 @@ class Source:
             self.calendar,
             self.units,
             str(outcome),
+            log_unit(outcome),
             outcomes,
             covariates,
             tuple(treated),

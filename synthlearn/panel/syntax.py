@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
@@ -103,6 +104,19 @@ def arguments(call: Tokens) -> list[tuple[str | None, Tokens]]:
     """A call's arguments, each with its keyword or None."""
     pieces = [piece for _, piece in split(call[2:-1], ",") if piece]
     return [(p[0].value, p[2:]) if len(p) > 2 and p[1].text == "=" else (None, p) for p in pieces]
+
+
+def log_unit(outcome: Term) -> float | None:
+    """One unit of a log outcome in natural logs; NaN if that is unclear; None if it is no log."""
+    calls = {"log": 1.0, "log1p": 1.0, "log2": math.log(2), "log10": math.log(10)}
+    units = {
+        prefix + name: unit for name, unit in calls.items() for prefix in ("", "np.", "numpy.")
+    }
+    call = find_call(outcome.tokens, *units)
+    if call is None:
+        return None
+    plain = call == (0, len(outcome.tokens)) and len(arguments(outcome.tokens)) == 1
+    return units[outcome.tokens[0].value] if plain else math.nan
 
 
 def _closing(tokens: Tokens, opening: int) -> int:

@@ -62,13 +62,14 @@ class Estimate:
         """The ``average``, ``cumulative`` and ``relative`` effect, with intervals.
 
         The relative effect is a share of the untreated level's size, so it has the ATT's sign.
-        It is NaN when that level cannot be told from zero. For ``log(y)`` it is ``exp(ATT) - 1``.
+        It is NaN when that level cannot be told from zero. For a log outcome it is the
+        change before taking logs, such as ``exp(ATT) - 1``.
         """
         rows = effect_rows(
             self.att,
             self._interval,
             self._evaluated_outcomes,
-            self._panel.logged,
+            self._panel.log_unit,
             checks.level(alpha),
         )
         return pd.DataFrame(rows, ["average", "cumulative", "relative"], BOUNDED)

@@ -27,8 +27,9 @@ class PowerResults:
     @property
     def table(self) -> pd.DataFrame:
         """The ``power`` at each planted effect, and its Monte Carlo error ``se``."""
-        index = pd.Index(self._curve.plan.effects, name="effect")
-        return pd.DataFrame({"power": self._curve.power, "se": self._curve.se}, index)
+        index = pd.Index(self._curve.effects, name="effect")
+        table = pd.DataFrame({"power": self._curve.power, "se": self._curve.se}, index)
+        return table.loc[self._curve.plan.effects]
 
     @property
     def false_positive_rate(self) -> float:
@@ -37,7 +38,7 @@ class PowerResults:
 
     @property
     def mde(self) -> float:
-        """The minimum detectable effect, interpolated. It is infinite if no planted effect is."""
+        """The minimum detectable effect, or infinity if none of those planted is detected."""
         return self._curve.detectable()
 
     @property

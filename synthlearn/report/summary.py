@@ -28,12 +28,12 @@ METHODS = {
     "ttest": "t-test",
 }
 _INTERVALS = {
-    "bootstrap": "Its p-value and interval are a t-test on the long-run variance of the gaps.",
-    "placebo": "Its p-value and interval rank it among placebo effects, each scaled by its run's "
-    "out-of-sample error. They hold if the treated unit is like the controls.",
-    "conformal": "Its p-value and interval invert the average test over constant effects; the "
-    "standard error only describes the spread.",
-    "ttest": "Its p-value and interval are a t-test on the folds' estimates.",
+    "bootstrap": "Its p-value, for zero, and interval are a t-test on the gaps' long-run variance.",
+    "placebo": "Its p-value, for zero, and interval rank it among placebo effects, each scaled by "
+    "its run's out-of-sample error. They hold if the treated unit is like the controls.",
+    "conformal": "Its p-value, for zero, and interval invert the average test over constant "
+    "effects; the standard error only describes the spread.",
+    "ttest": "Its p-value, for zero, and interval are a t-test on the folds' estimates.",
 }
 
 
@@ -46,13 +46,18 @@ def summarise(res: SynthResults, alpha: float) -> Summary:
         f"Sharp null: the effect is {_null(analysis)} in every evaluated period. Average null: its "
         "mean is. A test rejects at a level when its statistic is above that critical value."
     )
+    if res.inference == "bootstrap" and analysis.smallest_test_pvalue > 0.01:
+        notes[-1] += (
+            " Here neither p-value can fall far below "
+            f"{analysis.smallest_test_pvalue:.2f}, however large the effect."
+        )
     if res.inference in ("conformal", "ttest") and len(res.weights) > 1:
         notes.append(
             "The method is approximate for an ensemble: the weights on the learners are held fixed."
         )
     if (placebo := res.placebo) is not None:
         rows = [
-            ["Rank p-value of the ATT", probability(placebo.pvalue)],
+            [f"Rank p-value of ATT = {analysis.null.mean():.4g}", probability(placebo.pvalue)],
             ["Bootstrap rejects at 5%", percent(placebo.rejection_rate)],
         ]
         tables.append(Table([f"Placebos ({len(placebo.table)} runs)", "Value"], rows))
@@ -229,13 +234,17 @@ def _effect(res: Estimate, alpha: float, inference: str) -> tuple[Table, list[st
         ["Relative", *_spaced([percent(value) for value in relative])],
     ]
     meaning = (
-        "exp(ATT) - 1, the change before taking logs"
-        if res._panel.logged
+        "the change in the outcome before taking logs"
+        if res._panel.log_unit is not None
         else f"the ATT over the untreated level of {res._panel.outcome}"
     )
     notes = [f"Cumulative: the ATT times the evaluated periods. Relative: {meaning}."]
     if np.isnan(relative[0]):
-        notes[0] += " It is withheld, since that level cannot be told from zero."
+        notes[0] += " It is withheld, since " + (
+            "that level cannot be told from zero."
+            if res._panel.log_unit is None
+            else "the outcome is not a plain log."
+        )
     if not np.isfinite(average).all():
         notes.append(_why_infinite(interval.smallest_pvalue, alpha, inference))
     return Table(["Effect", "Estimate", "Std. err.", *_bounds(alpha), "p-value"], rows), notes

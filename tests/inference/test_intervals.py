@@ -76,6 +76,16 @@ def test_a_level_out_of_reach_gives_an_infinite_interval():
     assert "6 placebos cannot give a p-value below 1/7" in res.summary().as_text()
 
 
+@pytest.mark.parametrize("split", [15, 27])
+def test_least_squares_gaps_leave_each_period_out(data, split):
+    res = run(data, weights="least_squares", learners=["did", "sc", "ols"], split=split)
+    y, g = wide(data)["u0"].loc[split + 1 : 30], res.predictions.loc[split + 1 : 30]
+    expected = [
+        y[t] - g.loc[t] @ np.linalg.lstsq(g.drop(t), y.drop(t), rcond=None)[0] for t in y.index
+    ]
+    np.testing.assert_allclose(res._fit.held_out_gaps, expected, rtol=1e-6)
+
+
 def test_the_effect_table(data):
     res = run(planted(data, 2), carryover=2)
     table, observed = res.effect_table(0.1), res.to_frame()["observed"].loc[33:].mean()
@@ -94,6 +104,11 @@ def test_the_relative_effect_below_and_near_zero(data):
     estimate, lower, upper = relative(-60)
     assert 0 < lower < estimate < upper
     assert relative(-wide(data)["u0"].loc[31:].mean()).isna().all()
+    for outcome in ("log10(y)", "np.log2(y)", "log(2 * y)"):
+        np.testing.assert_allclose(
+            relative(0, f"{outcome} ~ controls"), relative(0, "log(y) ~ controls")
+        )
+    assert relative(0, "I(100 * log(y)) ~ controls").isna().all()
     assert relative(0, "log(y) ~ controls")["estimate"] == pytest.approx(
         relative(0)["estimate"], rel=0.1
     )

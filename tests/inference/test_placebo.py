@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import make_panel, planted, run
 
@@ -76,6 +77,13 @@ def test_the_warning_gives_its_evidence_with_few_controls(drift, evidence):
 def test_overfitted_least_squares_weights_warn(data):
     with pytest.warns(CalibrationWarning, match="overfit the 4 weighting"):
         run(data, weights="least_squares", split=26)
+
+
+def test_constant_and_copied_controls_warn_under_placebo_inference(data):
+    twin = data[data["unit"] == "u1"].assign(unit="twin")
+    padded = pd.concat([data, twin, twin.assign(unit="flat", y=0.0)])
+    with pytest.warns(CalibrationWarning, match="flat, twin, u1 are constant or copies"):
+        run(padded, refit=True)
 
 
 def test_stationary_panels_seldom_warn_whatever_the_effect():

@@ -70,7 +70,12 @@ def test_fits_are_reused_across_effects():
 def test_the_minimum_detectable_effect():
     data = make_panel(periods=200)
     found = plan(data, effects=np.linspace(0, 3, 13))
-    assert np.interp(found.mde, found.table.index, found.table["power"]) == pytest.approx(0.8)
+    assert np.interp(found.mde, found.table.index, found.table["power"]) == pytest.approx(
+        0.8, abs=0.05
+    )
+    coarse = plan(data, effects=[1000])
+    assert coarse.mde == pytest.approx(found.mde, rel=0.15)
+    assert coarse.table.index.tolist() == [0, 1000]
     assert found.mde_range[0] < found.mde < found.mde_range[1]
     assert plan(data, effects=-np.linspace(0, 3, 13)).mde < 0
     assert plan(data, effects=[0.01]).mde == np.inf
@@ -93,6 +98,8 @@ def test_warnings(data):
         plan(data, duration=10)
     with pytest.warns(SynthWarning, match="never rejects"):
         plan(make_panel(periods=60), refit=True, windows=6)
+    with pytest.warns(SynthWarning, match="never rejects"):
+        plan(data[data["time"] < 30], duration=1)
     drifting = make_panel(periods=200)
     with pytest.warns(CalibrationWarning, match="no effect planted"):
         plan(planted(drifting, np.exp(drifting["time"] / 20), start=0), learners=["did"])

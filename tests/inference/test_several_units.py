@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from helpers import assert_same, make_panel, planted, run
 
-from synthlearn import SynthError, SynthResults
+from synthlearn import SynthError, SynthResults, SynthWarning
 from synthlearn.inference.staggered import Staggered
 
 DATES = {"u0": 31, "u1": 25, "u2": 31}
@@ -91,6 +91,12 @@ def test_the_event_study(data):
         )
     after = study.loc[0:]
     assert np.average(after["estimate"], weights=after["units"]) == pytest.approx(res.att)
+
+
+@pytest.mark.parametrize("options", [{"null": 3}, {"inference": "ttest"}])
+def test_options_that_stop_at_the_units_warn(data, options):
+    with pytest.warns(SynthWarning, match="units' own"):
+        staggered(data, **options)
 
 
 def test_a_short_history_is_named(data):
