@@ -211,7 +211,7 @@ def _att_meaning(analysis: Analysis) -> str:
     if not fit.bias_rows:
         return f"{meaning}."
     span = analysis.panel.calendar.span(fit.bias_rows)
-    gap, bias = number(fit.att + fit.bias), number(fit.bias, fit.att)
+    gap, bias = number(fit.att + fit.bias, fit.att), number(fit.bias, fit.att)
     return f"{meaning} ({gap}), less a bias term from {span} ({bias})."
 
 
