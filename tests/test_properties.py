@@ -128,6 +128,20 @@ def test_arrays_with_different_periods_are_refused(data):
         SyntheticLearner(frame["u0"], frame.drop(columns="u0").iloc[1:], 31)
 
 
+def test_masked_values_are_missing(data):
+    values = wide(data).to_numpy()
+    with pytest.raises(SynthError, match="missing or not finite for x"):
+        SyntheticLearner(values[:, 0], np.ma.masked_greater(values[:, 1:], 23), 30).fit()
+
+
+def test_covariates_may_share_the_controls_names(data):
+    frame = wide(data)
+    model = SyntheticLearner(
+        frame["u0"], frame.drop(columns="u0"), 31, covariates=wide(data, "price")
+    )
+    assert_same(model.fit(learners=["did", "ols"], n_boot=199), run(data, "y ~ controls + price"))
+
+
 def test_the_users_frame_is_neither_changed_nor_kept(data):
     before = data.copy()
     res = run(data, "y ~ controls + price", time_effects=True)

@@ -2,10 +2,14 @@
 
 # Everything needed to run a fit, and to run it again later.
 new_call <- function(method, formula, data, options) {
-  if (is.character(formula)) formula <- stats::as.formula(formula, env = parent.frame(2))
+  caller <- parent.frame(2)
+  if (is.character(formula)) formula <- try(stats::as.formula(formula, caller), silent = TRUE)
   if (!inherits(formula, "formula") || length(formula) != 3) {
     fail("formula must have two sides, as in y ~ controls.")
   }
+  options <- tryCatch(options, error = function(e) {
+    fail(paste0(conditionMessage(e), ". Names of columns and units go in quotes."))
+  })
   if (!all(nzchar(names(options)))) fail("Options must be given by name, as in n_boot = 999.")
   options <- Filter(Negate(is.null), options)
   if (!is.null(options$learners)) options$learners <- labelled_learners(options$learners)

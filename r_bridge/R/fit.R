@@ -34,11 +34,10 @@
 #' @export
 synth_test <- function(formula, data, ..., unit = NULL, time = NULL, treated = NULL,
                        treat_time = NULL, treatment = NULL, learners = NULL) {
-  options <- list(
+  call <- new_call("test", formula, data, list(
     unit = unit, time = time, treated = treated, treat_time = treat_time, treatment = treatment,
     learners = learners, ...
-  )
-  call <- new_call("test", formula, data, options)
+  ))
   fit <- ask_python("fit", list(call))
   call$att <- fit$att
   fit$inputs <- call
@@ -63,8 +62,9 @@ synth_test <- function(formula, data, ..., unit = NULL, time = NULL, treated = N
 #' plan$table
 #' @export
 synth_power <- function(formula, data, ..., duration, effects) {
-  options <- list(duration = duration, effects = unname(effects), ...)
-  call <- new_call("power", formula, data, options)
+  call <- new_call("power", formula, data, list(
+    duration = duration, effects = unname(effects), ...
+  ))
   ask_python("fit", list(call))
 }
 

@@ -67,7 +67,9 @@ class Columns:
 def read_values(column: pd.Series, *, outcome: bool = False) -> Any:
     """A column as floats where it holds numbers, else as a Categorical or as dates."""
     if isinstance(column.dtype, pd.CategoricalDtype) and not outcome:
-        return column.array
+        levels = column.cat.categories
+        if levels.dtype.kind != "f" or not (levels.to_numpy() % 1).any():  # not measurements
+            return column.array
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.dt.start_time.array
     if column.dtype.kind in "mM":

@@ -11,7 +11,7 @@ import pandas as pd
 from synthlearn.errors import SynthError, not_found
 from synthlearn.panel.columns import Columns, holds_numbers
 from synthlearn.panel.engines import Engine, make_engine
-from synthlearn.panel.syntax import Term, Tokens, arguments, column_token, find_call, parse
+from synthlearn.panel.syntax import Term, Tokens, arguments, column_token, find_call, parse, split
 from synthlearn.panel.terms import constant
 
 
@@ -44,6 +44,9 @@ class Formula:
 
 def read_formula(text: str, data: Columns, engine: Any, context: Mapping[str, Any]) -> Formula:
     outcome, terms = parse(text, data.known)
+    outcome, *terms = (_unquoted(term, data) for term in (outcome, *terms))
+    if len(split(outcome.tokens, "+")) > 1:
+        raise SynthError(f"The outcome must be one numeric series. For a sum, write I({outcome}).")
     names = [t.value for term in (outcome, *terms) for t in term.tokens if t.kind == "name"]
     formula = Formula(outcome, make_engine(engine, names, context))
     if not outcome.columns:
@@ -74,6 +77,18 @@ def read_formula(text: str, data: Columns, engine: Any, context: Mapping[str, An
         else:
             formula.terms.append(term)
     return formula
+
+
+def _unquoted(term: Term, data: Columns) -> Term:
+    """A term such as `3` or `New Mexico`, written without backticks, as the column of that name."""
+    name = str(term)
+    if term.column or name not in data.known:
+        return term
+    if name in ("0", "1"):
+        raise SynthError(
+            f"{name} could be the intercept or the column. For the column, write `{name}`."
+        )
+    return replace(term, tokens=(column_token(name),))
 
 
 def _names_pool(term: Term) -> bool:

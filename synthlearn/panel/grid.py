@@ -30,9 +30,15 @@ def find_units(wanted: Iterable[Any], units: Sequence[Any]) -> list[int]:
     places = {text(unit): i for i, unit in enumerate(units)}
     found = []
     for label in wanted:
-        if text(label) not in places:
-            raise not_found("unit", label, units)
-        found.append(places[text(label)])
+        key = text(label)
+        if key not in places:  # a code such as "06" may have lost its zero
+            alike = [
+                name for name in places if name.isdigit() and name.lstrip("0") == key.lstrip("0")
+            ]
+            if len(alike) != 1:
+                raise not_found("unit", label, units)
+            key = alike[0]
+        found.append(places[key])
     return found
 
 

@@ -33,6 +33,7 @@ def read_long(
         treatment = replace(treatment, column="treated")
     indicator = treatment.indicator(data)
     flagged = None if indicator is None else np.unique(codes[indicator == 1]).tolist()
+    treatment = treatment.keyed_by(labels)
     treated = treatment.who(labels, flagged)
 
     kept = sorted(treated + _pool(formula, labels, treated))

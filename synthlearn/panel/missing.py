@@ -37,7 +37,7 @@ class _Repair:
             fix = (
                 "Treated outcomes are never invented: supply them, or end the data earlier."
                 if treated[panel.start :].any()
-                else "Supply them, or pass missing='interpolate'."
+                else "Supply them, start the data later, or pass missing='interpolate'."
             )
             raise SynthError(f"{self._problem(panel.outcome, treated, panel.units)} {fix}")
         holes = treated | _holes(panel.outcomes, panel.controls)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from synthlearn.checks import is_number
 from synthlearn.errors import SynthError, listing, not_found
+from synthlearn.panel.columns import text
 from synthlearn.panel.dates import day_comes_first, parse_period
 
 
@@ -49,6 +50,10 @@ class Calendar:
             return names.index(str(period))
         key = parse_period(period, self._day_first(period)) if isinstance(period, str) else period
         rows = np.flatnonzero(self._matches(key))
+        if isinstance(self.keys, pd.PeriodIndex) and isinstance(period, str | int | float):
+            # Fiscal quarters and years go by their own names, not by the calendar's.
+            named = np.flatnonzero(self.keys.astype(str) == text(key))
+            rows = named if named.size else rows
         if not rows.size:
             example = self.name(len(self) // 2)
             raise SynthError(
@@ -74,8 +79,8 @@ class Calendar:
         year, month = np.divmod(self.keys.to_numpy(float), 100)
         return bool(((year > 1000) & (year < 3000) & np.isin(month, range(1, 13))).all())
 
-    def _day_first(self, text: str) -> bool | None:
-        shown = day_comes_first([text])
+    def _day_first(self, written: str) -> bool | None:
+        shown = day_comes_first([written])
         return self.day_first if shown is None else shown
 
     @cached_property
@@ -92,6 +97,10 @@ class Calendar:
             wall = self.keys.tz_localize(None)
             months = wall.to_period("M")
             if months.is_unique and np.diff(wall).min() >= np.timedelta64(27, "D"):
+                # Stamps at the start or end of each year or quarter stand for all of it.
+                for freq, length in (("Y", 12), ("Q", 3)):
+                    if set(wall.month % length) in ({0}, {1}):
+                        return wall.to_period(freq)
                 return months
             if wall.normalize().is_unique:
                 return wall.to_period("D")
@@ -118,7 +127,7 @@ class Calendar:
         if self.keys.dtype.kind in "iuf":
             return self._matches_number(key)
         if is_number(key):
-            key = _year_as_period(key)
+            key = _number_as_period(key)
         if isinstance(key, pd.Timestamp):
             zone = getattr(self.keys, "tz", None)
             if key.tz is not None and zone is not None:
@@ -138,17 +147,23 @@ class Calendar:
 
     def _matches_number(self, key: Any) -> np.ndarray:
         keys = self.keys.to_numpy(float)
-        if isinstance(key, pd.Period | pd.Timestamp):  # against years, whole or fractional
+        step = np.diff(keys).min() if len(keys) > 1 else 1.0
+        if isinstance(key, pd.Period | pd.Timestamp):
             start = key.start_time if isinstance(key, pd.Period) else key
-            key = start.year + (start.month - 1 + (start.day - 1) / start.days_in_month) / 12
+            if self.coded_months:
+                return keys == 100 * start.year + start.month
+            # Against years, whole or fractional: the period that holds the date's month.
+            since = start.year + (start.month - 1) / 12 - keys
+            return (since > -0.01) & (since < min(step, 1) - 0.01) & (step > 0.07)
         if not is_number(key):
             return np.zeros(len(self), dtype=bool)
         # 2012.083 means 2012.08333, but 1988.5 is not a year.
-        step = np.diff(keys).min() if len(keys) > 1 else 1.0
         return np.abs(keys - key) <= (0.05 * step if (keys % 1).any() else 0)
 
 
-def _year_as_period(year: float) -> pd.Period | None:
+def _number_as_period(year: float) -> pd.Period | None:
+    if 100_000 < year < 300_000 and year % 100 in range(1, 13):  # 202104
+        return pd.Period(year=int(year // 100), month=int(year % 100), freq="M")
     months = round(year * 12)
     if not 1000 <= year < 3000 or abs(year * 12 - months) > 0.05:
         return None

@@ -63,7 +63,10 @@ def read_arrays(endog: Any, exog: Any, covariates: Any, treatment: Treatment) ->
     controls = _block("exog", exog, outcome.index, "x")
     blocks = [outcome, controls]
     if covariates is not None:
-        blocks.append(_block("covariates", covariates, outcome.index, "z"))
+        extra, taken = _block("covariates", covariates, outcome.index, "z"), {*outcome, *controls}
+        blocks.append(
+            extra.rename(columns=lambda name: f"covariate ({name})" if name in taken else name)
+        )
     data = Columns(
         pd.concat([b.reset_index(drop=True) for b in blocks], axis=1).set_axis(outcome.index)
     )
@@ -85,7 +88,14 @@ def _block(name: str, values: Any, index: pd.Index | None, prefix: str) -> pd.Da
                 f"{name} and endog must be indexed by the same periods. Align them first."
             )
         return values.reindex(index)
-    array = np.asarray(values)
+    try:
+        array = (
+            np.ma.filled(values.astype(float), np.nan)
+            if np.ma.isMaskedArray(values)
+            else np.asarray(values)
+        )
+    except ValueError as error:
+        raise SynthError(f"{name} must be a rectangular array of numbers.") from error
     if (
         array.ndim not in (1, 2)
         or not array.size

@@ -13,10 +13,11 @@ import numpy as np
 from synthlearn.errors import SynthError, listing, not_found
 from synthlearn.panel.formula import Formula
 from synthlearn.panel.grid import Grid, check_size
+from synthlearn.panel.lookalikes import copies_of_the_outcome
 from synthlearn.panel.missing import resolve_holes
 from synthlearn.panel.panel import Covariate, Panel
 from synthlearn.panel.periods import Calendar
-from synthlearn.panel.syntax import Term, log_unit
+from synthlearn.panel.syntax import Term, arithmetic, log_unit
 from synthlearn.panel.terms import Evaluator, lag_depth
 from synthlearn.panel.treatment import indicator_in_formula
 
@@ -79,10 +80,10 @@ class Source:
         in_train = (rows >= train.start) & (rows < train.stop)
         evaluate = Evaluator(self.variables, in_train, self.formula.engine, self.known)
         outcome = self.formula.outcome
-        matrices = list(evaluate(outcome).values())
+        matrices = list(evaluate(Term(arithmetic(outcome.tokens))).values())
         if len(matrices) != 1 or not isinstance(self.variables[outcome.columns[0]], np.ndarray):
             raise SynthError(
-                f"The outcome {outcome} must be one numeric series. Put arithmetic in I(...)."
+                f"The outcome {outcome} must be one numeric series. Correct the formula."
             )
         outcomes = matrices[0][self.lost :]
         covariates = self._covariates(evaluate)
@@ -103,7 +104,8 @@ class Source:
             controls,
             start,
         )
-        return resolve_holes(panel if end is None else panel.head(end), missing, edges)
+        panel, notes = resolve_holes(panel if end is None else panel.head(end), missing, edges)
+        return panel, notes + copies_of_the_outcome(panel)
 
     def _covariates(self, evaluate: Evaluator) -> tuple[Covariate, ...]:
         found: dict[str, Covariate] = {}

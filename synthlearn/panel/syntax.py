@@ -95,7 +95,13 @@ def split(tokens: Tokens, separators: str) -> list[tuple[str, Tokens]]:
 def find_call(tokens: Tokens, *names: str) -> tuple[int, int] | None:
     """Where the first call of one of these functions starts, and where it stops."""
     for i, token in enumerate(tokens[:-1]):
-        if token.kind == "name" and token.value in names and tokens[i + 1].text == "(":
+        foreign = i > 0 and tokens[i - 1].text == "::"
+        if (
+            token.kind == "name"
+            and token.value in names
+            and tokens[i + 1].text == "("
+            and not foreign
+        ):
             return i, _closing(tokens, i + 1) + 1
     return None
 
@@ -104,6 +110,13 @@ def arguments(call: Tokens) -> list[tuple[str | None, Tokens]]:
     """A call's arguments, each with its keyword or None."""
     pieces = [piece for _, piece in split(call[2:-1], ",") if piece]
     return [(p[0].value, p[2:]) if len(p) > 2 and p[1].text == "=" else (None, p) for p in pieces]
+
+
+def arithmetic(tokens: Tokens) -> Tokens:
+    """An expression for one series, kept from being read as a list of terms."""
+    if tokens[0].text != "(" and len(split(tokens, "+-*/^:")) == 1:
+        return tokens
+    return (Token("name", "I", "I"), Token("symbol", "("), *tokens, Token("symbol", ")"))
 
 
 def log_unit(outcome: Term) -> float | None:

@@ -14,7 +14,7 @@ from synthlearn.checks import whole
 from synthlearn.errors import SynthError, not_found
 from synthlearn.panel.engines import Engine
 from synthlearn.panel.grid import check_size
-from synthlearn.panel.syntax import Term, Token, Tokens, arguments, find_call, source
+from synthlearn.panel.syntax import Term, Token, Tokens, arguments, arithmetic, find_call, source
 
 
 def constant(tokens: Tokens, engine: Engine) -> Any:
@@ -41,6 +41,15 @@ def _lag_arguments(call: Tokens, engine: Engine) -> tuple[Tokens, int]:
         raise SynthError(f"Write {source(call)} as lag(column) or lag(column, periods).")
     periods = constant(given[1], engine) if len(given) == 2 else 1
     return given[0], whole(f"The length of {source(call)}", periods, 1)
+
+
+def _agree(columns: pd.DataFrame, alone: pd.DataFrame) -> bool:
+    """Whether a term came out the same on the training rows alone, which may lack some levels."""
+    if not alone.columns.isin(columns.columns).all():
+        return False
+    found = alone.to_numpy(float)
+    size = np.abs(found[np.isfinite(found)]).max(initial=0)
+    return np.allclose(columns[alone.columns], found, 0, 1e-9 * size, equal_nan=True)
 
 
 class Evaluator:
@@ -98,24 +107,30 @@ class Evaluator:
         return pd.DataFrame(columns)
 
     def _run(self, term: Term, code: str, frame: pd.DataFrame, train: np.ndarray) -> pd.DataFrame:
+        # A term must give a row the same values whichever other rows it sees, in whatever order.
+        rows = np.random.default_rng(0).permutation(np.flatnonzero(train))
         try:
             with np.errstate(all="ignore"):  # log(0) is reported later, by unit and period
                 columns = self.engine.matrix(code, frame, train).astype(float)
-                alone = self.engine.matrix(code, frame[train].reset_index(drop=True), train[train])
+                alone = self.engine.matrix(
+                    code, frame.iloc[rows].reset_index(drop=True), train[rows]
+                )
         except Exception as error:
             self._check_names(term)
             reason = re.sub(r"v(\d+)_v", lambda m: term.columns[int(m[1])], str(error))
+            reason = reason.strip().partition("\n")[0]
+            if find_call(term.tokens, "bs"):
+                reason += " (Splines know only the training range: formulaic's bs() can go past it "
+                reason += "with extrapolation='extend'.)"
             raise SynthError(
-                f"Cannot evaluate {term} in the formula: {reason.strip().splitlines()[0]} "
-                "(Splines and categories know only the values in the training window.) "
+                f"Cannot evaluate {term} in the formula: {reason} "
                 "Correct the term, or compute it as a column first."
             ) from error
-        shared = alone.columns.intersection(columns.columns)
-        if not np.allclose(
-            columns.loc[train, shared], alone[shared].astype(float), 1e-8, 1e-12, True
-        ):
+        if columns.empty:
+            raise SynthError(f"The term {term} gives no column. Remove it.")
+        if len(columns) != len(frame) or not _agree(columns.iloc[rows], alone):
             raise SynthError(
-                f"{term} reads other periods' rows, so treated periods could leak into training. "
+                f"{term} reads other periods' or units' rows, which would mix them up. "
                 "Use lag(), scale() or center(), or compute it as a column first."
             )
         return columns
@@ -132,7 +147,7 @@ class Evaluator:
         """Replace each lag() by a column shifted inside its unit."""
         while call := find_call(tokens, "lag"):
             inner, periods = _lag_arguments(tokens[call[0] : call[1]], self.engine)
-            matrices = list(self(Term(inner)).values())
+            matrices = list(self(Term(arithmetic(inner))).values())
             if len(matrices) != 1:
                 raise SynthError(f"lag() takes one numeric series, which {source(inner)} is not.")
             shifted = np.full_like(matrices[0], np.nan)

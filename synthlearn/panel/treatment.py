@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from synthlearn.errors import SynthError, listing
-from synthlearn.panel.columns import Columns, is_indicator, read_values, text
+from synthlearn.panel.columns import Columns, is_indicator, read_values
 from synthlearn.panel.grid import Grid, describe_cells, find_units
 
 
@@ -31,6 +31,10 @@ class Treatment:
     def named(self) -> list[Any] | None:
         if self.treated is None:
             return None
+        if isinstance(self.treated, Mapping):
+            raise SynthError(
+                "treated takes labels. Give units their dates as treat_time={unit: period}."
+            )
         return list(self.treated) if pd.api.types.is_list_like(self.treated) else [self.treated]
 
     def indicator(self, data: Columns) -> np.ndarray | None:
@@ -65,11 +69,18 @@ class Treatment:
             raise SynthError(f"There is no treated unit: {said[0]}.")
         return treated
 
+    def keyed_by(self, units: Sequence[Any]) -> Treatment:
+        """The same, with any dates under the data's own spelling of each label."""
+        if self.dates is None:
+            return self
+        labels = [units[j] for j in find_units(self.dates, units)]
+        return replace(self, treat_time=dict(zip(labels, self.dates.values(), strict=True)))
+
     def when(self, unit: Any, grid: Grid, marks: np.ndarray | None) -> int:
         """The first treated row of a unit, given its values of the treatment column."""
         calendar, given = grid.calendar, self.treat_time
         if self.dates is not None:
-            given = next(date for label, date in self.dates.items() if text(label) == text(unit))
+            given = self.dates[unit]
         start = None if given is None else calendar.locate(given, "treat_time")
         if marks is None or not (marks == 0).any():  # the column says who, not when
             if start is None and self.dated:

@@ -12,6 +12,7 @@ from synthlearn.errors import SynthError, listing, not_found
 from synthlearn.panel.columns import Columns, is_indicator, read_values, text
 from synthlearn.panel.formula import Formula
 from synthlearn.panel.grid import check_size, make_grid
+from synthlearn.panel.lookalikes import counts_periods
 from synthlearn.panel.source import Source, is_treatment
 from synthlearn.panel.syntax import Term
 from synthlearn.panel.treatment import Treatment, indicator_in_formula, read_marks
@@ -25,6 +26,7 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
             f"In wide data the treated unit is the formula's outcome, {treated!r}, not "
             f"{listing(others)}. If the data are long, or several units are treated, pass unit=."
         )
+    treatment = treatment.keyed_by([treated])
     grid = make_grid(time, np.zeros(len(time), dtype=int), [treated])
     has_default = "treated" in data.known and treated != "treated" and is_indicator(data["treated"])
     if has_default and treatment.column is None and treatment.treat_time is None:
@@ -70,10 +72,20 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
             raise indicator_in_formula(name, str(formula.outcome))
     for name in indicators.intersection(formula.columns):
         raise indicator_in_formula(name, str(formula.outcome))
+    remarks = [
+        f"The control {name} rises in equal steps. If it gives the periods, pass time={name!r}."
+        for name, values in zip(controls, outcomes[1:], strict=True)
+        if text(time.name) not in data.known and counts_periods(values)
+    ]
+    if others := formula.outcome.columns[1:]:
+        remarks.append(
+            f"Each control takes the place of {treated} in {formula.outcome}, and so is combined "
+            f"with {listing(others)} too. If that is not meant, compute the outcome as a column."
+        )
     # The outcome's column stands for every unit, so its transform reaches the controls.
     variables = {name: spread(name) for name in formula.columns[1:]}
     variables[treated] = np.column_stack(outcomes).ravel()
-    return Source(formula, grid, units, variables, [treated], adoption, data.known, True)
+    return Source(formula, grid, units, variables, [treated], adoption, data.known, True, remarks)
 
 
 def _written_controls(formula: Formula) -> list[str]:

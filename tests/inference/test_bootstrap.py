@@ -77,6 +77,7 @@ def test_a_draw_that_repeats_the_data_counts(data):
     assert "far below 0.05" in " ".join(res.summary().as_text().split())
 
 
+@pytest.mark.filterwarnings("ignore:The control twin is the outcome")
 def test_a_perfect_fit_is_no_evidence(data):
     twin = data[data["unit"] == "u0"].assign(unit="twin")
     res = run(pd.concat([data, twin]), learners=["ols"])

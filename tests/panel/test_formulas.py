@@ -172,6 +172,8 @@ def test_a_formula_sees_the_callers_variables(data, engine):
         ("y ~ policy", "treatment='policy'"),
         ("y ~ controls + unit", "unit column"),
         ("I(y / y.mean()) ~ controls", "reads other periods"),
+        ("np.cumsum(y) ~ controls", "reads other periods"),
+        ("y ~ controls + price.shift(1)", "reads other periods"),
         ("y ~ controls + nonesuch(price)", "Cannot evaluate nonesuch"),
         ("y + price ~ controls", "one numeric series"),
     ],
@@ -183,6 +185,39 @@ def test_bad_formulas(data, engine, formula, message):
             formula,
             engine=engine,
         )
+
+
+@engines
+def test_arithmetic_on_the_outcome_and_in_lags(data, engine):
+    net = data.assign(y=data["y"] - data["price"], margin=data["price"] - data["time"])
+    assert_same(run(data, "y - price ~ controls", engine=engine), run(net))
+    assert_same(
+        run(data, "(y - 0) ~ controls + lag(price - time)", engine=engine),
+        run(net.assign(y=data["y"]), "y ~ controls + lag(margin)"),
+    )
+    assert_same(
+        run(data, "y - lag(y) ~ controls", engine=engine),
+        run(wide(data).diff().iloc[1:], "u0 ~ .", **WIDE),
+    )
+
+
+def test_columns_named_by_numbers(data):
+    frame = wide(data).set_axis([7, 1, 2, 3, 4, 5], axis=1)
+    assert_same(run(frame, "7 ~ . - 5", **WIDE), run(data, "y ~ controls(exclude='u5')"))
+    with pytest.raises(SynthError, match="intercept or the column"):
+        run(frame, "7 ~ 1 + 2", **WIDE)
+
+
+def test_columns_that_look_like_something_else_warn(data):
+    frame = wide(data)
+    for call, formula, options, message in [
+        (data.assign(logged=np.log(data["y"])), "y ~ .", {}, "covariate logged is the outcome"),
+        (frame.assign(again=frame["u0"]), "u0 ~ .", WIDE, "control again is the outcome"),
+        (frame.reset_index(), "u0 ~ .", WIDE, "pass time='time'"),
+        (frame, "I(u0 + u1) ~ u2", WIDE, "combined with u1"),
+    ]:
+        with pytest.warns(SynthWarning, match=message):
+            run(call, formula, **options)
 
 
 def test_removing_the_intercept_warns(data):

@@ -25,6 +25,7 @@ def flagged(data, name="treated", start=31):
         lambda d: d.convert_dtypes(),
         lambda d: d.convert_dtypes(dtype_backend="pyarrow"),
         lambda d: d.map(str),
+        lambda d: d.astype({"price": "category"}),
         pl.from_pandas,
         lambda d: pl.from_pandas(d).lazy(),
         pa.Table.from_pandas,
@@ -46,6 +47,11 @@ def test_labels_match_across_types(data, dtype, label):
     assert_same(run(data.assign(unit=data["unit"].str[1:].astype(dtype)), treated=label), run(data))
 
 
+def test_codes_match_without_their_leading_zeros(data):
+    coded = data.assign(unit=data["unit"].str.replace("u", "0"))
+    assert_same(run(coded, treated=None, treat_time={2: 31}), run(data, treated="u2"))
+
+
 def test_every_way_to_name_the_treatment(data):
     for frame, options in [
         (flagged(data, "policy"), {"treatment": "policy", **UNNAMED}),
@@ -62,6 +68,7 @@ def test_every_way_to_name_the_treatment(data):
     [
         (lambda d: d, {"treated": "U00"}, "Did you mean 'u0'"),
         (lambda d: d, {"unit": "units"}, "Did you mean 'unit'"),
+        (lambda d: d, {"treated": {"u0": 31, "u1": 35}}, "treated takes labels"),
         (lambda d: d, {"n_bot": 9}, "Did you mean 'n_boot'"),
         (lambda d: d, UNNAMED, "Nothing names a treated unit"),
         (lambda d: d, {"treat_time": None}, "Pass treat_time"),

@@ -115,6 +115,10 @@ test_that("errors and warnings are classed, with no traceback", {
   error <- expect_error(run(learners = failing), "'mine'.*no luck", class = "synth_learner_error")
   expect_false(grepl("Traceback", conditionMessage(error)))
   expect_error(run(y ~ controls + log(prise)), "Did you mean 'price'", class = "synth_error")
+  for (term in c("cumsum(price)", "cut(price, 3)", "diff(price)")) {
+    expect_error(run(paste("y ~ controls +", term)), "reads other periods", class = "synth_error")
+  }
+  expect_error(synth_test(y ~ controls, make_panel(), unit = state), "in quotes")
   expect_error(run(n_bot = 9), "Did you mean 'n_boot'", class = "synth_input_error")
   expect_error(run(carryover = NA), "whole number", class = "synth_input_error")
   expect_warning(
