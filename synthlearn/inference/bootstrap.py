@@ -73,7 +73,10 @@ def bootstrap_test(
 
     random = np.random.default_rng(how.seed)
     draws = np.empty(how.n_boot)
-    chunk = max(CHUNK_CELLS // statistic_of.width, 64 if scheme.name != "least_squares" else 1)
+    # Wide draws still go 64 at a time, unless that would take real memory.
+    chunk = (
+        max(CHUNK_CELLS, min(64 * statistic_of.width, 32 * CHUNK_CELLS)) // statistic_of.width or 1
+    )
     for first in range(0, how.n_boot, chunk):
         size = min(chunk, how.n_boot - first)
         draws[first : first + size] = statistic_of(*resampler.draw(random, size))

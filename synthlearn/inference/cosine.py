@@ -26,12 +26,11 @@ def cosine_interval(fit: Fit) -> StudentInterval:
 
 def long_run_variance(before: np.ndarray, after: np.ndarray) -> tuple[float, int]:
     """The long-run variance of a series whose mean may step once, and its degrees of freedom."""
+    from scipy.fft import dct
+
     series = np.concatenate([before - before.mean(), after - after.mean()])
-    n = len(series)
-    df = max(1, round(0.4 * n ** (2 / 3)))
-    cosines = np.sqrt(2 / n) * np.cos(
-        np.pi * np.outer(np.arange(1, df + 2), np.arange(n) + 0.5) / n
-    )
-    slow, step = cosines @ series, cosines[:, len(before) :].sum(axis=1)
+    df = max(1, round(0.4 * len(series) ** (2 / 3)))
+    treated = np.arange(len(series)) >= len(before)
+    slow, step = dct([series, treated], norm="ortho")[:, 1 : df + 2]
     residual = slow - step * (step @ slow) / (step @ step)  # the step uses up one cosine
     return float(residual @ residual / df), df

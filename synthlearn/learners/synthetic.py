@@ -9,6 +9,8 @@ from scipy.optimize import nnls
 
 from synthlearn.learners.base import Builtin, count_controls
 
+MOST_TO_EVEN_OUT = 500  # controls; the cost of choosing among perfect fits is cubic in them
+
 
 class _ControlAverage(Builtin):
     shifted: ClassVar[bool] = True
@@ -54,7 +56,7 @@ def simplex_weights(D: np.ndarray) -> np.ndarray:
     sizes = np.linalg.norm(D, axis=0)
     D = D / (np.median(sizes) or sizes.max() or 1.0)
     weights = _normalised_nnls(D)
-    if np.linalg.norm(D @ weights) < 1e-9:
+    if np.linalg.norm(D @ weights) < 1e-9 and count <= MOST_TO_EVEN_OUT:
         # Many weightings fit perfectly. Take the most even one, not the solver's first.
         weights = _normalised_nnls(np.vstack([D, 1e-6 * np.eye(count)]))
     return weights

@@ -87,9 +87,17 @@ def test_markdown_escapes():
     assert r"a\|b \$x &lt;i&gt; \*c\*" in text
 
 
+def has_latex():
+    if not all(map(shutil.which, ["pdflatex", "pdftotext", "kpsewhich"])):
+        return False
+    return (
+        subprocess.run(["kpsewhich", "booktabs.sty", "lmodern.sty"], capture_output=True).returncode
+        == 0
+    )
+
+
 @pytest.mark.skipif(
-    not (shutil.which("pdflatex") and shutil.which("pdftotext")),
-    reason="needs pdflatex and pdftotext",
+    not has_latex(), reason="needs pdftotext, and pdflatex with booktabs and lmodern"
 )
 def test_latex_compiles_and_keeps_names(tmp_path):
     scaled = [
