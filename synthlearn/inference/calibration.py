@@ -54,7 +54,7 @@ def _over_rejection(placebos: Placebos | None) -> str | None:
     if placebos is None:
         return None
     count, runs = placebos.rejections, len(placebos)
-    if count < 0.12 * runs or bdtrc(count - 1, runs, 0.05) > 0.02:
+    if count < 0.12 * runs or bdtrc(count - 1, runs, 0.05) > 0.01:
         return None
     return (
         f"at the 5% level the test rejects in {count} of {runs} placebo runs "
