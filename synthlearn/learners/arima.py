@@ -2,7 +2,7 @@
 
 The differenced errors are MA(1). Their covariance is tridiagonal with constant bands, so the sine
 transform diagonalises it whatever theta is, and each theta costs one weighted regression. A
-state-space fit searches over every slope as well, and is hundreds of times slower.
+state-space fit searches over every slope as well, and is far slower.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.fft import dst
 from scipy.optimize import minimize_scalar
 
-from synthlearn.learners.base import Linear
+from synthlearn.learners.base import Linear, floats
 from synthlearn.learners.linear import RANK_TOLERANCE
 
 
@@ -24,7 +24,7 @@ class Arima(Linear):
 
     def fit(self, X: Any, y: Any) -> Arima:
         super().fit(X, y)
-        errors = np.asarray(y, dtype=float) - super().predict(X)
+        errors = floats(y) - super().predict(X)
         self._periods = X.index if isinstance(X, pd.DataFrame) else None
         # Entry k forecasts the error from the first k training rows; entry 0 looks backwards.
         self._levels = np.append(

@@ -25,6 +25,11 @@ class Builtin:
         return model
 
 
+def floats(data: Any) -> np.ndarray:
+    """np.asarray would inspect a DataFrame's every column first, which costs more than a fit."""
+    return np.asarray(data.to_numpy() if hasattr(data, "to_numpy") else data, dtype=float)
+
+
 def count_controls(X: Any) -> int:
     """How many of the first columns are controls. In a bare array, all are."""
     return getattr(X, "attrs", {}).get("n_controls", np.shape(X)[1])
@@ -42,7 +47,7 @@ class Standardised(Builtin):
 
     def fit(self, X: Any, y: Any) -> Standardised:
         controls = count_controls(X)
-        X, y = np.asarray(X, dtype=float), np.asarray(y, dtype=float)
+        X, y = floats(X), floats(y)
         self._width = X.shape[1]
         if self.reads == "controls":
             X = X[:, :controls]
@@ -62,9 +67,7 @@ class Standardised(Builtin):
     def predict(self, X: Any) -> np.ndarray:
         if not self._learnable:
             return np.full(len(X), self._mean)
-        return self._mean + self._scale * self._predictor(
-            self._standardise(np.asarray(X, dtype=float))
-        )
+        return self._mean + self._scale * self._predictor(self._standardise(floats(X)))
 
     def _standardise(self, X: np.ndarray) -> np.ndarray:
         return (X[:, self._kept] - self._centre) / self._spread

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import nnls
 
-from synthlearn.learners.base import Builtin, count_controls
+from synthlearn.learners.base import Builtin, count_controls, floats
 
 MOST_TO_EVEN_OUT = 500  # controls; the cost of choosing among perfect fits is cubic in them
 
@@ -17,7 +17,7 @@ class _ControlAverage(Builtin):
 
     def fit(self, X: Any, y: Any) -> _ControlAverage:
         controls = count_controls(X)
-        X, y = np.asarray(X, dtype=float), np.asarray(y, dtype=float)
+        X, y = floats(X), floats(y)
         # With weights that sum to one, the error y - Xw is the weighted sum of these differences.
         differences = y[:, None] - X[:, :controls]
         shifts = differences.mean(axis=0) * self.shifted
@@ -27,7 +27,7 @@ class _ControlAverage(Builtin):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        return np.asarray(X, dtype=float) @ self.coef_ + self.intercept_
+        return floats(X) @ self.coef_ + self.intercept_
 
     def _weights(self, differences: np.ndarray) -> np.ndarray:
         return simplex_weights(differences)
