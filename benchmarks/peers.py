@@ -1,5 +1,7 @@
 """Other packages on Proposition 99. Each gives classic synthetic control with its own inference."""
 
+import numpy as np
+
 from synthlearn import datasets
 
 DATA = datasets.load_prop99()
@@ -11,7 +13,7 @@ def pysyncon():
     from pysyncon import Dataprep, Synth
     from pysyncon.utils import PlaceboTest
 
-    lags = [("cigsale", [year], "mean") for year in (1975, 1980, 1988)]
+    lags = [("cigsale", [year], "mean") for year in PRE]
     prepared = Dataprep(
         DATA,
         ["cigsale"],
@@ -26,12 +28,12 @@ def pysyncon():
         lags,
     )
     test = PlaceboTest()
-    test.fit(prepared, Synth(), max_workers=1, verbose=False)
+    # Fixed predictor weights: its default search for them takes many minutes over 38 placebos.
+    test.fit(prepared, Synth(), {"custom_V": np.ones(1 + len(PRE))}, max_workers=1, verbose=False)
     return test.pvalue(1989)
 
 
 def scpi():
-    import numpy as np
     from scpi_pkg.scdata import scdata
     from scpi_pkg.scpi import scpi
 
