@@ -7,14 +7,22 @@ new_call <- function(method, formula, data, options) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     fail("formula must have two sides, as in y ~ controls.")
   }
-  options <- tryCatch(options, error = function(e) {
-    fail(paste0(conditionMessage(e), ". Names of columns and units go in quotes."))
-  })
+  call <- list(method = method, formula = formula, data = data, options = checked_options(options))
+  if (stats::is.mts(data)) from_ts(call) else from_frame(call)
+}
+
+checked_options <- function(options) {
+  unquoted <- function(cause) fail(paste0(cause, ". Names of columns and units go in quotes."))
+  options <- tryCatch(options, error = function(e) unquoted(conditionMessage(e)))
   if (!all(nzchar(names(options)))) fail("Options must be given by name, as in n_boot = 999.")
   options <- Filter(Negate(is.null), options)
+  # A bare `time` or `date` is no error in R: it finds the function of that name.
+  for (name in intersect(names(options), c("unit", "time", "treatment", "treated", "treat_time"))) {
+    given <- options[[name]]
+    if (!is.atomic(given) && !is.list(given)) unquoted(paste(name, "is an R", class(given)[1]))
+  }
   if (!is.null(options$learners)) options$learners <- labelled_learners(options$learners)
-  call <- list(method = method, formula = formula, data = data, options = options)
-  if (stats::is.mts(data)) from_ts(call) else from_frame(call)
+  options
 }
 
 from_frame <- function(call) {

@@ -118,7 +118,8 @@ test_that("errors and warnings are classed, with no traceback", {
   for (term in c("cumsum(price)", "cut(price, 3)", "diff(price)")) {
     expect_error(run(paste("y ~ controls +", term)), "reads other periods", class = "synth_error")
   }
-  expect_error(synth_test(y ~ controls, make_panel(), unit = state), "in quotes")
+  expect_error(synth_test(y ~ controls, make_panel(), unit = region), "not found.*in quotes")
+  expect_error(synth_test(y ~ controls, make_panel(), time = time), "time is an R function.*quotes")
   expect_error(run(n_bot = 9), "Did you mean 'n_boot'", class = "synth_input_error")
   expect_error(run(carryover = NA), "whole number", class = "synth_input_error")
   expect_warning(
