@@ -11,7 +11,10 @@ from synthlearn.errors import SynthError, not_found
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:
+        return False
 
 
 def whole(name: str, value: Any, low: int = 0, high: int | None = None) -> int:

@@ -151,6 +151,23 @@ def test_the_users_frame_is_neither_changed_nor_kept(data):
     assert res.backdate(20).att == expected
 
 
+def test_options_are_read_at_the_call(data):
+    expected, size, path = run(data, null=1).pvalue, [1], np.ones(10)
+    fits = [run(data, null=null) for null in (lambda t: size[0], path)]
+    group = run(data, treated=["u0", "u1"], null=lambda t: size[0])
+    staggered = run(data, treated=None, treat_time={"u0": 31, "u1": 35}, null=lambda t: size[0] - 1)
+    size[0], path[:] = 9, 9
+    assert [res.pvalue for res in fits] == [expected] * 2
+    alone = "y ~ controls(exclude='u1')"
+    assert group.units["u0"].pvalue == run(data, alone, null=1).pvalue
+    assert staggered.units["u0"].pvalue == run(data, alone).pvalue
+
+    split = {"train": [1, 15], "weight": [16, 30]}
+    res = run(data, split=split)
+    split["train"][1] = 5
+    pd.testing.assert_frame_equal(res.leave_one_out(), run(data).leave_one_out())
+
+
 def test_results_survive_pickling(data):
     res = run(data, "np.log(y) ~ controls", learners=None)
     assert pickle.loads(pickle.dumps(res)).summary().as_text() == res.summary().as_text()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -91,6 +92,8 @@ class Settings:
                 f"n_jobs must be a number of workers, or -1 for all cores, not {jobs!r}."
             )
         self.n_jobs = int(jobs)
+        if isinstance(self.split, Mapping):  # later refits must not see the caller's changes
+            self.split = deepcopy(dict(self.split))
         self.learners = resolve_learners(self.learners)
 
     def _check_combinations(self) -> None:

@@ -76,7 +76,7 @@ def _given_windows(calendar: Calendar, start: int, split: Mapping[str, Any]) -> 
     windows = []
     for name in ("train", "weight"):
         ends, argument = split[name], f"split[{name!r}]"
-        if np.ndim(ends) != 1 or len(ends) != 2:
+        if np.array(ends, dtype=object).shape != (2,):
             raise SynthError(f"{argument} must be its (first, last) periods, not {ends!r}.")
         first, last = ends
         window = range(

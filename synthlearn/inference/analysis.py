@@ -12,7 +12,7 @@ from synthlearn.ensemble.estimate import Fit, estimate
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.weights import default_eta
 from synthlearn.ensemble.windows import make_windows
-from synthlearn.errors import SynthError
+from synthlearn.errors import SynthError, plural
 from synthlearn.inference import calibration, placebo
 from synthlearn.inference.bootstrap import Resampling, paper_test
 from synthlearn.inference.conformal import Conformal
@@ -34,9 +34,10 @@ class Analysis:
     notes: Sequence[str] = ()
     placebos: Placebos | None = None
 
-    @cached_property
-    def null(self) -> np.ndarray:
-        return null_path(self.settings.null, self.panel.calendar, self.fit.windows)
+    def __post_init__(self) -> None:
+        # Tests run lazily, by when the caller's array or function may have changed.
+        self.null = null_path(self.settings.null, self.panel.calendar, self.fit.windows)
+        self.settings = replace(self.settings, null=self.null)
 
     def require_placebos(self) -> Placebos:
         if self.placebos is None:
@@ -117,7 +118,14 @@ def build_panel(
     """
     calendar = source.calendar.take(slice(stop))
     who = " + ".join(str(source.units[j]) for j in treated)
-    windows = make_windows(calendar, start, settings.split, settings.carryover, who)
+    try:
+        windows = make_windows(calendar, start, settings.split, settings.carryover, who)
+    except SynthError as error:
+        if not source.lost:
+            raise
+        raise SynthError(
+            f"{error} (Lags use up the first {plural(source.lost, 'period')}.)"
+        ) from None
     null_path(settings.null, calendar, windows)
     Resampling.of(settings).length(len(windows.pool))
     panel, notes = source.panel(treated, start, windows.train, windows.edges, settings.missing, end)

@@ -18,10 +18,10 @@ def null_path(null: Any, calendar: Calendar, windows: Windows) -> np.ndarray:
     if isinstance(null, pd.Series | Mapping):
         null = _by_period(null, calendar, evaluated)
     elif callable(null):
-        null = [null(skipped + t) for t in range(1, len(evaluated) + 1)]
+        null = [_called(null, skipped + t) for t in range(1, len(evaluated) + 1)]
     try:
         path = np.asarray(null, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         path = np.array(np.nan)
     if not np.isfinite(path).all():
         raise SynthError(
@@ -34,6 +34,16 @@ def null_path(null: Any, calendar: Calendar, windows: Windows) -> np.ndarray:
             f"({calendar.span(evaluated)}). Give one for each, or a single number."
         )
     return np.array(path[-len(evaluated) :]) if path.ndim else np.full(len(evaluated), path)
+
+
+def _called(null: Any, since: int) -> Any:
+    try:
+        return null(since)
+    except Exception as error:
+        raise SynthError(
+            f"null({since}) failed ({type(error).__name__}: {error}). The function must take the "
+            "periods since treatment (1, 2, ...) and return a number."
+        ) from error
 
 
 def _by_period(null: Any, calendar: Calendar, evaluated: range) -> list[Any]:

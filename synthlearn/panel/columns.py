@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ def as_pandas(data: Any) -> pd.DataFrame:
 def _from_polars(column: Any) -> Any:
     if hasattr(column.dtype, "categories") and type(column.dtype).__name__ == "Enum":
         return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
+    if column.dtype.is_nested():
+        return pd.Series(column.to_list(), dtype=object)
     return column.to_list() if getattr(column.dtype, "time_zone", None) else column.to_numpy()
 
 
@@ -64,6 +67,24 @@ class Columns:
         raise not_found("column", name, sorted(self.known))
 
 
+def _is_nested(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.ArrowDtype):
+        return bool(column.dtype.pyarrow_dtype.num_fields)
+    return column.dtype == object and not all(
+        issubclass(k, Hashable) for k in set(map(type, column))
+    )
+
+
+def factorize(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Each row's code, and the distinct values."""
+    try:
+        return pd.factorize(column)
+    except (TypeError, NotImplementedError) as error:
+        raise SynthError(
+            f"Column {column.name!r} holds lists or records. Give it one plain value in each row."
+        ) from error
+
+
 def read_values(column: pd.Series, *, outcome: bool = False) -> Any:
     """A column as floats where it holds numbers, else as a Categorical or as dates."""
     if isinstance(column.dtype, pd.CategoricalDtype) and not outcome:
@@ -76,7 +97,7 @@ def read_values(column: pd.Series, *, outcome: bool = False) -> Any:
         return column.array
     if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=float, na_value=np.nan)
-    codes, labels = pd.factorize(column)
+    codes, labels = factorize(column)
     words = [str(int(x) if isinstance(x, bool | np.bool_) else x).strip() for x in labels]
     numbers = np.array([*map(_number, words), np.nan])
     unread = [
@@ -108,7 +129,7 @@ def _number(word: str) -> float:
 def holds_numbers(column: pd.Series) -> bool:
     if column.dtype.kind in "biuf":
         return True
-    return isinstance(read_values(column), np.ndarray)
+    return not _is_nested(column) and isinstance(read_values(column), np.ndarray)
 
 
 def is_indicator(column: pd.Series) -> bool:

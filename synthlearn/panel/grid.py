@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from synthlearn.errors import SynthError, listing, not_found
-from synthlearn.panel.columns import text
+from synthlearn.panel.columns import factorize, text
 from synthlearn.panel.periods import Calendar, read_calendar
 
 MAX_CELLS = 50_000_000
@@ -45,7 +45,7 @@ def find_units(wanted: Iterable[Any], units: Sequence[Any]) -> list[int]:
 def read_units(column: pd.Series) -> tuple[list[Any], np.ndarray]:
     """The sorted labels of a unit column, and each row's place among them."""
     require_complete(column, "unit")
-    codes, uniques = pd.factorize(column)
+    codes, uniques = factorize(column)
     labels = uniques.tolist()
     by_text = {text(label): label for label in labels}
     units = sorted(

@@ -13,7 +13,7 @@ from synthlearn.panel.columns import Columns, is_indicator, read_values, text
 from synthlearn.panel.formula import Formula
 from synthlearn.panel.grid import check_size, find_units, make_grid, read_units
 from synthlearn.panel.source import Source, is_treatment
-from synthlearn.panel.treatment import Treatment, indicator_in_formula, read_marks
+from synthlearn.panel.treatment import Treatment, earlier_marks, indicator_in_formula, read_marks
 
 
 def read_long(
@@ -55,19 +55,20 @@ def read_long(
             f"The unit column {unit!r} cannot be a term: the learners fit their own levels."
         )
     remarks = []
-    if has_default and not treatment.dated and treatment.column is None:
-        # History ends where the data show any of these units really treated.
+    if has_default and treatment.column is None:
         real = grid.spread(read_values(data["treated"], outcome=True)).reshape(grid.rows.shape)
-        switched = ((real == 1) & (real == 0).any(axis=0)).any(axis=1)
-        end = int(switched.argmax()) if switched.any() else len(switched)
-        adoption = {j: min(start, end) for j, start in adoption.items()}
-    elif has_default and treatment.column is None:
-        marked = np.unique(places[codes[read_values(data["treated"], outcome=True) == 1]])
-        if others := [units[j] for j in marked if j >= 0 and j not in adoption]:
-            remarks.append(
-                f"The column 'treated' marks {listing(others)}, used here as controls. "
-                "To leave them out, write controls(exclude=[...])."
-            )
+        if treatment.dated:
+            remarks = earlier_marks(real, adoption, grid, units)
+            marked = np.flatnonzero((real == 1).any(axis=0))
+            if others := [units[j] for j in marked if j not in adoption]:
+                remarks.append(
+                    f"The column 'treated' marks {listing(others)}, used here as controls. "
+                    "To leave them out, write controls(exclude=[...])."
+                )
+        else:  # History ends where the data show any of these units really treated.
+            switched = ((real == 1) & (real == 0).any(axis=0)).any(axis=1)
+            end = int(switched.argmax()) if switched.any() else len(switched)
+            adoption = {j: min(start, end) for j, start in adoption.items()}
 
     def spread(name: str) -> Any:
         return grid.spread(read_values(data[name], outcome=name == formula.outcome.columns[0]))

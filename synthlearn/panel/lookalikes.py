@@ -6,22 +6,51 @@ import numpy as np
 
 from synthlearn.panel.panel import Panel
 
+_ROWS = 50  # across all units, ample to tell a transform from a correlate
 
-def copies_of_the_outcome(panel: Panel) -> list[str]:
+
+def copies_of_the_outcome(panel: Panel, wide: bool) -> list[str]:
     """A note for each regressor that repeats the treated outcome, and so absorbs the effect."""
-    same = (panel.outcomes == panel.y[:, None]).all(axis=0)
-    names = [f"The control {panel.units[j]}" for j in panel.controls if same[j]]
-    if candidates := [c for c in panel.covariates if c.scope in ("all", "own")]:
-        rows = slice(-50, None)  # ample to tell a transform from a correlate
-        order = np.argsort(panel.outcomes[rows], axis=None)
-        for covariate in candidates:
-            steps = np.diff(covariate.values[rows].ravel()[order])
-            if np.mean(steps != 0) > 0.5 and ((steps >= 0).all() or (steps <= 0).all()):
-                names.append(f"The covariate {covariate.name}")
+    y, outcomes = panel.y, panel.outcomes
+    same = (outcomes == y[:, None]).all(axis=0)
+    names = [
+        f"The control {panel.units[j]}"
+        for j in panel.controls
+        if same[j] or (wide and _shadows(y, outcomes[:, j]))
+    ]
+    for covariate in panel.covariates:
+        values = covariate.values
+        if covariate.scope == "common":
+            repeats = _shadows(y, values[:, 0])
+        else:
+            repeats = covariate.scope != "controls" and (
+                _transforms(outcomes[-_ROWS:], values[-_ROWS:])
+                or _shadows(y, values[:, panel.treated].mean(axis=1))
+            )
+        if repeats:
+            names.append(f"The covariate {covariate.name}")
     return [
         f"{name} is the outcome in another form, so it absorbs the effect. Leave it out."
         for name in names
     ]
+
+
+def _transforms(outcomes: np.ndarray, values: np.ndarray) -> bool:
+    """Whether values that change over time are one monotone function of the outcome, if rounded."""
+    known = np.isfinite(outcomes) & np.isfinite(values)
+    if np.mean(np.abs(np.diff(values, axis=0)) > 0) < 0.25 or len(np.unique(values[known])) < 6:
+        return False
+    y = outcomes[known]
+    return any((np.diff(x[np.lexsort((x, y))]) >= 0).all() for x in (values[known], -values[known]))
+
+
+def _shadows(y: np.ndarray, x: np.ndarray) -> bool:
+    """The same for one series. Rising series share their ranks, so the kinks must agree too."""
+    a, b = np.diff(y, 2), np.diff(x, 2)
+    needed = 0.9 if 0.2 < np.mean(np.diff(y) > 0) < 0.8 else 0.995
+    with np.errstate(all="ignore"):
+        a, b = a / np.abs(a).max(), b / np.abs(b).max()
+        return bool(abs(a @ b) > needed * np.sqrt((a @ a) * (b @ b))) and _transforms(y, x)
 
 
 def counts_periods(values: np.ndarray) -> bool:

@@ -16,10 +16,12 @@ from synthlearn.panel.panel import Covariate, Panel
 POLICIES = ("raise", "drop", "interpolate")
 
 
-def resolve_holes(panel: Panel, policy: str, edges: Sequence[int]) -> tuple[Panel, list[str]]:
+def resolve_holes(
+    panel: Panel, outcome: str, policy: str, edges: Sequence[int]
+) -> tuple[Panel, list[str]]:
     """A panel with no hole left in what it uses, and a note of every change."""
     repair = _Repair(panel, policy, edges)
-    panel = repair.outcomes()
+    panel = repair.outcomes(outcome)
     covariates = tuple(repair.covariate(covariate, panel) for covariate in panel.covariates)
     return replace(panel, covariates=covariates), repair.notes
 
@@ -30,7 +32,7 @@ class _Repair:
         self.edges = sorted({0, *edges, len(panel.calendar)})
         self.notes: list[str] = []
 
-    def outcomes(self) -> Panel:
+    def outcomes(self, name: str) -> Panel:
         panel = self.panel
         treated = _holes(panel.outcomes, panel.treated)
         if treated[panel.start :].any() or (self.policy != "interpolate" and treated.any()):
@@ -39,23 +41,21 @@ class _Repair:
                 if treated[panel.start :].any()
                 else "Supply them, start the data later, or pass missing='interpolate'."
             )
-            raise SynthError(f"{self._problem(panel.outcome, treated, panel.units)} {fix}")
+            raise SynthError(f"{self._problem(name, treated, panel.units)} {fix}")
         holes = treated | _holes(panel.outcomes, panel.controls)
         if not holes.any():
             return panel
         if self.policy != "drop":
-            return replace(
-                panel, outcomes=self._fill(panel.outcome, panel.outcomes, holes, panel.units)
-            )
+            return replace(panel, outcomes=self._fill(name, panel.outcomes, holes, panel.units))
         dropped = _series(holes)
         if len(dropped) == len(panel.controls):
             raise SynthError(
-                f"{self._problem(panel.outcome, holes, panel.units)} That leaves no control: "
+                f"{self._problem(name, holes, panel.units)} That leaves no control: "
                 "remove those periods, or pass missing='interpolate'."
             )
         names = listing([panel.units[j] for j in dropped], 20)
         self.notes.append(
-            f"Dropped {plural(len(dropped), 'control')} with missing {panel.outcome}: {names}."
+            f"Dropped {plural(len(dropped), 'control')} with missing {name}: {names}."
         )
         return replace(panel, controls=tuple(j for j in panel.controls if j not in dropped))
 

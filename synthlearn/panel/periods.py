@@ -12,7 +12,7 @@ import pandas as pd
 
 from synthlearn.checks import is_number
 from synthlearn.errors import SynthError, listing, not_found
-from synthlearn.panel.columns import text
+from synthlearn.panel.columns import factorize, text
 from synthlearn.panel.dates import day_comes_first, parse_period
 
 
@@ -152,13 +152,22 @@ class Calendar:
             start = key.start_time if isinstance(key, pd.Period) else key
             if self.coded_months:
                 return keys == 100 * start.year + start.month
-            # Against years, whole or fractional: the period that holds the date's month.
-            since = start.year + (start.month - 1) / 12 - keys
-            return (since > -0.01) & (since < min(step, 1) - 0.01) & (step > 0.07)
+            return _years_holding(keys, step, start)
         if not is_number(key):
             return np.zeros(len(self), dtype=bool)
         # 2012.083 means 2012.08333, but 1988.5 is not a year.
         return np.abs(keys - key) <= (0.05 * step if (keys % 1).any() else 0)
+
+
+def _years_holding(years: np.ndarray, step: float, moment: pd.Timestamp) -> np.ndarray:
+    """Which whole or fractional years lie in the same month, quarter or year as a date."""
+    months = round(12 * min(step, 1))
+    if months not in (1, 2, 3, 4, 6, 12) or abs(min(step, 1) - months / 12) > 0.012:
+        return np.zeros(len(years), dtype=bool)
+    # Starts of periods may be rounded down, as in 2020.08. Middles and ends skip the whole years.
+    starts = (np.abs(years - years.round()) < 1e-6).any() or years[0] // 1 == years[-1] // 1
+    held = np.floor(12 * (years + (0.01 if starts else 1e-6)) / months)
+    return held == (12 * moment.year + moment.month - 1) // months
 
 
 def _number_as_period(year: float) -> pd.Period | None:
@@ -174,7 +183,7 @@ def _number_as_period(year: float) -> pd.Period | None:
 
 def read_calendar(column: pd.Series) -> tuple[Calendar, np.ndarray]:
     """The calendar of a time column, and each row's place in it."""
-    codes, labels = pd.factorize(column)
+    codes, labels = factorize(column)
     levels = None
     if isinstance(labels, pd.CategoricalIndex):
         levels = labels.codes if labels.ordered else None

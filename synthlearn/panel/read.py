@@ -28,6 +28,8 @@ def read_frame(
     engine: Any,
     context: Mapping[str, Any],
 ) -> Source:
+    if not isinstance(context, Mapping):
+        raise SynthError(f"context must be a dict of variables, not {type(context).__name__}.")
     columns = Columns(data)
     if unit is not None and time is not None and text(unit) == text(time):
         raise SynthError(f"unit and time are both {unit!r}. They must name different columns.")

@@ -104,8 +104,12 @@ class Source:
             controls,
             start,
         )
-        panel, notes = resolve_holes(panel if end is None else panel.head(end), missing, edges)
-        return panel, notes + copies_of_the_outcome(panel)
+        # In wide data the outcome bears the treated unit's name, which would not suit a control.
+        name = "outcome data" if self.wide else panel.outcome
+        panel, notes = resolve_holes(
+            panel if end is None else panel.head(end), name, missing, edges
+        )
+        return panel, notes + copies_of_the_outcome(panel, self.wide)
 
     def _covariates(self, evaluate: Evaluator) -> tuple[Covariate, ...]:
         found: dict[str, Covariate] = {}

@@ -123,6 +123,21 @@ def read_marks(indicator: np.ndarray, grid: Grid, units: Sequence[Any], name: An
     return marks
 
 
+def earlier_marks(
+    marks: np.ndarray, adoption: Mapping[int, int], grid: Grid, units: Sequence[Any]
+) -> list[str]:
+    """A note if an unused column called `treated` switches on before the dates that were given."""
+    early = np.zeros(marks.shape, dtype=bool)
+    for j, start in adoption.items():
+        early[:start, j] = (marks[:start, j] == 1) & (marks[:, j] == 0).any()
+    if not early.any():
+        return []
+    return [
+        f"The column 'treated' marks {describe_cells(early, grid.calendar, units)}, used here as "
+        "untreated periods. Correct treat_time, or drop the column."
+    ]
+
+
 def indicator_in_formula(name: str, outcome: str) -> SynthError:
     return SynthError(
         f"{name!r} is the treatment indicator, which does not go in the formula. Write "

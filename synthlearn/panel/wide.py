@@ -15,7 +15,7 @@ from synthlearn.panel.grid import check_size, make_grid
 from synthlearn.panel.lookalikes import counts_periods
 from synthlearn.panel.source import Source, is_treatment
 from synthlearn.panel.syntax import Term
-from synthlearn.panel.treatment import Treatment, indicator_in_formula, read_marks
+from synthlearn.panel.treatment import Treatment, earlier_marks, indicator_in_formula, read_marks
 
 
 def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treatment) -> Source:
@@ -60,7 +60,10 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
             f"{treated} is the treated unit, so it cannot also be a control. Remove it."
         )
     if not controls:
-        raise SynthError(f"There is no control. Name some, as in '{treated} ~ A + B | price'.")
+        raise SynthError(
+            f"There is no control. Name some, as in '{formula.outcome} ~ A + B | price'. "
+            "The outcome's transform applies to them too."
+        )
     check_size(len(grid.calendar), 1 + len(controls))
 
     units = [treated, *controls]
@@ -77,6 +80,8 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
         for name, values in zip(controls, outcomes[1:], strict=True)
         if text(time.name) not in data.known and counts_periods(values)
     ]
+    if has_default and treatment.column is None:
+        remarks += earlier_marks(spread("treated", True)[:, None], adoption, grid, [treated])
     if others := formula.outcome.columns[1:]:
         remarks.append(
             f"Each control takes the place of {treated} in {formula.outcome}, and so is combined "

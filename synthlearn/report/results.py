@@ -12,6 +12,7 @@ import pandas as pd
 from synthlearn import checks
 from synthlearn.ensemble.settings import MAX_DRAWS, Settings
 from synthlearn.ensemble.weights import effective_number
+from synthlearn.ensemble.windows import make_windows
 from synthlearn.errors import CalibrationWarning, SynthError, warn
 from synthlearn.inference import effects
 from synthlearn.inference.analysis import Analysis, analyse, build_panel
@@ -216,7 +217,7 @@ class SynthResults(Estimate):
 
     @property
     def predictions(self) -> pd.DataFrame:
-        """Each learner's counterfactual."""
+        """Each learner's counterfactual. The weights apply before time effects are added back."""
         values = self._fit.final.values + self._fit.common[:, None]
         return pd.DataFrame(values, self._panel.labels(), self._learners)
 
@@ -288,7 +289,16 @@ class SynthResults(Estimate):
             raise SynthError(
                 f"Backdate to a period before treatment, {panel.calendar.name(panel.start)}."
             )
+        if start + settings.carryover >= panel.start:
+            raise SynthError(
+                f"carryover={settings.carryover} leaves nothing to evaluate between "
+                f"{panel.calendar.name(start)} and treatment. Backdate to an earlier period."
+            )
         settings = replace(settings, null=0, split=settings.split if split is None else split)
+        try:
+            make_windows(panel.calendar, start, settings.split, 0, panel.treated_name)
+        except SynthError as error:
+            raise SynthError(f"{error} backdate takes its own split=.") from None
         return report(self._source, panel.treated, start, settings, self.model, panel.start)
 
     @cached_property

@@ -98,6 +98,8 @@ def test_every_form_of_null(data):
         ([1, 2], "2 values, but 10"),
         (np.nan, "finite"),
         ("big", "finite"),
+        (10**400, "finite"),
+        (lambda t: 1 / (t - 1), r"null\(1\) failed \(ZeroDivisionError"),
         (pd.Series({31: 1}), "no value for 32"),
     ],
 )

@@ -125,3 +125,7 @@ def test_leave_one_out_and_backdate_are_the_direct_analyses(data):
     assert (res.backdate(21).att, res.backdate(21).pvalue) == (direct.att, direct.pvalue)
     with pytest.raises(SynthError, match="before treatment"):
         res.backdate(31)
+    with pytest.raises(SynthError, match="Backdate to an earlier period"):
+        run(data, carryover=5).backdate(27)
+    with pytest.raises(SynthError, match="backdate takes its own split="):
+        run(data, split={"train": (1, 15), "weight": (16, 30)}).backdate(21)

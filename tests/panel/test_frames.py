@@ -107,6 +107,10 @@ def test_every_way_to_name_the_treatment(data):
         (lambda d: d.rename(columns={"price": "y"}), {}, "More than one column"),
         (lambda d: d, {"unit": None, "treated": None}, "pass unit="),
         (lambda d: d, {"treat_time": 4}, "Too few periods before u0"),
+        (lambda d: d, {"treat_time": 6, "formula": "y ~ controls + lag(y, 2)"}, "Lags use up"),
+        (lambda d: d, {"context": []}, "context must be a dict"),
+        (lambda d: d, {"carryover": 10**400}, "whole number"),
+        (lambda d: d, {"split": {"train": ([1], 9), "weight": (10, 30)}}, "must be one period"),
         (lambda d: d, {"n_boot": 10**12}, "limit of 10,000,000"),
     ],
 )
@@ -118,6 +122,39 @@ def test_bad_data_names_its_cause(data, change, options, message):
 def test_a_really_treated_control_warns(data):
     with pytest.warns(SynthWarning, match="marks u0, used here as controls"):
         run(flagged(data), treated="u1")
+
+
+def test_really_treated_periods_before_treat_time_warn(data):
+    marked = wide(data).assign(treated=1 * (wide(data).index >= 29))
+    message = r"marks u0 \(29, 30\), used here as untreated"
+    with pytest.warns(SynthWarning, match=message):
+        run(flagged(data, start=29))
+    with pytest.warns(SynthWarning, match=message):
+        run(marked, "u0 ~ .", unit=None, time=None)
+    assert_same(run(flagged(data, start=1)), run(data))  # the column says only who
+
+
+def test_nested_columns_are_not_covariates(data):
+    lists = data.assign(z=[[1, 2]] * len(data))
+    arrow = pa.Table.from_pandas(lists)
+    for frame in (
+        lists,
+        arrow,
+        arrow.to_pandas(types_mapper=pd.ArrowDtype),
+        pl.from_arrow(arrow).with_columns(w=pl.struct("y", "price")),
+    ):
+        assert_same(run(frame, FORMULA), run(data, FORMULA))
+        for options in ({"formula": "y ~ controls + z"}, {"unit": "z"}, {"time": "z"}):
+            with pytest.raises(SynthError, match="'z' holds lists"):
+                run(frame, **options)
+
+
+def test_covariates_leaves_an_own_series_alone(data):
+    data["z"] = data["price"].to_numpy()[::-1]
+    assert_same(
+        run(data, "y ~ controls + own(price) + covariates"),
+        run(data, "y ~ controls + own(price) + z"),
+    )
 
 
 def test_a_timestamp_for_every_row_is_refused():

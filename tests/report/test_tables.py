@@ -108,7 +108,7 @@ def test_latex_compiles_and_keeps_names(tmp_path):
         *(named(name)[0] for name in NAMES),
         *named(NAMES[0]),
         *(res.summary() for res in scaled),
-        compare(scaled),
+        compare(scaled, title="ΔCO₂ ≥ β in Łódź"),
     ]
     body = "\n\\newpage\n".join(summary.as_latex() for summary in summaries)
     (tmp_path / "t.tex").write_text(

@@ -1,0 +1,55 @@
+"""Columns that would spoil an analysis if they were swept in."""
+
+import numpy as np
+import pytest
+from helpers import make_panel, planted, run, wide
+
+from synthlearn import SynthWarning, datasets
+
+WIDE = {"unit": None, "time": None, "treated": None}
+FORMS = [
+    lambda y: y,
+    np.log,
+    lambda y: np.log(y).round(2),
+    lambda y: (100 * y / 7).round(),
+    lambda y: 1 / y,
+]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_outcome_in_another_form_warns(data, form):
+    data = planted(data, 3)
+    with pytest.warns(SynthWarning, match="covariate copy is the outcome in another form"):
+        run(data.assign(copy=form(data["y"])), "y ~ controls + covariates")
+    frame = wide(data).assign(copy=form(wide(data)["u0"]))
+    for formula, role in (("u0 ~ .", "control"), ("u0 ~ controls + copy", "covariate")):
+        with pytest.warns(SynthWarning, match=f"{role} copy is the outcome in another form"):
+            run(frame, formula, **WIDE)
+
+
+def test_a_hole_does_not_hide_a_copy(data):
+    data["copy"] = np.log(data["y"]).mask(data.index == 100)
+    with pytest.warns(SynthWarning) as caught:
+        run(data, "y ~ controls + copy", missing="drop")
+    assert any("another form" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_series_that_only_rise_together_are_no_copies(seed):
+    data = make_panel(seed=seed).eval("y = y + 50 * time").eval("trend = time ** 2")
+    data["size"] = data.groupby("unit")["y"].transform("mean")
+    assert "another form" not in str(run(data, "y ~ controls + covariates").summary())
+    assert "another form" not in str(run(wide(data), "u0 ~ .", **WIDE).summary())
+
+
+def test_real_controls_are_no_copies():
+    frame = datasets.load_prop99().pivot(index="year", columns="state", values="cigsale")
+    for state in frame:
+        res = run(frame, f"`{state}` ~ .", treat_time=1989, placebo=False, **WIDE)
+        assert "another form" not in str(res.summary())
+
+
+def test_a_year_among_the_controls_warns(data):
+    frame = wide(data).reset_index(drop=True).assign(year=range(1980, 2020))
+    with pytest.warns(SynthWarning, match="pass time='year'"):
+        run(frame, "u0 ~ .", **WIDE)
