@@ -5,7 +5,7 @@ from __future__ import annotations
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
@@ -56,14 +56,17 @@ def run_all(
 
 def _dispatch(
     task: Callable[..., Any], shared: Any, items: Sequence[Any], n_jobs: int, serial: bool
-) -> Any:
+) -> Generator[Any]:
     if serial:
-        return (_run(task, shared, item) for item in items)
+        yield from (_run(task, shared, item) for item in items)
+        return
     from joblib import Parallel, delayed
     from joblib.parallel import get_active_backend
 
-    client = getattr(get_active_backend()[0], "client", None)
-    if client is not None:
+    backend = get_active_backend()[0]
+    client = getattr(backend, "client", None)
+    # With one thread in the cluster, joblib runs the tasks here instead.
+    if client is not None and sum(client.nthreads().values()) != 1:
         import cloudpickle
 
         # Dask moves a task's result to each worker once, and rebuilds it if a worker is lost.
@@ -71,12 +74,15 @@ def _dispatch(
         shared = client.submit(pickle.loads, cloudpickle.dumps(shared), pure=False)
     # None lets an enclosing joblib.parallel_config choose the number of workers.
     workers = (-1 if client is not None else None) if n_jobs == 1 else n_jobs
-    return Parallel(workers, return_as="generator")(
+    streams = getattr(backend, "supports_return_generator", False)
+    yield from Parallel(workers, return_as="generator" if streams else "list")(
         delayed(_run)(task, shared, item) for item in items
     )
 
 
-def _run(task: Callable[[Shared, Item], Result], shared: Shared, item: Item) -> Result:
+def _run(task: Callable[[Any, Item], Result], shared: Any, item: Item) -> Result:
+    if type(shared).__name__ == "Future":  # the cluster shrank to one thread just now
+        shared = shared.result()
     with _in_task(), one_thread():
         return task(shared, item)
 

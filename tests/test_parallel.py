@@ -63,6 +63,29 @@ def test_processes():
     assert_identical(everything(n_jobs=2), everything())
 
 
+def test_a_backend_that_cannot_stream():
+    with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
+        assert run_all(pow, 2, [1, 2, 3], "", Workers()) == [2, 4, 8]
+
+
+@pytest.mark.parametrize("threads_seen", [1, 2])
+def test_dask_with_one_worker_left(threads_seen, monkeypatch):
+    with (
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False},
+        ) as local,
+        Client(local) as client,
+        joblib.parallel_config(backend="dask"),
+    ):
+        # With 2, the other worker goes just after we count, and before joblib does.
+        monkeypatch.setattr(client, "nthreads", lambda: {"workers": threads_seen})
+        assert run_all(pow, 2, [1, 2, 3], "", Workers()) == [2, 4, 8]
+
+
 def test_dask(cluster):
     with joblib.parallel_config(backend="dask"):
         spread = everything()

@@ -22,6 +22,13 @@ checked_options <- function(options) {
     if (!is.atomic(given) && !is.list(given)) unquoted(paste(name, "is an R", class(given)[1]))
   }
   if (!is.null(options$learners)) options$learners <- labelled_learners(options$learners)
+  without_stray_names(options)
+}
+
+# Names make a dict in Python, but those that coef() and quantile() leave mean nothing.
+without_stray_names <- function(options) {
+  if (is.atomic(options[["null"]]) && length(options[["null"]]) == 1) names(options$null) <- NULL
+  if (isTRUE(grepl("^[0-9.]+%$", names(options[["treat_time"]])))) names(options$treat_time) <- NULL
   options
 }
 
@@ -31,12 +38,25 @@ from_frame <- function(call) {
   if (!is.data.frame(data) && !is.matrix(data)) fail("data must be a data frame or a ts matrix.")
   call$data <- as.data.frame(data)
   if (is.null(options[["time"]]) && is.null(options[["unit"]])) {
-    named <- .row_names_info(call$data) > 0
-    call <- add_periods(call, if (named) attr(call$data, "row.names") else seq_len(nrow(data)))
+    call <- add_periods(call, row_periods(call$data))
   }
   units <- call$data[names(call$data) %in% options[["unit"]]]
   call$options$treated <- value_codes(options[["treated"]], units)
+  dated <- names(options[["treat_time"]])
+  if (!is.null(dated)) names(call$options$treat_time) <- value_codes(dated, units)
   call
+}
+
+# Row names are the periods, unless they are row numbers left over from before a sort.
+row_periods <- function(data) {
+  rows <- attr(data, "row.names")
+  if (is.integer(rows) && is.unsorted(rows) && min(rows) < 1000) {
+    fail(paste(
+      "The row names are not in the rows' order, so the periods are unclear. Name the time column",
+      "with time =, or use the rows as they stand with rownames(data) <- NULL."
+    ))
+  }
+  rows
 }
 
 add_periods <- function(call, periods) {
@@ -52,22 +72,33 @@ from_ts <- function(call) {
   call$times <- as.numeric(stats::time(series))
   call$frequency <- frequency <- stats::frequency(series)
   call$options$treat_time <- ts_period(call$options[["treat_time"]], call)
+  call$options$split <- ts_split(call$options[["split"]], call)
   years <- floor(call$times + 0.5 / frequency)
-  add_periods(call, switch(
+  add_periods(call, ts_label(years, stats::cycle(series), frequency, call$times))
+}
+
+# Text where there is some, since the number 1983 would stand for the whole year.
+ts_label <- function(year, cycle, frequency, otherwise) {
+  switch(
     as.character(frequency),
-    "4" = sprintf("%dQ%d", years, stats::cycle(series)),
-    "12" = sprintf("%d-%02d", years, stats::cycle(series)),
-    call$times
-  ))
+    "4" = sprintf("%gQ%g", year, cycle),
+    "12" = sprintf("%g-%02g", year, cycle),
+    otherwise
+  )
 }
 
 # c(1983, 2) is the second period of 1983, as in window().
 ts_period <- function(period, call) {
   if (is.null(call$frequency) || !is.numeric(period) || length(period) != 2) return(period)
-  period[1] + (period[2] - 1) / call$frequency
+  ts_label(period[1], period[2], call$frequency, period[1] + (period[2] - 1) / call$frequency)
 }
 
-# A unit column from Stata or SPSS holds codes; let `treated` name their labels.
+ts_split <- function(split, call) {
+  if (!is.list(split)) return(split)
+  lapply(split, function(ends) if (is.list(ends)) lapply(ends, ts_period, call) else ends)
+}
+
+# A unit column from Stata or SPSS holds codes; let `treated` and `treat_time` name their labels.
 value_codes <- function(treated, column) {
   codes <- if (length(column) == 1) attr(column[[1]], "labels")
   unname(if (is.character(treated) && all(treated %in% names(codes))) codes[treated] else treated)

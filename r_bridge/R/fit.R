@@ -7,7 +7,8 @@
 #'   untreated unit, `controls("A", "B")` a chosen pool, `own()` the treated unit's series alone,
 #'   and `lag()` stays inside a unit. Other terms have their usual meaning in R.
 #' @param data A data frame, tibble, data.table or `ts` matrix.
-#' @param unit,time Column names. Without `unit` the data are wide, a column per unit.
+#' @param unit,time Column names. Without `unit` the data are wide, a column per unit. Without
+#'   `time` the periods are the row names, or the times of a `ts`.
 #' @param treated The treated unit, or several to be analysed as their average.
 #' @param treat_time The first treated period, or one for each unit, named by unit.
 #' @param treatment A 0/1 column giving who is treated and when. By default one called `treated`.
@@ -38,9 +39,17 @@ synth_test <- function(formula, data, ..., unit = NULL, time = NULL, treated = N
     unit = unit, time = time, treated = treated, treat_time = treat_time, treatment = treatment,
     learners = learners, ...
   ))
-  fit <- ask_python("fit", list(call))
+  with_inputs(ask_python("fit", list(call)), call)
+}
+
+# Store how to repeat a fit: the call, then any steps from its result to this one.
+with_inputs <- function(fit, call, step = NULL) {
+  if (!is.null(step)) call$steps <- c(call$steps, list(step))
   call$att <- fit$att
   fit$inputs <- call
+  for (i in seq_along(fit[["units"]])) {
+    fit$units[[i]] <- with_inputs(fit$units[[i]], call, list(unit = i))
+  }
   fit
 }
 
@@ -88,7 +97,8 @@ synth_power <- function(formula, data, ..., duration, effects) {
 #' synth_leave_one_out(fit)
 #' @export
 synth_retest <- function(fit, null = 0, statistic = "sharp", ...) {
-  ask_python("test", list(without_placebos(fit)), list(null = null, statistic = statistic, ...))
+  arguments <- without_stray_names(list(null = null, statistic = statistic, ...))
+  ask_python("test", list(without_placebos(fit)), arguments)
 }
 
 #' @rdname synth_retest
@@ -101,7 +111,9 @@ synth_leave_one_out <- function(fit) {
 #' @export
 synth_backdate <- function(fit, period, ...) {
   call <- stored_call(fit)
-  ask_python("backdate", list(call), list(period = ts_period(period, call), ...))
+  step <- list(period = unname(ts_period(period, call)), ...)
+  step$split <- ts_split(step[["split"]], call)
+  with_inputs(ask_python("backdate", list(call), step), call, step)
 }
 
 #' Several fits side by side

@@ -113,7 +113,9 @@ ask_python <- function(question, calls, arguments = list()) {
   request <- bytes(list(question, arguments))
   sent <- lapply(unname(calls), function(call) {
     data <- plain_frame(call$data)
-    bytes(list(method = call$method, data = data, options = call$options, att = call$att))
+    bytes(list(
+      method = call$method, data = data, options = call$options, att = call$att, steps = call$steps
+    ))
   })
   hosts <- lapply(unname(calls), function(call) {
     host <- make_host(call$formula, functions)
@@ -121,6 +123,10 @@ ask_python <- function(question, calls, arguments = list()) {
   })
   reply <- unserialize(reticulate::py_to_r(python$respond(request, sent, hosts)))
 
+  if (isTRUE(reply$interrupted)) {
+    signalCondition(structure(list(), class = c("interrupt", "condition")))
+    invokeRestart("abort")
+  }
   for (w in reply$warnings) {
     warning(warningCondition(w$message, class = c(w$class, "synth_warning")))
   }

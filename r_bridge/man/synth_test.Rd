@@ -27,7 +27,8 @@ and \code{lag()} stays inside a unit. Other terms have their usual meaning in R.
 \code{time_effects}, \code{bias}, \code{refit}, \code{inference}, \code{null}, \code{n_boot}, \code{block_length}, \code{bootstrap},
 \code{placebo}, \code{folds}, \code{missing}, \code{seed}, \code{n_jobs} and \code{progress}. Write a dict as a named list.}
 
-\item{unit, time}{Column names. Without \code{unit} the data are wide, a column per unit.}
+\item{unit, time}{Column names. Without \code{unit} the data are wide, a column per unit. Without
+\code{time} the periods are the row names, or the times of a \code{ts}.}
 
 \item{treated}{The treated unit, or several to be analysed as their average.}
 

@@ -59,7 +59,8 @@ class Settings:
     @property
     def workers(self) -> Workers:
         # What calls R can be neither sent to a process nor called from a thread.
-        parts = (*self.ensemble.values(), self.null)
+        parts = [*self.ensemble.values(), self.null]
+        parts += [v for p in parts if hasattr(p, "get_params") for v in p.get_params().values()]
         serial = any(getattr(part, "main_thread_only", False) for part in parts)
         return Workers(self.n_jobs, self.progress, serial)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import betainc
 
 from synthlearn import checks
@@ -44,7 +45,7 @@ class Plan:
         power: Any,
         windows: Any,
     ) -> Plan:
-        given = list(effects) if np.ndim(effects) else [effects]
+        given = list(effects) if pd.api.types.is_list_like(effects) else [effects]
         if not all(map(checks.is_number, given)) or not any(given):
             raise SynthError(
                 f"effects must be finite numbers, not all zero, such as [1, 2, 5]; got {effects!r}."
@@ -135,6 +136,10 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
             "has no clear meaning. "
             "Plant absolute effects: on a log outcome, 0.05 is about 5%."
         )
+    remarks = []
+    if not (checks.is_number(settings.null) and settings.null == 0):
+        remarks.append("null= does not move the curve: effects are planted as distances from it.")
+        settings = replace(settings, null=0)
     # One panel serves every window. Its stateful terms know only the earliest training periods.
     panel, notes = build_panel(
         source, list(source.starts), starts[0], settings, starts[0] + plan.duration, history
@@ -146,7 +151,8 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
         for start, (fit, placebos, _) in zip(starts, runs, strict=True)
     ]
     power = np.mean([rejected for _, _, rejected in runs], axis=0)
-    curve = PowerCurve(panel, settings, plan, starts, plan.effects, power, [*source.notes, *notes])
+    notes = [*source.notes, *notes, *remarks]
+    curve = PowerCurve(panel, settings, plan, starts, plan.effects, power, notes)
     curve = _refined(curve, windows)
     if curve.independent < FEWEST_INDEPENDENT:
         curve.notes.append(

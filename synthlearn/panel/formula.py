@@ -51,7 +51,10 @@ def read_formula(text: str, data: Columns, engine: Any, context: Mapping[str, An
     outcome, terms = parse(text, data.known)
     outcome, *terms = (_unquoted(term, data) for term in (outcome, *terms))
     if len(split(outcome.tokens, "+")) > 1:
-        raise SynthError(f"The outcome must be one numeric series. For a sum, write I({outcome}).")
+        raise SynthError(
+            f"The outcome must be one numeric series. Compute {outcome} as a column. To treat "
+            "several units, use long data and treated=[...]."
+        )
     names = [t.value for term in (outcome, *terms) for t in term.tokens if t.kind == "name"]
     formula = Formula(outcome, make_engine(engine, names, context))
     if not outcome.columns:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -31,6 +32,8 @@ def find_units(wanted: Iterable[Any], units: Sequence[Any]) -> list[int]:
     found = []
     for label in wanted:
         key = text(label)
+        if key not in places and re.fullmatch(r"[\d.]+e\+\d+", key):  # R writes 100000 as 1e+05
+            key = text(pd.to_numeric(key, errors="coerce"))
         if key not in places:  # a code such as "06" may have lost its zero
             alike = [
                 name for name in places if name.isdigit() and name.lstrip("0") == key.lstrip("0")

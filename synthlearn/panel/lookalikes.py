@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
+from synthlearn.errors import SynthError
 from synthlearn.panel.panel import Panel
+from synthlearn.panel.periods import read_calendar
 
 _ROWS = 50  # across all units, ample to tell a transform from a correlate
 
@@ -57,3 +60,15 @@ def counts_periods(values: np.ndarray) -> bool:
     """Whether a column rises in equal steps, as a year does."""
     steps = np.diff(values)
     return bool(steps.size and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.02, atol=0))
+
+
+def is_timeline(column: pd.Series) -> bool:
+    """Whether a column holds one period after another, a row each."""
+    if column.dtype.kind in "biuf":
+        return counts_periods(column.to_numpy(float, na_value=np.nan))
+    try:
+        return not column.hasnans and np.array_equal(
+            read_calendar(column)[1], np.arange(len(column))
+        )
+    except SynthError:
+        return False

@@ -37,7 +37,8 @@ class _Repair:
         treated = _holes(panel.outcomes, panel.treated)
         if treated[panel.start :].any() or (self.policy != "interpolate" and treated.any()):
             fix = (
-                "Treated outcomes are never invented: supply them, or end the data earlier."
+                f"Outcomes from {panel.calendar.name(panel.start)} on are evaluated, so they are "
+                "never invented: supply them, or end the data earlier."
                 if treated[panel.start :].any()
                 else "Supply them, start the data later, or pass missing='interpolate'."
             )

@@ -13,6 +13,7 @@ from synthlearn.panel.columns import Columns, text
 from synthlearn.panel.engines import Formulaic
 from synthlearn.panel.formula import Formula, read_formula
 from synthlearn.panel.long import read_long
+from synthlearn.panel.lookalikes import is_timeline
 from synthlearn.panel.source import Source
 from synthlearn.panel.syntax import Term, column_token
 from synthlearn.panel.treatment import Treatment
@@ -52,7 +53,16 @@ def _time_column(data: Columns, unit: Any, time: Any) -> pd.Series:
             "Pass unit= and time=, the names of the columns or index levels that hold them."
         )
     periods = pd.Series(index.get_level_values(levels[0]))
-    return periods.rename("period") if periods.name is None else periods
+    if periods.name is not None:
+        return periods
+    if periods.dtype.kind in "iu" and not periods.is_monotonic_increasing:
+        for name in data.names:
+            if is_timeline(data[name]):  # the index is left over from before a sort
+                raise SynthError(
+                    f"The rows are sorted by {name!r}, but their index runs in another order. "
+                    f"Pass time={name!r}."
+                )
+    return periods.rename("period")
 
 
 def read_arrays(endog: Any, exog: Any, covariates: Any, treatment: Treatment) -> Source:

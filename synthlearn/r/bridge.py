@@ -46,7 +46,11 @@ def respond(
             )
             results = [_run(call, Session(host)) for call, host in zip(calls, hosts, strict=True)]
             reply["value"] = _QUESTIONS[question](*results, **(arguments or {}))
+        except KeyboardInterrupt:
+            reply["interrupted"] = True
         except Exception as error:
+            # This is how an old reticulate passes on Ctrl-C while Python waits for workers.
+            reply["interrupted"] = str(error) == "(Unknown exception occurred)"
             known = isinstance(error, SynthError)
             reply["error"] = _condition(
                 error, str(error) if known else f"{type(error).__name__}: {error}"
@@ -85,6 +89,8 @@ def _run(serialized: bytes, session: Session) -> Any:
     with warnings.catch_warnings():  # a repeat of a stored fit, which has already warned
         warnings.simplefilter("ignore", SynthWarning)
         res = synth_test(formula, data, engine=session, **options)  # type: ignore[arg-type]
+        for step in call.get("steps") or []:  # from the fit to one of its units, or a backdating
+            res = _follow(res, step)
     if not np.isclose(res.att, call["att"], rtol=1e-6, atol=1e-9 * np.abs(res._panel.y).max()):
         raise SynthError(
             "The fit no longer reproduces: a variable in its formula, a learner or the package "
@@ -93,16 +99,24 @@ def _run(serialized: bytes, session: Session) -> Any:
     return res
 
 
+def _follow(res: Any, step: dict[str, Any]) -> Any:
+    return list(res.units.values())[step["unit"] - 1] if "unit" in step else res.backdate(**step)
+
+
 def _single(res: Any, method: str) -> Any:
     if not hasattr(res, method):
-        raise SynthError("This needs a fit with one treatment date. Fit the unit by itself.")
+        raise SynthError("This needs a fit with one treatment date, such as one of fit$units.")
     return getattr(res, method)
 
 
 def _compare(*results: Any, names: list[str] | None = None, **options: Any) -> Any:
-    return export_summary(
-        compare(dict(zip(names, results, strict=True)) if names else results, **options)
-    )
+    headed = {
+        name or f"({i})": res
+        for i, (name, res) in enumerate(zip(names or [""] * len(results), results, strict=True), 1)
+    }
+    if len(headed) < len(results):
+        raise SynthError("Two of the fits have the same name. Give each its own.")
+    return export_summary(compare(headed, **options))
 
 
 _QUESTIONS: dict[str, Callable[..., Any]] = {

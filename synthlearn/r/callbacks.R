@@ -27,10 +27,24 @@ function(formula, functions) {
       if (is.call(outcome) && deparse(outcome[[1]]) %in% c("+", "-", "*", "/", "^", "(")) {
         formula[[2]] <- call("I", outcome)
       }
+      taken <- list()
+      as_columns <- function(term) {
+        if (deparse(term[[1]])[1] %in% c("$", "[[", "cycle", "time")) {
+          value <- tryCatch(eval(term, scope), error = function(e) NULL)
+          if (per_row(value)) {
+            taken[[deparse1(term)]] <<- value
+            return(as.name(deparse1(term)))
+          }
+        }
+        for (i in seq_along(term)[-1]) if (is.call(term[[i]])) term[[i]] <- as_columns(term[[i]])
+        term
+      }
+      per_row <- function(x) is.atomic(x) && length(x) == rows
+      formula <- as_columns(formula)
       keywords <- c("controls", "covariates", ".")
       outside <- setdiff(all.vars(formula), c(columns, keywords))
       found <- mget(outside, scope, inherits = TRUE, ifnotfound = list(NULL))
-      found <- Filter(function(x) is.atomic(x) && length(x) == rows, found)
+      found <- c(Filter(per_row, found), taken)
       text <- paste(deparse(formula, width.cutoff = 500L), collapse = " ")
       list(text = enc2utf8(text), columns = list2DF(found))
     },
@@ -55,6 +69,9 @@ function(formula, functions) {
     call = function(id, argument) unname(functions[[id]](argument)),
 
     learn = function(id, x, y, new, controls, seed) {
+      # In lm(y ~ ., data = x), a column called y would stand in for the outcome.
+      outcome <- c(names(formals(functions[[id]]))[-1], "y")[1]
+      names(x) <- names(new) <- make.unique(c(outcome, names(x)))[-1]
       attr(x, "n_controls") <- controls
       predicted <- with_seed(seed, {
         model <- functions[[id]](x, y)

@@ -150,8 +150,9 @@ def from_r(
     if isinstance(data, r.Sexp):
         if "data.frame" not in data.rclass:
             raise SynthError("data must be an R data frame. Convert it with as.data.frame().")
+        rows = list(r.baseenv["attr"](data, "row.names"))
         raw = r.baseenv["serialize"](data, r.NULL, version=2)
-        data = whole_labels(decode(serial.loads(np.asarray(raw).tobytes())), labels)
+        data = whole_labels(decode(serial.loads(np.asarray(raw).tobytes())), labels).set_axis(rows)
     if not isinstance(formula, r.Sexp):
         return formula, data, engine
     if "formula" not in formula.rclass:

@@ -27,6 +27,15 @@ class Session:
         self._callback, self._thread = callback, threading.get_ident()
         self._warned: set[str] = set()
 
+    def __deepcopy__(self, memo: Any) -> Session:
+        return self
+
+    def __reduce__(self) -> Any:
+        raise SynthError(
+            "What calls R cannot be pickled or sent to a worker. Use n_jobs=1, and keep such "
+            "results with synthlearn.r.to_r and R's saveRDS."
+        )
+
     def ask(self, question: str, **arguments: Any) -> Any:
         if threading.get_ident() != self._thread:  # this would abort R
             raise SynthError("R can be called only from the thread that started it.")
@@ -65,6 +74,15 @@ class RFunction(Builtin):
 
     def __call__(self, argument: int) -> Any:
         return self._session.ask("call", id=self._number, argument=argument)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_training")
+
+    def __sklearn_tags__(self) -> Any:
+        """What scikit-learn asks of the last step of a Pipeline."""
+        from sklearn.dummy import DummyRegressor
+
+        return DummyRegressor().__sklearn_tags__()
 
     def fit(self, X: Any, y: Any) -> RFunction:
         self._training = {

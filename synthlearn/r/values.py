@@ -66,6 +66,8 @@ def _column(vector: Vector, name: str) -> pd.Series:
             np.nan,
             values,
         )
+    if {"Date", "POSIXct"} & set(classes):  # the least of no dates is Inf
+        values = np.where(np.isinf(values), np.nan, values)
     if "Date" in classes:
         return pd.Series(pd.to_datetime(np.floor(values), unit="D"))
     if "POSIXct" in classes:
@@ -80,7 +82,9 @@ def _column(vector: Vector, name: str) -> pd.Series:
 
 def whole_labels(data: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
     """R stores 1989 as a double. Make such units and periods integers, for printing."""
-    for name in data.columns.unique().intersection([name for name in names if name is not None]):
+    for name in data.columns.unique().intersection(
+        [name for name in names if isinstance(name, str)]
+    ):
         column = data[name]
         if column.ndim == 1 and column.dtype.kind == "f" and (column % 1 == 0).all():
             data = data.assign(**{name: column.astype(np.int64)})

@@ -287,8 +287,8 @@ def staggered(res: StaggeredResults, alpha: float) -> Charts:
 
 
 def power(res: PowerResults) -> Charts:
-    plan, table = res._curve.plan, res.table
-    x, (rate, se) = table.index.to_numpy(float), table.to_numpy().T
+    curve = res._curve
+    plan, x, rate, se = curve.plan, curve.effects, curve.power, curve.se
     layers = [
         *interval_layers(x, (rate - se).clip(0), (rate + se).clip(max=1), "One Monte Carlo error"),
         Layer(

@@ -64,7 +64,7 @@ def compare(
     sections = [
         [_estimate(fit, alpha, stars) for fit in fits],
         [_tests(fit, alpha) for fit in fits],
-        [_design(fit) for fit in fits],
+        _narrowed([_design(fit) for fit in fits]),
     ]
     if weights:
         sections.append([_weights(fit) for fit in fits])
@@ -132,6 +132,21 @@ def _design(fit: Results) -> dict[str, str]:
         "Bias term": settings.bias if not settings.refit else "refitted",
         "Inference": settings.inference if fit is first else "placebo",
     }
+
+
+def _narrowed(designs: list[dict[str, str]]) -> list[dict[str, str]]:
+    """Give windows between full dates two rows each, so that more fits share the page."""
+    if all(len(design.get("Training", "")) < 20 for design in designs):
+        return designs
+    narrow: list[dict[str, str]] = [{} for _ in designs]
+    for cells, design in zip(narrow, designs, strict=True):
+        for label, cell in design.items():
+            if label in ("Training", "Weighting", "Evaluation"):
+                first, _, last = cell.partition(" to ")
+                cells |= {f"{label} from": first, f"{label} to": last or first}
+            else:
+                cells[label] = cell
+    return narrow
 
 
 def _weights(fit: Results) -> dict[str, str]:

@@ -84,7 +84,7 @@ def summarise_staggered(res: StaggeredResults, alpha: float) -> Summary:
         *_ensemble(settings),
         ["Inference", "placebo assignments of the same dates to the controls"],
     ]
-    effect, notes = _effect(res, alpha, "placebo")
+    effect, notes = _effect(res, alpha, "staggered")
     like = max(abs(unit.att) for unit in units)
     rows = [
         [
@@ -255,19 +255,21 @@ def _spaced(cells: list[Number]) -> list[str]:
 
 
 def _why_infinite(smallest: float, alpha: float, inference: str) -> str:
+    ranked = inference in ("placebo", "staggered")
+    fix = "add controls" if inference == "staggered" else "use inference='ttest'"
     if smallest > alpha:
         count = round(1 / smallest)
-        cause = plural(count - 1, "placebo") if inference == "placebo" else plural(count, "period")
+        cause = plural(count - 1, "placebo") if ranked else plural(count, "period")
         return (
             f"The interval is infinite: {cause} cannot give a p-value below 1/{count} = "
-            f"{smallest:.3f}. Ask for a lower level, or use inference='ttest'."
+            f"{smallest:.3f}. Ask for a lower level, or {fix}."
         )
     cause = (
         "too many placebos have no error to scale by"
-        if inference == "placebo"
+        if ranked
         else "the learners can absorb an effect of any size"
     )
-    return f"The interval is infinite: {cause}. Use another inference."
+    return f"The interval is infinite: {cause}. Change the learners, or {fix}."
 
 
 def _null(analysis: Analysis) -> str:

@@ -118,3 +118,16 @@ def test_warnings(data):
 def test_bad_plans(data, options, message):
     with pytest.raises(SynthError, match=message):
         plan(data, **options)
+
+
+def test_effects_are_distances_from_the_null():
+    data = make_panel(periods=120)
+    with pytest.warns(SynthWarning, match="null= does not move the curve"):
+        moved = plan(data, null=2)
+    pd.testing.assert_frame_equal(moved.table, plan(data).table)
+
+
+def test_the_plotted_curve_reaches_the_target_at_the_detectable_effect():
+    res = plan(make_panel(periods=120), effects=[10])
+    effects, power = max((line.get_data() for line in res.plot().lines), key=lambda xy: len(xy[0]))
+    assert np.interp(res.mde, effects, power) == pytest.approx(0.8)

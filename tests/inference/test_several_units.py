@@ -105,3 +105,8 @@ def test_a_short_history_is_named(data):
     always = data.assign(treated=data["time"] >= data["unit"].map({"u0": 31, "u5": 0}))
     with pytest.raises(SynthError, match="u5"):
         staggered(always, None)
+
+
+def test_an_infinite_staggered_interval_gets_advice_that_works():
+    res = run(make_panel(), treated=None, treat_time={"u0": 31, "u1": 35})
+    assert "lower level, or add controls" in res.summary().as_markdown()

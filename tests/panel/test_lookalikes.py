@@ -1,10 +1,11 @@
 """Columns that would spoil an analysis if they were swept in."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import make_panel, planted, run, wide
 
-from synthlearn import SynthWarning, datasets
+from synthlearn import SynthError, SynthWarning, datasets
 
 WIDE = {"unit": None, "time": None, "treated": None}
 FORMS = [
@@ -53,3 +54,13 @@ def test_a_year_among_the_controls_warns(data):
     frame = wide(data).reset_index(drop=True).assign(year=range(1980, 2020))
     with pytest.warns(SynthWarning, match="pass time='year'"):
         run(frame, "u0 ~ .", **WIDE)
+
+
+@pytest.mark.parametrize("when", [range(1980, 2020), pd.date_range("2020", periods=40).astype(str)])
+def test_an_index_left_over_from_a_sort_is_refused(data, when):
+    frame = wide(data).assign(when=when).reset_index(drop=True)
+    stale = frame[::-1].reset_index(drop=True).sort_values("when")
+    with pytest.raises(SynthError, match="Pass time='when'"):
+        run(stale, "u0 ~ u1 + u2", **WIDE)
+    shuffled = frame.sample(frac=1, random_state=0)
+    assert run(shuffled, "u0 ~ u1 + u2", **WIDE).att == run(frame, "u0 ~ u1 + u2", **WIDE).att

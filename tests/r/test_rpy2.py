@@ -1,7 +1,11 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, make_panel, run
+from helpers import assert_same, make_panel, run, wide
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from synthlearn import LearnerError, SynthError, SynthWarning, synth_test
 from synthlearn.r import RLearner, arima, cv_glmnet, random_forest, serial, to_r
@@ -56,6 +60,22 @@ def test_an_lm_learner_equals_ols_even_with_workers(data):
     )
     assert_same(res, expected, 1e-12)
     pd.testing.assert_frame_equal(res.placebo.table, expected.placebo.table)
+
+
+def test_an_r_learner_may_end_a_pipeline(data):
+    learner = make_pipeline(StandardScaler(), RLearner("function(x, y) lm(y ~ ., data = x)"))
+    res = run(data, learners=[learner], placebo=True, n_jobs=2)
+    assert_same(res, run(data, learners=["ols"]))
+    with pytest.raises(SynthError, match="cannot be pickled"):
+        pickle.dumps(res)
+
+
+def test_row_names_are_the_periods(r, data):
+    series = {name: ", ".join(map(repr, column.tolist())) for name, column in wide(data).items()}
+    r(f"w <- data.frame({', '.join(f'{name} = c({v})' for name, v in series.items())})")
+    call = {"formula": "u0 ~ .", "unit": None, "time": None}
+    assert_same(run(r("w"), **call), run(data))
+    assert_same(run(r("`rownames<-`(w, 1981:2020)"), treat_time=2011, **call), run(data))
 
 
 def test_the_papers_tools_are_seeded_and_leave_rs_seed_alone(r):

@@ -6,6 +6,7 @@ import subprocess
 from html.parser import HTMLParser
 
 import maketables
+import pandas as pd
 import pytest
 from helpers import make_panel, planted, run
 from statsmodels.iolib.summary import Summary
@@ -208,3 +209,10 @@ def test_other_table_makers(data):
     table = maketables.ETable(fits, coef_fmt="b:.3f [ci95l:.3f]").make(type="tex")
     assert f"{fits[0].att:.3f}" in table
     assert f"{fits[0].conf_int().iloc[0, 0]:.3f}" in table
+
+
+def test_five_daily_fits_share_one_table(data):
+    data["time"] = pd.Timestamp("2021-02-28") + pd.to_timedelta(data["time"], unit="D")
+    table = compare([run(data, treat_time="2021-03-31")] * 5)
+    assert table.as_latex().count("toprule") == 1
+    assert "Evaluation to" + ",2021-04-09" * 5 in table.as_csv()

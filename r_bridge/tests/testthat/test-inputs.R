@@ -1,0 +1,74 @@
+needs_python()
+
+run_wide <- function(formula, data, ..., learners = "ols") {
+  quietly(synth_test(formula, data, ..., learners = learners, n_boot = 199))
+}
+
+test_that("row names are periods, but stale row numbers are refused", {
+  w <- make_wide(make_panel())
+  base <- run_wide(u0 ~ u1 + u2, w, treat_time = 31)
+  sorted <- `rownames<-`(w[40:1, ], NULL)
+  sorted <- sorted[order(sorted$day), ]
+  expect_error(run_wide(u0 ~ u1 + u2, sorted, treat_time = 31), "not in the rows' order")
+  rownames(w) <- 1981:2020
+  expect_equal(run_wide(u0 ~ u1 + u2, w[40:1, ], treat_time = 2011)$att, base$att)
+})
+
+test_that("a control called y does not stand in for an R learner's outcome", {
+  w <- transform(make_wide(make_panel()), y = u1)
+  own <- run_wide(u0 ~ y + u2, w, treat_time = 31, learners = function(x, y) lm(y ~ ., data = x))
+  expect_equal(own$att, run_wide(u0 ~ u1 + u2, w, treat_time = 31)$att)
+})
+
+test_that("a term may come from another frame, or from a series' calendar", {
+  d <- make_panel()
+  expect_equal(numbers(run(y ~ controls + log(d$price))), numbers(run(y ~ controls + log(price))))
+  months <- data.frame(Seatbelts, month = rep(1:12, 16))
+  expect_equal(
+    run_wide(front ~ rear | factor(cycle(Seatbelts)), Seatbelts, treatment = "law")$att,
+    run_wide(front ~ rear | factor(month), months, treatment = "law")$att
+  )
+})
+
+test_that("stray names, infinite dates and large codes change nothing", {
+  d <- make_panel()
+  base <- run()
+  expect_equal(synth_retest(base, coef(base))$pvalue, synth_retest(base, base$att)$pvalue)
+  expect_equal(run(treat_time = c(`75%` = as.Date("2021-03-31")))$att, base$att)
+  expect_equal(run(data = transform(d, never = day + Inf))$att, base$att)
+  d$unit <- 1e5 * as.numeric(d$unit)
+  expect_equal(run(data = d, treated = NULL, treat_time = c(`1e+05` = "2021-03-31"))$att, base$att)
+  skip_if_not_installed("haven")
+  d$unit <- haven::labelled(d$unit, c(u0 = 1e5))
+  expect_equal(run(data = d, treated = NULL, treat_time = c(u0 = "2021-03-31"))$att, base$att)
+})
+
+test_that("a ts split takes periods as window() does", {
+  split <- list(train = list(c(1969, 1), c(1975, 12)), weight = list(c(1976, 1), c(1983, 1)))
+  expect_equal(
+    run_wide(front ~ rear, Seatbelts, treatment = "law", split = split)$att,
+    run_wide(front ~ rear, Seatbelts, treatment = "law", split = 84)$att
+  )
+})
+
+test_that("a staggered fit's units and a backdated fit take further tests", {
+  fit <- run(treated = NULL, treat_time = c(u0 = "2021-03-31", u1 = "2021-03-25"))
+  alone <- run(y ~ controls(exclude = "u1"))
+  expect_equal(synth_retest(fit$units$u0, 0.3), synth_retest(alone, 0.3))
+  expect_equal(synth_leave_one_out(fit$units$u0), synth_leave_one_out(alone))
+  early <- quietly(synth_backdate(fit$units$u0, "2021-03-21"))
+  expect_equal(synth_retest(early)$pvalue, quietly(synth_backdate(alone, "2021-03-21"))$pvalue)
+  expect_output(print(fit), "says why the interval is infinite")
+})
+
+test_that("every fit gets its own column", {
+  fit <- run()
+  expect_match(synth_compare(list(a = fit, fit, fit))$latex, "a & (2) & (3)", fixed = TRUE)
+  expect_error(synth_compare(list(a = fit, a = fit)), "same name")
+  expect_error(run(unit = c("unit", "day")), "no column", class = "synth_input_error")
+})
+
+test_that("Ctrl-C is an interrupt, not an error", {
+  stopped <- function(x, y) signalCondition(structure(list(), class = c("interrupt", "condition")))
+  expect_equal(tryCatch(run(learners = stopped), interrupt = function(e) "stopped"), "stopped")
+})
