@@ -1,53 +1,54 @@
 # What Python asks of R. It ships with the Python package, so that reticulate and rpy2 run the
 # same code and both ends of the exchange are always of one version.
-#
-# The value is a function of a formula and a list of R functions. It returns the callback, which
-# takes a serialized request and gives a serialized reply.
+
+with_seed <- function(seed, code) {
+  before <- globalenv()$.Random.seed
+  on.exit({
+    if (is.null(before)) {
+      set.seed(NULL)
+    } else {
+      assign(".Random.seed", before, envir = globalenv()) # nolint: object_name_linter.
+      sample.int(1, 0) # loads the seed, or reticulate would write the learner's state over it
+    }
+  })
+  set.seed(seed)
+  code
+}
+
+# The formula's text, and the caller's vectors in it that have a value for each row.
+read_formula <- function(formula, columns, rows) {
+  scope <- environment(formula)
+  per_row <- function(x) is.atomic(x) && length(x) == rows
+  outcome <- formula[[2]]
+  if (is.call(outcome) && deparse(outcome[[1]]) %in% c("+", "-", "*", "/", "^", "(")) {
+    formula[[2]] <- call("I", outcome)
+  }
+  # Terms such as d$price and cycle(series) are vectors of the caller's too.
+  taken <- list()
+  as_columns <- function(term) {
+    if (deparse(term[[1]])[1] %in% c("$", "[[", "cycle", "time")) {
+      value <- tryCatch(eval(term, scope), error = function(e) NULL)
+      if (per_row(value)) {
+        taken[[deparse1(term)]] <<- value
+        return(as.name(deparse1(term)))
+      }
+    }
+    for (i in seq_along(term)[-1]) if (is.call(term[[i]])) term[[i]] <- as_columns(term[[i]])
+    term
+  }
+  formula <- as_columns(formula)
+  outside <- setdiff(all.vars(formula), c(columns, "controls", "covariates", "."))
+  found <- Filter(per_row, mget(outside, scope, inherits = TRUE, ifnotfound = list(NULL)))
+  list(text = enc2utf8(deparse1(formula)), columns = list2DF(c(found, taken)))
+}
+
+# The file's value: from a formula and a list of R functions it makes the callback, which takes a
+# serialized request and gives a serialized reply.
 function(formula, functions) {
   scope <- if (is.null(formula)) globalenv() else environment(formula)
 
-  with_seed <- function(seed, code) {
-    before <- globalenv()$.Random.seed
-    on.exit({
-      if (is.null(before)) {
-        set.seed(NULL)
-      } else {
-        assign(".Random.seed", before, envir = globalenv()) # nolint: object_name_linter.
-        sample.int(1, 0) # loads the seed, or reticulate would write the learner's state over it
-      }
-    })
-    set.seed(seed)
-    code
-  }
-
   answers <- list(
-    # The formula's text, and the caller's vectors in it that have a value for each row.
-    formula = function(columns, rows) {
-      outcome <- formula[[2]]
-      if (is.call(outcome) && deparse(outcome[[1]]) %in% c("+", "-", "*", "/", "^", "(")) {
-        formula[[2]] <- call("I", outcome)
-      }
-      taken <- list()
-      as_columns <- function(term) {
-        if (deparse(term[[1]])[1] %in% c("$", "[[", "cycle", "time")) {
-          value <- tryCatch(eval(term, scope), error = function(e) NULL)
-          if (per_row(value)) {
-            taken[[deparse1(term)]] <<- value
-            return(as.name(deparse1(term)))
-          }
-        }
-        for (i in seq_along(term)[-1]) if (is.call(term[[i]])) term[[i]] <- as_columns(term[[i]])
-        term
-      }
-      per_row <- function(x) is.atomic(x) && length(x) == rows
-      formula <- as_columns(formula)
-      keywords <- c("controls", "covariates", ".")
-      outside <- setdiff(all.vars(formula), c(columns, keywords))
-      found <- mget(outside, scope, inherits = TRUE, ifnotfound = list(NULL))
-      found <- c(Filter(per_row, found), taken)
-      text <- paste(deparse(formula, width.cutoff = 500L), collapse = " ")
-      list(text = enc2utf8(text), columns = list2DF(found))
-    },
+    formula = function(columns, rows) read_formula(formula, columns, rows),
 
     # R's own prediction machinery, so scale(), poly() and splines learn from training rows alone.
     matrix = function(term, frame, train) {

@@ -17,7 +17,8 @@ from synthlearn.r.values import decode, encode
 
 
 def callbacks() -> str:
-    return files("synthlearn.r").joinpath("callbacks.R").read_text()
+    """callbacks.R as one expression, which leaves nothing in the user's workspace."""
+    return "local({\n" + files("synthlearn.r").joinpath("callbacks.R").read_text() + "})"
 
 
 class Session:

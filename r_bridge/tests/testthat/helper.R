@@ -30,6 +30,10 @@ run <- function(formula = y ~ controls, data = make_panel(), ...) {
   quietly(do.call(synthlearn::synth_test, c(list(formula, data), options)))
 }
 
+run_wide <- function(formula, data, ..., learners = "ols") {
+  quietly(synthlearn::synth_test(formula, data, ..., learners = learners, n_boot = 199))
+}
+
 numbers <- function(fit) {
   unname(c(fit$att, confint(fit), fit$pvalue, fit$critical_values, weights(fit), fitted(fit)))
 }

@@ -1,9 +1,5 @@
 needs_python()
 
-run_wide <- function(formula, data, ..., learners = "ols") {
-  quietly(synth_test(formula, data, ..., learners = learners, n_boot = 199))
-}
-
 test_that("row names are periods, but stale row numbers are refused", {
   w <- make_wide(make_panel())
   base <- run_wide(u0 ~ u1 + u2, w, treat_time = 31)
