@@ -307,8 +307,8 @@ def power(res: PowerResults) -> Charts:
             dash="12",
             width=1,
         ),
-        Layer("line", x, rate),
-        Layer("points", x, rate, label="Power"),
+        Layer("line", x, rate),  # also through the effects tried in search of the detectable one
+        Layer("points", plan.effects, res.table["power"].to_numpy(), label="Power"),
     ]
     xlabel = (
         f"Planted effect on {shortened(res._curve.panel.outcome)}" + ", in percent" * plan.percent
