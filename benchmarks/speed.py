@@ -72,8 +72,17 @@ def output(*command, **options):
     return subprocess.check_output([str(part) for part in command], text=True, cwd=HERE, **options)
 
 
+def r_has(*packages):
+    if shutil.which("Rscript"):
+        probe = ["Rscript", "-e", "find.package(commandArgs(TRUE))", *packages]
+        if subprocess.run(probe, capture_output=True).returncode == 0:
+            return True
+    print(f"\nNot timed in R, which needs the packages {', '.join(packages)}.")
+    return False
+
+
 def bootstrap():
-    rows = []
+    rows, has_boot = [], r_has("boot")
     for pool, Tw, learners in [(57, 20, 4), (160, 140, 53), (2000, 1500, 10)]:
         random = np.random.default_rng(0)
         data = random.normal(size=pool), random.normal(size=(pool, learners)), Tw
@@ -88,11 +97,7 @@ def bootstrap():
             20,
         )
         arch = seconds(partial(stock.arch_draws, *data, 0.1, 10000), 3)
-        in_r = (
-            float(output("Rscript", "tsboot.R", pool, Tw, learners))
-            if shutil.which("Rscript")
-            else np.nan
-        )
+        in_r = float(output("Rscript", "tsboot.R", pool, Tw, learners)) if has_boot else np.nan
         rows.append(
             [(pool, Tw, learners), f"{1000 * ours:.1f}", f"{arch / ours:.0f}", f"{in_r / ours:.0f}"]
         )
@@ -210,8 +215,8 @@ def workers():
 
 
 def from_r():
-    if not shutil.which("Rscript"):
-        return print("\nR is not installed, so the call from R is not timed.")
+    if not r_has("reticulate", "generics"):
+        return
     with tempfile.TemporaryDirectory() as scratch:
         panel(1000, 99).to_csv(f"{scratch}/panel.csv", index=False)
         output(
