@@ -4,32 +4,30 @@ Rates are averaged over panels, and ratios are geometric means. Analyses within 
 data, so the errors come from resampling units and are a lower bound.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from common import PANELS, arguments, quietly, show, untreated_panel
 from joblib import Parallel, delayed
 
+from synthlearn.learners.synthetic import simplex_weights
+
+
+def analyse(data, unit, start, **options):
+    return quietly(
+        "y ~ controls", data, unit="unit", time="time", treated=unit, treat_time=start, **options
+    )
+
 
 def classic_control(data, unit, start):
     """Synthetic control's ATT and pre-treatment RMSE, fitted on all pre-treatment periods."""
-    res = quietly(
-        "y ~ controls",
-        data,
-        unit="unit",
-        time="time",
-        treated=unit,
-        treat_time=start,
-        learners=["sc"],
-        refit=True,
-        placebo=False,
-    )
+    res = analyse(data, unit, start, learners=["sc"], refit=True, placebo=False)
     return res.att, np.sqrt(np.mean(res.effects[res.effects.index < start] ** 2))
 
 
 def classic_width(data, unit, start):
     """Classic SC's ATT, and the width of its 90% placebo interval scaled by pre-treatment RMSE."""
-    from synthlearn.learners.synthetic import simplex_weights
-
     att, scale = classic_control(data, unit, start)
     wide = data.pivot(index="time", columns="unit", values="y").drop(columns=unit)
     values, before, ratios = wide.to_numpy(), wide.index < start, []
@@ -42,18 +40,7 @@ def classic_width(data, unit, start):
 
 def one_unit(name, unit):
     data, start = untreated_panel(name), PANELS[name][-1]
-
-    def run(**options):
-        return quietly(
-            "y ~ controls",
-            data,
-            unit="unit",
-            time="time",
-            treated=unit,
-            treat_time=start,
-            **options,
-        )
-
+    run = partial(analyse, data, unit, start)
     default, refit = run(), run(refit=True, n_boot=99)
     others = {method: run(inference=method, placebo=False) for method in ("conformal", "ttest")}
     classic, width = classic_width(data, unit, start)

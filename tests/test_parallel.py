@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+from contextlib import contextmanager
 
 import joblib
 import pandas as pd
@@ -44,11 +45,11 @@ def assert_identical(first, second):
         pd.testing.assert_frame_equal(a, b, check_exact=True)
 
 
-@pytest.fixture(scope="module")
-def cluster():
+@contextmanager
+def local_client(workers):
     with (
         LocalCluster(
-            n_workers=2,
+            n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,
@@ -56,6 +57,12 @@ def cluster():
         ) as local,
         Client(local) as client,
     ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with local_client(2) as client:
         yield client
 
 
@@ -70,17 +77,7 @@ def test_a_backend_that_cannot_stream():
 
 @pytest.mark.parametrize("threads_seen", [1, 2])
 def test_dask_with_one_worker_left(threads_seen, monkeypatch):
-    with (
-        LocalCluster(
-            n_workers=1,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False},
-        ) as local,
-        Client(local) as client,
-        joblib.parallel_config(backend="dask"),
-    ):
+    with local_client(1) as client, joblib.parallel_config(backend="dask"):
         # With 2, the other worker goes just after we count, and before joblib does.
         monkeypatch.setattr(client, "nthreads", lambda: {"workers": threads_seen})
         assert run_all(pow, 2, [1, 2, 3], "", Workers()) == [2, 4, 8]

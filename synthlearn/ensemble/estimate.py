@@ -46,6 +46,10 @@ class Fit:
         return self.scheme.honest_gaps(self.y[rows], self.trained.values[rows])
 
     @property
+    def held_out_rmse(self) -> float:
+        return float(np.sqrt(np.mean(self.held_out_gaps**2)))
+
+    @property
     def held_out_losses(self) -> np.ndarray:
         """Each learner's mean squared error in the weighting window."""
         rows = self.windows.weight

@@ -25,7 +25,7 @@ class Conformal:
         self._regression = Regression(panel, fit.windows.train, settings.time_effects)
         self._rows = np.array([*fit.windows.pre, *fit.windows.evaluate])
         self._tried: dict[float, np.ndarray] = {}
-        self._step = float(np.sqrt(np.mean(fit.held_out_gaps**2))) or abs(fit.att) or 1.0
+        self._step = fit.held_out_rmse or abs(fit.att) or 1.0
 
     def test(self, null: np.ndarray, kind: str) -> HypothesisTest:
         residuals = self._residuals(null)

@@ -42,7 +42,7 @@ def band_radius(analysis: Analysis, alpha: float) -> np.ndarray:
     gaps = fit.held_out_gaps
     rho = gaps[1:] @ gaps[:-1] / (gaps @ gaps or 1.0)
     df = max(2.0, len(gaps) * (1 - rho**2) / (1 + rho**2))
-    return np.full(len(treated), -stdtrit(df, alpha / 2) * np.sqrt(np.mean(gaps**2)))
+    return np.full(len(treated), -stdtrit(df, alpha / 2) * fit.held_out_rmse)
 
 
 def leave_one_out(panel: Panel, settings: Settings) -> list[float]:

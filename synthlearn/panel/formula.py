@@ -35,11 +35,7 @@ class Formula:
     def unused_numbers(self, data: Columns, reserved: Collection[str]) -> list[str]:
         """The numeric columns that play no part yet."""
         taken = {*reserved, *self.outcome.columns, *(str(term) for term in self.removed)}
-        taken |= {
-            term.columns[0]
-            for term in self.terms
-            if term.own and len(term.tokens) == 1 and term.columns
-        }
+        taken |= {term.column for term in self.terms if term.own and term.column}
         return [name for name in data.names if name not in taken and holds_numbers(data[name])]
 
     def add_columns(self, names: list[str]) -> None:

@@ -61,10 +61,12 @@ def compare(
     if not fits or not all(isinstance(fit, Results) for fit in fits):
         raise SynthError("compare takes a list or a dict of the results of synth_test.")
 
+    # Windows between full dates take two rows each, so that more fits share the page.
+    two_rows = any(isinstance(fit, SynthResults) and _has_long_windows(fit) for fit in fits)
     sections = [
         [_estimate(fit, alpha, stars) for fit in fits],
         [_tests(fit, alpha) for fit in fits],
-        _narrowed([_design(fit) for fit in fits]),
+        [_design(fit, two_rows) for fit in fits],
     ]
     if weights:
         sections.append([_weights(fit) for fit in fits])
@@ -110,7 +112,11 @@ def _tests(fit: Results, alpha: float) -> dict[str, str]:
     return cells
 
 
-def _design(fit: Results) -> dict[str, str]:
+def _has_long_windows(fit: SynthResults) -> bool:
+    return len(fit._panel.calendar.span(fit._fit.windows.train)) >= 20
+
+
+def _design(fit: Results, two_rows: bool) -> dict[str, str]:
     first = fit if isinstance(fit, SynthResults) else next(iter(fit._units.values()))
     panel, windows, settings = first._panel, first._fit.windows, first._analysis.settings
     cells = {
@@ -126,27 +132,17 @@ def _design(fit: Results) -> dict[str, str]:
             "Weighting": windows.weight,
             "Evaluation": windows.evaluate,
         }
-        cells |= {name: panel.calendar.span(rows) for name, rows in spans.items()}
+        for name, rows in spans.items():
+            if two_rows:
+                cells[f"{name} from"] = panel.calendar.name(rows[0])
+                cells[f"{name} to"] = panel.calendar.name(rows[-1])
+            else:
+                cells[name] = panel.calendar.span(rows)
     return cells | {
         "Time effects": "yes" if settings.time_effects else "no",
         "Bias term": settings.bias if not settings.refit else "refitted",
         "Inference": settings.inference if fit is first else "placebo",
     }
-
-
-def _narrowed(designs: list[dict[str, str]]) -> list[dict[str, str]]:
-    """Give windows between full dates two rows each, so that more fits share the page."""
-    if all(len(design.get("Training", "")) < 20 for design in designs):
-        return designs
-    narrow: list[dict[str, str]] = [{} for _ in designs]
-    for cells, design in zip(narrow, designs, strict=True):
-        for label, cell in design.items():
-            if label in ("Training", "Weighting", "Evaluation"):
-                first, _, last = cell.partition(" to ")
-                cells |= {f"{label} from": first, f"{label} to": last or first}
-            else:
-                cells[label] = cell
-    return narrow
 
 
 def _weights(fit: Results) -> dict[str, str]:

@@ -289,7 +289,6 @@ def _tests(res: SynthResults) -> Table:
 
 
 def _learners(res: SynthResults) -> Table:
-    own = float(np.sqrt(np.mean(res._fit.held_out_gaps**2)))
     like = float(res.rmse.median())
     rows = [
         [name, fixed(weight), number(res.rmse[name], like)] for name, weight in res.weights.items()
@@ -297,6 +296,6 @@ def _learners(res: SynthResults) -> Table:
     total = [
         f"Ensemble ({res.effective_learners:.1f} effective)",
         fixed(res.weights.sum()),
-        number(own, like),
+        number(res._fit.held_out_rmse, like),
     ]
     return Table(["Learner", "Weight", "Held-out RMSE"], [*rows, [], total])

@@ -216,3 +216,9 @@ def test_five_daily_fits_share_one_table(data):
     table = compare([run(data, treat_time="2021-03-31")] * 5)
     assert table.as_latex().count("toprule") == 1
     assert "Evaluation to" + ",2021-04-09" * 5 in table.as_csv()
+
+
+def test_a_period_may_have_to_in_its_name(data):
+    names = [f"day {7 * i + 1} to {7 * i + 7}" for i in range(40)]
+    data["time"] = pd.Categorical.from_codes(data["time"] - 1, names, ordered=True)
+    assert "Training from,day 1 to 7\n" in compare([run(data, treat_time=names[30])]).as_csv()
