@@ -65,6 +65,8 @@ def summarise(res: SynthResults, alpha: float) -> Summary:
             "Placebos rerun the analysis with controls cast as treated. No effect exists there, so "
             "a sound bootstrap rejects about 5% of them."
         )
+        if res.inference != "bootstrap":
+            notes[-1] += " This fit's tests and intervals do not use the bootstrap."
     tables.append(_learners(res))
     notes.append(
         "Held-out RMSE: the error in the weighting window, after training on the training window."

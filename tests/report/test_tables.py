@@ -218,6 +218,12 @@ def test_five_daily_fits_share_one_table(data):
     assert "Evaluation to" + ",2021-04-09" * 5 in table.as_csv()
 
 
+def test_the_summary_says_when_the_bootstrap_plays_no_part(data):
+    for refit in (False, True):
+        text = run(data, placebo=True, refit=refit).summary().as_markdown()
+        assert ("do not use the bootstrap" in text) == refit
+
+
 def test_a_period_may_have_to_in_its_name(data):
     names = [f"day {7 * i + 1} to {7 * i + 7}" for i in range(40)]
     data["time"] = pd.Categorical.from_codes(data["time"] - 1, names, ordered=True)
