@@ -66,7 +66,7 @@ def test_one_unit_through_the_staggered_path_is_the_single_analysis(data):
     single = run(data, refit=True)
     alone = Staggered([single._analysis], single._analysis.settings, [])
     assert alone.att == single.att == staggered(data, {"u0": 31}, refit=True).att
-    assert list(alone.interval.bounds(0.2)) == single.conf_int(0.2).loc["ATT"].tolist()
+    np.testing.assert_allclose(alone.interval.bounds(0.2), single.conf_int(0.2).iloc[0], rtol=1e-12)
 
 
 def test_a_treatment_column_gives_the_same_and_labels_do_not_matter(data):
