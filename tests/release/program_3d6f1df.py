@@ -1,19 +1,10 @@
-"""A user's program that touches every name in the release's API reference.
+"""A user's program that touches every name in the API reference of release 3d6f1df.
 
-`python program.py run OUT` records what it computes, and pickles its results.
-`python program.py open OUT PICKLES` records the same from results that were pickled before.
-It runs against the release too, so it must use nothing newer.
+It runs against that release too, so it must use nothing newer. See recording.py.
 """
 
-import inspect
-import pickle
-import sys
-import warnings
-from pathlib import Path
-
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
+from recording import each, exported, main, members, signatures
 from sklearn.linear_model import BayesianRidge
 
 import synthlearn
@@ -90,21 +81,12 @@ def analyses():
     }
 
 
-def members(item, names, prefix=""):
-    return {prefix + name: getattr(item, name) for name in names}
-
-
-def printed(summary):
-    formats = ["as_text", "as_latex", "as_html", "as_markdown", "as_csv"]
-    return [len(getattr(summary, name)()) > 100 for name in formats]
-
-
 def of_estimate(res):
     return members(res, ESTIMATE) | {
         "conf_int": res.conf_int(alpha=0.2),
         "effect_table.estimate": res.effect_table(alpha=0.2)["estimate"][:2],
         "effect_table": res.effect_table(alpha=0.2),
-        "summary": printed(res.summary(alpha=0.1)),
+        **exported(res.summary(alpha=0.1)),
     }
 
 
@@ -134,21 +116,19 @@ def of_staggered(res):
 
 def of_power(res):
     found = members(res, ["table", "false_positive_rate", "mde", "mde_range", "n_windows"])
-    return found | {"summary": printed(res.summary()), "plot": type(res.plot(ax=None)).__name__}
+    return found | exported(res.summary()) | {"plot": type(res.plot(ax=None)).__name__}
+
+
+def of_any(name, res):
+    if isinstance(res, synthlearn.SynthResults):
+        return of_single(res, thorough=name == "equal")
+    return (of_power if isinstance(res, synthlearn.PowerResults) else of_staggered)(res)
 
 
 def read(results):
-    found = {}
-    for name, res in results.items():
-        if isinstance(res, synthlearn.SynthResults):
-            values = of_single(res, thorough=name == "equal")
-        else:
-            values = (of_power if isinstance(res, synthlearn.PowerResults) else of_staggered)(res)
-        found |= {f"{name}: {member}": value for member, value in values.items()}
-        plt.close("all")
     fits = {name: results[name] for name in ("default", "ttest", "staggered")}
-    found["compare"] = printed(compare(fits, 0.1, stars=False, weights=False, title="Fits"))
-    return found
+    table = compare(fits, 0.1, stars=False, weights=False, title="Fits")
+    return each(results, of_any) | exported(table, "compare")
 
 
 def the_rest():
@@ -161,58 +141,8 @@ def the_rest():
     found["available"] = synthlearn.available_learners()[: len(LEARNERS)]
     for name in ("CalibrationWarning", "LearnerError", "SynthError", "SynthWarning"):
         found[name] = [base.__name__ for base in getattr(synthlearn, name).__mro__]
-    return found
-
-
-def signatures():
-    """Each public callable's parameters: their place if they have one, and their default."""
-    items = {
-        f"{module.__name__}.{name}": getattr(module, name)
-        for module in (synthlearn, datasets, studies, r)
-        for name in module.__all__
-    }
-    for name, item in list(items.items()):
-        if inspect.isclass(item) and not issubclass(item, Exception):
-            public = [member for member in dir(item) if not member.startswith("_")]
-            items |= {f"{name}.{member}": getattr(item, member) for member in public}
-    return {
-        f"{name}({p.name})": f"{place if p.kind is p.POSITIONAL_OR_KEYWORD else p.kind} {p.default}"
-        for name, item in items.items()
-        if inspect.isfunction(item) or inspect.ismethod(item) or name.endswith("Learner")
-        for place, p in enumerate(inspect.signature(item).parameters.values())
-    }
-
-
-def plain(value):
-    """Labels as text and numbers as an array, which any version of anything can compare."""
-    if isinstance(value, pd.Series | pd.DataFrame):
-        frame = pd.DataFrame(value)
-        text = frame.select_dtypes(exclude="number").astype(str).to_numpy().tolist()
-        labels = [list(map(str, frame.index)), list(map(str, frame.columns)), text]
-        return labels, frame.select_dtypes("number").to_numpy(float)
-    array = np.asarray(value)
-    return (None, array.astype(float)) if array.dtype.kind in "biuf" else (array.tolist(), [])
+    return found | signatures(synthlearn, datasets, studies, r)
 
 
 if __name__ == "__main__":
-    plt.switch_backend("agg")
-    warnings.simplefilter("ignore", synthlearn.SynthWarning)
-    mode, out, *stored = sys.argv[1:]
-    if mode == "run":
-        results = analyses()
-        pickles = {"fresh": pickle.dumps(results)}
-        found = read(results) | the_rest() | signatures()
-        pickles["used"] = pickle.dumps(results)  # now with whatever is computed on demand
-        pickles["summary"] = pickle.dumps(results["default"].summary())
-        pickles["text"] = results["default"].summary().as_text()
-    else:
-        pickles = pickle.loads(Path(stored[0]).read_bytes())["pickles"]
-        assert pickle.loads(pickles["summary"]).as_text() == pickles["text"]
-        found = {
-            f"{name} ({state})": value
-            for state in ("fresh", "used")
-            for name, value in read(pickle.loads(pickles[state])).items()
-        }
-    values = {name: plain(value) for name, value in found.items()}
-    record = {"package": synthlearn.__file__, "values": values, "pickles": pickles}
-    Path(out).write_bytes(pickle.dumps(record))
+    main(analyses, read, the_rest)

@@ -1,4 +1,4 @@
-# `Rscript program.R save FILE` stores fits, and `Rscript program.R open FILE` uses stored ones.
+# `Rscript PROGRAM save FILE` stores fits, and `Rscript PROGRAM open FILE` uses stored ones.
 library(synthlearn)
 mode <- commandArgs(TRUE)[1]
 file <- commandArgs(TRUE)[2]

@@ -1,0 +1,58 @@
+"""Running a release's program against a tree, and comparing the records."""
+
+import json
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from corrections import RELEASES
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parents[1]
+LATEST = RELEASES[-1]
+CLOSE = {"rtol": 1e-7, "atol": 1e-9, "equal_nan": True}
+
+
+def call(*command, tree, **variables):
+    settings = os.environ | {"PYTHONPATH": str(tree)} | variables
+    done = subprocess.run(list(map(str, command)), env=settings, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def unpack(release, folder):
+    """Take a release from git history."""
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", release])
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return Path(folder)
+
+
+def record(program, tree, out, stored=None):
+    """What a program computes with the package in `tree`: afresh, or from a `stored` record."""
+    how = ["open", out, stored] if stored else ["run", out]
+    call(sys.executable, HERE / f"program_{program}.py", *how, tree=tree)
+    found = pickle.loads(out.read_bytes())
+    assert Path(found["package"]).is_relative_to(tree)
+    return found
+
+
+def pinned(program):
+    return json.loads((HERE / "pinned.json").read_text(encoding="utf-8")).get(program, {})
+
+
+def same(name, old, new):
+    if ".as_" in name:  # an exported table may gain rows, but keeps its numbers in their order
+        rest = iter(new["numbers"])
+        return all(any(np.isclose(y, x, **CLOSE) for y in rest) for x in old["numbers"])
+    return (
+        old["labels"] == new["labels"]
+        and np.shape(old["numbers"]) == np.shape(new["numbers"])
+        and np.allclose(new["numbers"], old["numbers"], **CLOSE)
+    )
+
+
+def differences(old, new):
+    """The names of the old records that are lost or changed."""
+    return [name for name in old if name not in new or not same(name, old[name], new[name])]
