@@ -22,7 +22,7 @@ import stock
 from common import long_form, outside, quietly, show
 
 from synthlearn import datasets, synth_design, synth_power
-from synthlearn.ensemble.weights import Scheme
+from synthlearn.ensemble.paper_method.weights import Scheme
 from synthlearn.inference.bootstrap import Resampling, bootstrap_test
 from synthlearn.learners.registry import fresh, resolve_learners
 

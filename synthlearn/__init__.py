@@ -1,6 +1,7 @@
 """The Synthetic Learner: did this policy change this unit's outcome, and by how much?"""
 
 from synthlearn import datasets
+from synthlearn import stored as stored
 from synthlearn.api import synth_design, synth_power, synth_test
 from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning
 from synthlearn.learners.registry import available_learners, register_learner

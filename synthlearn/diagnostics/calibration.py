@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import betainc, stdtrit
 
 from synthlearn.diagnostics.concern import Concern
-from synthlearn.ensemble.estimate import Fit
-from synthlearn.ensemble.panel_method import PanelFit
+from synthlearn.ensemble.panel_method.estimate import PanelFit
+from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.errors import listing
 from synthlearn.panel.panel import Panel
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from synthlearn.diagnostics.breakaway import MATERIAL, mean_error
 from synthlearn.diagnostics.concern import Concern
-from synthlearn.ensemble.estimate import Fit
+from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import Windows
 from synthlearn.errors import listing

@@ -1,6 +1,6 @@
 """The estimate without each control."""
 
-from synthlearn.ensemble.estimate import Estimator
+from synthlearn.ensemble.paper_method.estimate import Estimator
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError
 from synthlearn.panel.panel import Panel

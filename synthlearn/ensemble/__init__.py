@@ -1,1 +1,1 @@
-"""The estimator: windows, learners' predictions, weights and the ATT."""
+"""The two estimators, a folder each, and the windows, predictions and settings that they share."""

@@ -60,3 +60,8 @@ class Counterfactual:
         y = self.y.copy()
         y[self.windows.evaluate] += effect
         return replace(self, y=y)
+
+
+def effective_number(weights: np.ndarray) -> float:
+    """1 when one learner has all the weight; the number of learners when weights are equal."""
+    return float(np.abs(weights).sum() ** 2 / np.sum(weights**2))

@@ -11,8 +11,8 @@ import numpy as np
 
 from synthlearn.diagnostics.concern import warning_text
 from synthlearn.diagnostics.leave_one_out import leave_one_out
-from synthlearn.ensemble.estimate import Fit
-from synthlearn.ensemble.panel_method import PanelFit
+from synthlearn.ensemble.panel_method.estimate import PanelFit
+from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import NotOffered
 from synthlearn.inference.bootstrap import Resampling, paper_test

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synthlearn.ensemble.estimate import Fit
+from synthlearn.ensemble.paper_method.estimate import Fit
+from synthlearn.ensemble.paper_method.weights import Scheme, exponential_weights
 from synthlearn.ensemble.settings import Settings
-from synthlearn.ensemble.weights import Scheme, exponential_weights
 from synthlearn.errors import SynthError
 from synthlearn.inference.blocks import Blocks, BlockSums, Resampler
 from synthlearn.inference.results import HypothesisTest, rank_test

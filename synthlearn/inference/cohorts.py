@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from synthlearn.inference.analysis import Analysis
-from synthlearn.inference.methods.trials import mean_se
 from synthlearn.inference.results import Interval, StudentInterval
 from synthlearn.inference.staggered import MANY, Staggered, mean_gap
 
@@ -53,7 +52,7 @@ class Cohorts(Staggered):
         shares = mean_gap(cohorts, periods)[1]
         parts = shares * [_se(cohort, periods(cohort)) for cohort in cohorts]
         variance = max(parts @ each[np.ix_(used, used)] @ parts for each in self._correlations)
-        df = shares @ [cohort.fit.trials.df for cohort in cohorts]
+        df = shares @ [cohort.fit.df for cohort in cohorts]
         return StudentInterval(estimate, float(np.sqrt(variance)), float(df))
 
     @cached_property
@@ -79,4 +78,4 @@ class Cohorts(Staggered):
 def _se(cohort: Analysis, rows: Sequence[int]) -> float:
     if rows[0] < cohort.panel.start:  # no trial reaches back before its origin
         return float(cohort.fit.gaps[: cohort.panel.start].std(ddof=1))
-    return mean_se(cohort.fit, rows)
+    return cohort.fit.mean_se(rows)

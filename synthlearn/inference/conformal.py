@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from synthlearn.ensemble.estimate import Fit
+from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.predict import Regression
 from synthlearn.ensemble.settings import Settings
 from synthlearn.inference.results import HypothesisTest, facing, rank_pvalue, rank_test

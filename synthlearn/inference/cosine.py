@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from synthlearn.ensemble.estimate import Fit
+from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.inference.results import StudentInterval
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from synthlearn.ensemble.estimate import Estimator, Fit
+from synthlearn.ensemble.paper_method.estimate import Estimator, Fit
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError, plural
 from synthlearn.inference.bootstrap import Resampling, gap_statistic, paper_test

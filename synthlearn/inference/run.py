@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import CalibrationWarning, SynthError, warn
 from synthlearn.inference.analysis import Analysis
@@ -32,10 +33,12 @@ def run(
     return analysis
 
 
-def analyse(panel: Panel, settings: Settings, notes: Sequence[str] = ()) -> Analysis:
+def analyse(
+    panel: Panel, settings: Settings, notes: Sequence[str] = (), cache: RoundCache | None = None
+) -> Analysis:
     inference, wanted = METHODS[settings.inference], settings.placebo
     with one_thread():
-        analysis = Analysis(panel, settings, inference.estimate(panel, settings), notes)
+        analysis = Analysis(panel, settings, inference.estimate(panel, settings, cache), notes)
     if wanted == "auto" and not inference.needs_placebos:
         wanted = not inference.by_cohort and len(panel.controls) >= max(
             AUTO_FEWEST, len(panel.treated) + 1

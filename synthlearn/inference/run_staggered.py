@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from synthlearn.ensemble.counterfactual import Counterfactual
-from synthlearn.ensemble.panel_method import PanelFit, estimate_cohort, tuned
+from synthlearn.ensemble.panel_method.estimate import PanelFit, estimate_panel, tuned
+from synthlearn.ensemble.panel_method.tuning import PANEL
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import CalibrationWarning, SynthError, warn
 from synthlearn.inference.analysis import Analysis
@@ -89,7 +90,7 @@ def _fit_unit(shared: tuple[list[Panel], Settings], place: tuple[int, int]) -> C
 
 
 def _by_cohort(panels: list[Panel], settings: Settings, notes: list[str]) -> Cohorts:
-    shared = panels, tuned(panels, settings)
+    shared = panels, tuned(panels, settings, PANEL)
     fits = run_all(_fit_cohort, shared, range(len(panels)), "Cohorts", settings.workers)
     cohorts, units = [], []
     for panel, (whole, *each) in zip(panels, fits, strict=True):
@@ -100,4 +101,4 @@ def _by_cohort(panels: list[Panel], settings: Settings, notes: list[str]) -> Coh
 
 
 def _fit_cohort(shared: tuple[list[Panel], Settings], k: int) -> list[PanelFit]:
-    return estimate_cohort(shared[0][k], shared[1], each=True)
+    return estimate_panel(shared[0][k], shared[1], PANEL, shared[0][k].treated)

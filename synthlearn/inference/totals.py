@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from synthlearn.ensemble.counterfactual import Counterfactual
-from synthlearn.ensemble.panel_method import estimate_cohort
+from synthlearn.ensemble.panel_method.estimate import estimate_panel
+from synthlearn.ensemble.panel_method.tuning import PANEL
 from synthlearn.inference.analysis import Analysis
 from synthlearn.inference.cohorts import Cohorts
 from synthlearn.inference.run import analyse
@@ -50,7 +51,7 @@ class Total:
             return [summed.fit]
         with one_thread():
             if summed.inference.by_cohort:
-                return [*estimate_cohort(summed.panel, settings, each=True)[1:]]
+                return [*estimate_panel(summed.panel, settings, PANEL, panel.treated)[1:]]
             alone = [replace(panel, treated=(j,)) for j in panel.treated]
             return [summed.inference.estimate(each, settings) for each in alone]
 

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from synthlearn.ensemble.adjustment import adjust
-from synthlearn.ensemble.panel_method import TAILS, estimate_panel
+from synthlearn.ensemble.panel_method.adjustment import adjust
+from synthlearn.ensemble.panel_method.estimate import estimate_panel
+from synthlearn.ensemble.panel_method.rounds import TREATED
+from synthlearn.ensemble.panel_method.tuning import PANEL
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError, listing, plural
-from synthlearn.inference.methods.trials import mean_se
 from synthlearn.inference.run import build_panel
 from synthlearn.inference.totals import log_base
 from synthlearn.panel.grid import find_units
@@ -80,7 +81,7 @@ def find_designs(source: Source, settings: Settings, brief: Brief) -> Designs:
     for duration in brief.duration:
         tried: dict[tuple[int, ...], Design] = {}
         with one_thread():
-            Y = adjust(replace(market.panel, start=market.cut)).panel.outcomes[: market.cut]
+            Y = adjust(replace(market.panel, start=market.cut), PANEL).panel.outcomes[: market.cut]
             screen = Screen(Y[:, market.units], market.pool, duration, np.mean(brief.size))
         # The screen's errors are in sample. Under a budget, the real method says by how much.
         inflation = 3.5
@@ -198,18 +199,19 @@ def _assess(shared: tuple[_Market, Settings, Brief, int], chosen: tuple[int, ...
     treated = tuple(market.units[list(chosen)].tolist())
     controls = tuple(j for j in market.units[market.pool].tolist() if j not in treated)
     start = len(market.panel.calendar) - duration
-    fit = estimate_panel(
-        replace(market.panel, treated=treated, controls=controls, start=start), settings
-    )
+    panel = replace(market.panel, treated=treated, controls=controls, start=start)
+    (fit,) = estimate_panel(panel, settings, PANEL)
     trials = fit.trials
-    unseen = (trials.units < 0) & (trials.origins >= market.cut)
+    unseen = (trials.units == TREATED) & (trials.origins >= market.cut)
     errors = [
         fit.att,
         *(trials.errors[unseen, settings.carryover :].mean(axis=1) * trials.scales[unseen]),
     ]
-    se = mean_se(fit, fit.windows.evaluate)
-    shown = np.sum(np.square(errors)) * (TAILS - 2) / TAILS  # as the scale of a t
+    se = fit.mean_se(fit.windows.evaluate)
+    shown = (
+        np.sum(np.square(errors)) * (fit.tuning.tails - 2) / fit.tuning.tails
+    )  # as the scale of a t
     real = max(se, np.sqrt((SCALE_WORTH * se**2 + shown) / (SCALE_WORTH + len(errors))))
     level = brief.alpha / (2 - abs(settings.side))
-    effect = (stdtrit(trials.df, brief.power) - stdtrit(trials.df, level)) * real
+    effect = (stdtrit(fit.df, brief.power) - stdtrit(fit.df, level)) * real
     return market.design(chosen, duration, effect * (settings.side or 1), brief)

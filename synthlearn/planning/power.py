@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.special import betainc
 
 from synthlearn import checks
-from synthlearn.ensemble.estimate import Fit
+from synthlearn.ensemble.panel_method.cache import RoundCache
+from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.settings import Settings
-from synthlearn.ensemble.trials import sharing_work
 from synthlearn.ensemble.windows import MIN_TRAIN
 from synthlearn.errors import SynthError, listing, plural
 from synthlearn.inference.analysis import Analysis
@@ -161,10 +161,8 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
     earliest = rows[starts[0]], rows[starts[0] + plan.duration - 1] + 1
     panel, notes = build_panel(source, Cohort(tuple(source.starts), rows, *earliest), settings)
     settings = replace(settings, placebo=METHODS[settings.inference].needs_placebos and "auto")
-    with sharing_work():
-        runs = run_all(
-            _analyse_window, (panel, settings, plan), starts, "Windows", settings.workers
-        )
+    shared = panel, settings, plan, RoundCache()
+    runs = run_all(_analyse_window, shared, starts, "Windows", settings.workers)
     windows = [
         Analysis(_window(panel, start, plan), settings, fit, placebos=placebos)
         for start, (fit, placebos, _) in zip(starts, runs, strict=True)
@@ -221,10 +219,10 @@ def _window(panel: Panel, start: int, plan: Plan) -> Panel:
 
 
 def _analyse_window(
-    shared: tuple[Panel, Settings, Plan], start: int
+    shared: tuple[Panel, Settings, Plan, RoundCache], start: int
 ) -> tuple[Fit, Placebos | None, list[bool]]:
-    panel, settings, plan = shared
-    untreated = analyse(_window(panel, start, plan), settings)
+    panel, settings, plan, cache = shared
+    untreated = analyse(_window(panel, start, plan), settings, cache=cache)
     return (
         untreated.fit,
         untreated.placebos,

@@ -10,17 +10,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from synthlearn.ensemble.combine import PRIOR
-from synthlearn.ensemble.rounds import memories
-from synthlearn.learners.blend import PENALTIES, Design, group_factor
+from synthlearn.ensemble.panel_method.rounds import memories
+from synthlearn.ensemble.panel_method.tuning import PANEL
+from synthlearn.learners.blend import PENALTIES, Training, group_factor
 
 BEAM = 12  # sets of each size that are extended
 
 
 class Screen:
     def __init__(self, Y: np.ndarray, pool: np.ndarray, duration: int, typical_size: float) -> None:
-        design, count = Design(Y, Y[:, :0]), Y.shape[1]
-        Z, noise = design.changes, design.noise or 1.0
+        training, count = Training(Y, Y[:, :0]), Y.shape[1]
+        Z, noise = training.changes, training.noise or 1.0
         penalty = PENALTIES["medium"] * group_factor(typical_size) * count * noise
         # A penalty falls only on a donor, so a huge one keeps a unit out of the pool.
         P = np.linalg.inv(Z.T @ Z + np.diag(np.where(pool, penalty, 1e6 * penalty)))
@@ -30,9 +30,12 @@ class Screen:
         # Past windows are few, and the best of many sets on them is mostly luck. The changes from
         # period to period are many, so they supply half of the loss.
         origins = np.unique(np.linspace(max(3, len(Y) // 4), len(Y) - duration, 100).astype(int))
-        rows = design.rows
+        rows, prior = training.controls, np.array(PANEL.prior)
         errors = np.array(
-            [rows[s : s + duration].mean(0) - PRIOR @ memories(s) @ rows[:s] for s in origins]
+            [
+                rows[s : s + duration].mean(0) - prior @ memories(s, PANEL) @ rows[:s]
+                for s in origins
+            ]
         )
         slow, fast = errors @ self.P / np.sqrt(len(errors)), Z @ self.P
         own = np.diag(self.P) ** 2

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from synthlearn import checks
+from synthlearn.ensemble.counterfactual import effective_number
+from synthlearn.ensemble.panel_method.rounds import TREATED
 from synthlearn.ensemble.settings import MAX_DRAWS
-from synthlearn.ensemble.weights import effective_number
 from synthlearn.errors import SynthError
 from synthlearn.inference.analysis import Analysis
 from synthlearn.inference.bootstrap import Resampling
@@ -220,7 +221,7 @@ class SynthResults(Estimate):
         panel, trials = self._panel, self._analysis.panel_fit("trials").trials
         since = np.array(self._fit.windows.evaluate) - panel.start
         columns = {
-            "unit": [panel.treated_name if j < 0 else panel.units[j] for j in trials.units],
+            "unit": [panel.treated_name if j == TREATED else panel.units[j] for j in trials.units],
             "start": panel.labels()[trials.origins],
             "att": trials.errors[:, since].mean(axis=1) * trials.scales,
             "scale": trials.scales,

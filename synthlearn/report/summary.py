@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from synthlearn.ensemble.weights import effective_number
+from synthlearn.ensemble.counterfactual import effective_number
 from synthlearn.errors import plural
 from synthlearn.inference.analysis import Analysis
 from synthlearn.inference.methods.base import Evidence

@@ -7,7 +7,7 @@ from helpers import assert_same, make_panel, planted, run, run_panel, wide
 from sklearn.linear_model import Ridge
 
 from synthlearn import LearnerError, SynthError, SynthWarning, compare, synth_power
-from synthlearn.learners.blend import BLENDS, CARRY, LEVEL_SHARE, Design
+from synthlearn.learners.blend import BLENDS, CARRY, LEVEL_SHARE, Training
 
 DATES = {"treated": None, "treat_time": {"u0": 28, "u1": 28, "u2": 34}}
 DESIGNS = [{}, {"treated": ["u0", "u1"]}, {"carryover": 3}, DATES]
@@ -18,7 +18,7 @@ DESIGNS = [{}, {"treated": ["u0", "u1"]}, {"carryover": 3}, DATES]
 def test_shared_work_matches_one_regression_for_each_trial(name, units):
     Y = wide(make_panel(units)).to_numpy()[:30]
     blend, count = BLENDS[name], units - 1
-    found = blend.all_weights(Design(Y[:, 1:], Y[:, :1]), np.arange(count))
+    found = np.hstack(blend.all_weights(Training(Y[:, 1:], Y[:, :1]), np.arange(count)))
     Y = Y - Y[:, 1:].mean(axis=1, keepdims=True)
     Z = Y[1:] - CARRY * Y[:-1]
     Z -= Z.mean(axis=0)

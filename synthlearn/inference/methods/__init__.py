@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from synthlearn import checks
+from synthlearn.ensemble.panel_method.tuning import PANEL
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError
 from synthlearn.inference.methods import base, bootstrap, conformal, placebo, trials, ttest
@@ -13,7 +14,7 @@ METHODS: dict[str, base.Inference] = {
     "placebo": placebo.PlaceboInference(),
     "conformal": conformal.ConformalInference(),
     "ttest": ttest.TTestInference(),
-    "trials": trials.TrialInference(),
+    "trials": trials.TrialInference(PANEL),
 }
 
 

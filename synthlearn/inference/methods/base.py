@@ -10,6 +10,7 @@ import numpy as np
 
 from synthlearn.diagnostics.concern import Concern
 from synthlearn.ensemble.counterfactual import Counterfactual
+from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import Windows
 from synthlearn.inference.bootstrap import Resampling
@@ -63,7 +64,9 @@ class Inference(ABC):
     def windows(self, timing: Timing, settings: Settings) -> Windows: ...
 
     @abstractmethod
-    def estimate(self, panel: Panel, settings: Settings) -> Counterfactual: ...
+    def estimate(
+        self, panel: Panel, settings: Settings, cache: RoundCache | None = None
+    ) -> Counterfactual: ...
 
     @abstractmethod
     def check(self, panel: Panel, windows: Windows, settings: Settings) -> list[str]:

@@ -11,9 +11,10 @@ from synthlearn.diagnostics import calibration
 from synthlearn.diagnostics.concern import Concern
 from synthlearn.diagnostics.covariates import idle_covariates, unadjusted
 from synthlearn.diagnostics.peers import error_growth
-from synthlearn.ensemble.estimate import Fit, estimate
+from synthlearn.ensemble.panel_method.cache import RoundCache
+from synthlearn.ensemble.paper_method.estimate import Fit, estimate
+from synthlearn.ensemble.paper_method.weights import default_eta
 from synthlearn.ensemble.settings import Settings
-from synthlearn.ensemble.weights import default_eta
 from synthlearn.ensemble.windows import Windows, make_windows
 from synthlearn.errors import SynthError
 from synthlearn.inference.bootstrap import Resampling
@@ -41,7 +42,7 @@ class PaperInference(Inference):
     def windows(self, timing: Timing, settings: Settings) -> Windows:
         return make_windows(timing, settings.split, settings.carryover)
 
-    def estimate(self, panel: Panel, settings: Settings) -> Fit:
+    def estimate(self, panel: Panel, settings: Settings, cache: RoundCache | None = None) -> Fit:
         return estimate(panel, settings)
 
     def check(self, panel: Panel, windows: Windows, settings: Settings) -> list[str]:

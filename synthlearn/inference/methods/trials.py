@@ -10,8 +10,10 @@ from scipy.special import stdtrit
 from synthlearn.diagnostics import calibration
 from synthlearn.diagnostics.concern import Concern
 from synthlearn.diagnostics.outlier import wild_period
-from synthlearn.ensemble.adjustment import adjust
-from synthlearn.ensemble.panel_method import PanelFit, estimate_panel
+from synthlearn.ensemble.panel_method.adjustment import adjust
+from synthlearn.ensemble.panel_method.cache import RoundCache
+from synthlearn.ensemble.panel_method.estimate import PanelFit, estimate_panel
+from synthlearn.ensemble.panel_method.tuning import Tuning
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import Windows, whole_history
 from synthlearn.errors import SynthError, listing, plural
@@ -39,6 +41,9 @@ class TrialInference(Inference):
     by_cohort = brief = scales_to_drift = True
     drift_level = 0.065
 
+    def __init__(self, tuning: Tuning) -> None:
+        self.tuning = tuning
+
     def configure(self, settings: Settings) -> None:
         if given := [n for n in PAPERS_OWN if getattr(settings, n) != getattr(Settings, n)]:
             raise SynthError(
@@ -49,11 +54,13 @@ class TrialInference(Inference):
     def windows(self, timing: Timing, settings: Settings) -> Windows:
         return whole_history(timing, settings.carryover)
 
-    def estimate(self, panel: Panel, settings: Settings) -> PanelFit:
-        return estimate_panel(panel, settings)
+    def estimate(
+        self, panel: Panel, settings: Settings, cache: RoundCache | None = None
+    ) -> PanelFit:
+        return estimate_panel(panel, settings, self.tuning, cache=cache)[0]
 
     def check(self, panel: Panel, windows: Windows, settings: Settings) -> list[str]:
-        slopes = adjust(panel).slopes
+        slopes = adjust(panel, self.tuning).slopes
         if idle := [c.name for c in panel.covariates if c.name not in slopes]:
             return [
                 f"The untreated data give no slope for {listing(idle)}, which never changes there "
@@ -62,12 +69,12 @@ class TrialInference(Inference):
         return []
 
     def interval_over(self, case: Fitted, rows: Sequence[int]) -> StudentInterval:
-        return StudentInterval(case.fit.mean_gap(rows), mean_se(case.fit, rows), case.fit.trials.df)
+        return StudentInterval(case.fit.mean_gap(rows), case.fit.mean_se(rows), case.fit.df)
 
     def test(self, case: Fitted, null: np.ndarray, kind: str, how: Resampling) -> HypothesisTest:
         fit, rows = case.fit, case.fit.windows.evaluate
         if kind == "average":
-            return StudentInterval(fit.att - null.mean(), mean_se(fit, rows), fit.trials.df).test()
+            return StudentInterval(fit.att - null.mean(), fit.mean_se(rows), fit.df).test()
         since = np.array(rows) - case.panel.start
         sizes = gap_statistic(fit.errors[:, since], kind)
         sizes += gap_statistic(fit.slope_errors[:, since], kind).sum()
@@ -78,7 +85,7 @@ class TrialInference(Inference):
 
     def band_radius(self, case: Fitted, alpha: float) -> np.ndarray:
         fit = case.fit
-        return -stdtrit(fit.trials.df, alpha / 2) * fit.se(np.eye(len(fit.y) - case.panel.start))
+        return -stdtrit(fit.df, alpha / 2) * fit.se(np.eye(len(fit.y) - case.panel.start))
 
     def joint_radius(self, case: Fitted, alpha: float) -> np.ndarray:
         """From each trial's worst period, or Šidák's where the trials are too few to say."""
@@ -105,7 +112,7 @@ class TrialInference(Inference):
         ]
 
     def seen_by_learners(self, panel: Panel) -> Panel:
-        return adjust(panel).panel
+        return adjust(panel, self.tuning).panel
 
     def describe(self, case: Fitted) -> str:
         trials = case.fit.trials
@@ -138,13 +145,6 @@ class TrialInference(Inference):
 
     def placebo_gaps(self, case: Fitted) -> np.ndarray | None:
         return case.fit.trials.paths if len(case.fit.trials.paths) else None
-
-
-def mean_se(fit: PanelFit, rows: Sequence[int]) -> float:
-    """The t scale of the mean gap over some periods since treatment."""
-    contrast = np.zeros(len(fit.y))
-    contrast[rows] = 1 / len(rows)
-    return float(fit.se(contrast[len(fit.windows.train) :]))
 
 
 def _count(fit: PanelFit) -> int:

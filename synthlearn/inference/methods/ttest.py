@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from synthlearn.ensemble.cross_fit import cross_fitted
-from synthlearn.ensemble.estimate import Fit
+from synthlearn.ensemble.panel_method.cache import RoundCache
+from synthlearn.ensemble.paper_method.cross_fit import cross_fitted
+from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.settings import Settings
 from synthlearn.inference.bootstrap import Resampling
 from synthlearn.inference.methods.base import Fitted
@@ -19,7 +20,7 @@ class TTestInference(PaperInference):
     interval_note = "Its p-value, for zero, and interval are a t-test on the folds' estimates."
     caveat, pools = FIXED_WEIGHTS, False
 
-    def estimate(self, panel: Panel, settings: Settings) -> Fit:
+    def estimate(self, panel: Panel, settings: Settings, cache: RoundCache | None = None) -> Fit:
         return cross_fitted(panel, settings)
 
     def interval(self, case: Fitted) -> StudentInterval:

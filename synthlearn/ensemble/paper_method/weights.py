@@ -59,8 +59,3 @@ def default_eta(pre_treatment: np.ndarray, periods: int) -> float:
     if np.sqrt(variance) <= 1e-13 * np.abs(pre_treatment).max():
         return 0.0
     return float(1 / (np.sqrt(periods) * variance))
-
-
-def effective_number(weights: np.ndarray) -> float:
-    """1 when one learner has all the weight; the number of learners when weights are equal."""
-    return float(np.abs(weights).sum() ** 2 / np.sum(weights**2))

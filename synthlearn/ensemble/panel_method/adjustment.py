@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from synthlearn.ensemble.panel_method.tuning import Tuning
 from synthlearn.errors import SynthError
-from synthlearn.learners.blend import CARRY
 from synthlearn.panel.panel import Covariate, Panel
 
 
@@ -19,7 +19,7 @@ class Adjustment:
     errors: np.ndarray  # by period: each row is an independent error that the slopes cause
 
 
-def adjust(panel: Panel) -> Adjustment:
+def adjust(panel: Panel, tuning: Tuning) -> Adjustment:
     """Least squares with unit and period effects, on partial differences, lest trends rule.
 
     A covariate that every unit has gets one slope. A series that all share can only tell them apart
@@ -39,13 +39,13 @@ def adjust(panel: Panel) -> Adjustment:
 
     # Shared series go first out of every other variable, or they would bias the pooled slopes.
     Z = np.column_stack([np.zeros((len(part), 0)), *shared.values()])
-    inverse, known = _inverse(_changes(Z[:start]))
+    inverse, known = _inverse(_changes(Z[:start], tuning))
 
     def net(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = np.where(seen, values[:, units], 0)
         values = values - values[:, : len(controls)].mean(axis=1, keepdims=True)
-        own = inverse @ _changes(values[:start])
-        return _changes(values - Z @ own, seen[1:])[seen[1:]], own
+        own = inverse @ _changes(values[:start], tuning)
+        return _changes(values - Z @ own, tuning, seen[1:])[seen[1:]], own
 
     residuals, own = net(panel.outcomes)
     if pooled:
@@ -95,8 +95,8 @@ def _kinds(panel: Panel, units: list[int]) -> tuple[list[Covariate], dict[str, n
     return pooled, shared
 
 
-def _changes(values: np.ndarray, seen: np.ndarray | bool = True) -> np.ndarray:
-    changes = values[1:] - CARRY * values[:-1]
+def _changes(values: np.ndarray, tuning: Tuning, seen: np.ndarray | bool = True) -> np.ndarray:
+    changes = values[1:] - tuning.carry * values[:-1]
     changes = changes - changes.mean(axis=0, where=seen)
     return changes * (np.abs(changes) > 1e-12 * np.abs(values).max(axis=0))
 

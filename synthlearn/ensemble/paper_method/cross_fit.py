@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from synthlearn.ensemble.estimate import Fit, weighted
+from synthlearn.ensemble.paper_method.estimate import Fit, weighted
 from synthlearn.ensemble.predict import Predictions
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from synthlearn.ensemble.counterfactual import Counterfactual
+from synthlearn.ensemble.paper_method.weights import Scheme, default_eta
 from synthlearn.ensemble.predict import Predictions, Regression
 from synthlearn.ensemble.settings import Settings
-from synthlearn.ensemble.weights import Scheme, default_eta
 from synthlearn.ensemble.windows import make_windows
 from synthlearn.panel.panel import Panel
 

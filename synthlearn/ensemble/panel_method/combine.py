@@ -1,0 +1,103 @@
+"""From trials to an ensemble: each trial's say, and each learner's anchor and weight."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from synthlearn.ensemble.panel_method.rounds import Gaps
+from synthlearn.ensemble.panel_method.tuning import Tuning
+from synthlearn.panel.panel import Panel
+
+
+@dataclass(frozen=True, eq=False)
+class Anchors:
+    """The average of its recent gaps by which each learner's forecast is moved."""
+
+    by_horizon: np.ndarray  # learner by horizon by memory; each row sums to one, or is zero
+    evaluated: slice  # the horizons that the ATT covers
+
+    @property
+    def of_att(self) -> np.ndarray:
+        """Learner by memory."""
+        return self.by_horizon[:, self.evaluated].mean(axis=1)
+
+    def errors(self, gaps: Gaps) -> np.ndarray:
+        """Learner by horizon by unit."""
+        return gaps.later - self.by_horizon @ gaps.recent
+
+    def att_errors(self, gaps: Gaps) -> np.ndarray:
+        """Their mean over the evaluated horizons: learner by unit."""
+        anchored = np.einsum("lm,lmu->lu", self.of_att, gaps.recent)
+        return gaps.later[:, self.evaluated].mean(axis=1) - anchored
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    anchors: Anchors
+    weights: np.ndarray
+    losses: np.ndarray  # each learner's mean squared error in the trials, then the ensemble's
+
+    @property
+    def anchored(self) -> bool:
+        return len(self.weights) > 1
+
+
+def combine(
+    panel: Panel, trials: Gaps, evaluated: slice, independent: float, tuning: Tuning
+) -> Ensemble:
+    learners, horizon, _ = trials.later.shape
+    alone = learners == 1  # it gets no anchor, and so stays as published
+    prior = np.zeros(len(tuning.prior)) if alone else np.array(tuning.prior)
+    anchors = Anchors(np.tile(prior, (learners, horizon, 1)), evaluated)
+    say = _say(panel, trials, anchors.att_errors(trials), tuning)
+    if not alone:
+        anchors = _fitted(anchors, trials, say, tuning.prior_trials / independent)
+
+    errors = anchors.att_errors(trials)
+    losses = errors**2 @ say
+    floor = 1e-20 * losses.max() + 1e-300  # for learners that make no error
+    weights = ((losses.min() + floor) / (losses + floor)) ** tuning.power
+    weights /= weights.sum()
+    return Ensemble(anchors, weights, np.append(losses, (weights @ errors) ** 2 @ say))
+
+
+def _say(panel: Panel, trials: Gaps, errors: np.ndarray, tuning: Tuning) -> np.ndarray:
+    """Each trial's share of the loss, so that neither noisy units nor a wild date decide."""
+    typical = np.median(np.abs(errors), axis=0) ** 2  # over the learners
+    grouped = 1 - 1 / panel.group_size  # 0 for one unit, and towards 1 for many
+    say = np.empty(len(typical))
+    for origin, members in trials.by_round().items():
+        quietness = _quietness(trials.noise[members], tuning)
+        judged = len(quietness) >= tuning.fewest_to_judge
+        wildness = quietness @ typical[members] if judged else typical.mean()
+        say[members] = quietness * len(quietness) / (wildness or np.inf)
+        if grouped:
+            distance = trials.distance[members]
+            say[members] /= 1 + tuning.likeness * grouped * distance / (
+                np.median(distance) or np.inf
+            )
+        if origin == panel.start:
+            say[members] *= tuning.real_date * (1 + grouped)
+    return say / say.sum() if say.any() else np.full(len(say), 1 / len(say))
+
+
+def _quietness(noise: np.ndarray, tuning: Tuning) -> np.ndarray:
+    """Shares by one over the noise, not its square: errors matter most in large units, too."""
+    floored = np.hypot(noise, tuning.noise_floor * np.median(noise))
+    quietness = 1 / (floored + 1e-300 + 1e-9 * noise.max())
+    return quietness / quietness.sum()
+
+
+def _fitted(prior: Anchors, trials: Gaps, say: np.ndarray, shrinkage: float) -> Anchors:
+    """For each learner and horizon, a ridge regression of the prior's errors on the memories."""
+    # Each memory enters less the longest, which takes up the rest so that the sum stays one.
+    X = trials.recent[:, :-1] - trials.recent[:, -1:]  # learner by shorter memory by trial
+    count = X.shape[1]
+    gram = (X * say) @ X.transpose(0, 2, 1)
+    ridge = shrinkage * np.trace(gram, axis1=1, axis2=2) / count
+    gram += np.where(ridge > 0, ridge, 1)[:, None, None] * np.eye(count)
+    moves = np.linalg.solve(gram, (X * say) @ prior.errors(trials).transpose(0, 2, 1))
+    moves = np.concatenate([moves, -moves.sum(axis=1, keepdims=True)], axis=1)
+    return Anchors(prior.by_horizon + moves.transpose(0, 2, 1), prior.evaluated)

@@ -1,0 +1,109 @@
+"""Each learner's forecasts in a round, of every cast control and every target.
+
+A blend gives them all from one decomposition. Any other learner is fitted afresh for each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from synthlearn.ensemble.panel_method.stages import Group, Stage
+from synthlearn.ensemble.predict import Predictions, Regression
+from synthlearn.errors import SynthError
+from synthlearn.learners.blend import BLENDS, Blend, Training
+from synthlearn.learners.registry import Learner
+from synthlearn.panel.panel import Panel
+from synthlearn.parallel import run_all
+
+Refits = Mapping[tuple[int, Group], Predictions]  # by origin, and by who is forecast
+
+
+class Forecast(NamedTuple):
+    controls: np.ndarray  # period by cast control
+    treated: np.ndarray  # period by target
+    unit_weights: Sequence[np.ndarray | None]  # for each target, if the learner has them
+    time_weights: Sequence[np.ndarray | None]
+
+
+class Forecasts(NamedTuple):
+    by_learner: dict[str, Forecast]
+    yardstick: Forecast
+
+    def of_target(self, k: int) -> Predictions:
+        each = self.by_learner.items()
+        return Predictions(
+            np.column_stack([forecast.treated[:, k] for _, forecast in each]),
+            {label: w for label, forecast in each if (w := forecast.unit_weights[k]) is not None},
+            {label: w for label, forecast in each if (w := forecast.time_weights[k]) is not None},
+        )
+
+
+def forecast(stage: Stage, refits: Refits) -> Forecasts:
+    past = slice(stage.origin)
+    training = Training(stage.history[past], stage.target_outcomes[past], stage.panel.group_size)
+    by_learner = {
+        label: _blended(stage, training, learner)
+        if isinstance(learner, Blend)
+        else _refitted(stage, refits, label)
+        for label, learner in stage.settings.ensemble.items()
+    }
+    return Forecasts(by_learner, _blended(stage, training, BLENDS[stage.tuning.yardstick]))
+
+
+def _blended(stage: Stage, training: Training, blend: Blend) -> Forecast:
+    """The weighted donors, moved so that their mean in training is that of the unit."""
+    weights, donors = blend.all_weights(training, stage.cast), stage.history[: stage.end]
+    controls, treated = donors @ weights.cast, donors @ weights.targets
+    controls += training.control_means[stage.cast] - training.control_means @ weights.cast
+    treated += training.target_means - training.control_means @ weights.targets
+    return Forecast(controls, treated, list(weights.targets.T), [None] * len(stage.targets))
+
+
+def _refitted(stage: Stage, refits: Refits, label: str) -> Forecast:
+    column = list(_not_blends(stage)).index(label)
+    controls = [refits[stage.origin, group] for group in _cast_groups(stage)]
+    treated = [refits[stage.origin, group] for group in stage.targets]
+    return Forecast(
+        np.reshape([fit.values[:, column] for fit in controls], (-1, stage.end)).T,
+        np.column_stack([fit.values[:, column] for fit in treated]),
+        [fit.slopes.get(label) for fit in treated],
+        [(fit.time_weights or {}).get(label) for fit in treated],
+    )
+
+
+def refit(stages: Sequence[Stage]) -> Refits:
+    """The fits that these rounds of one analysis need, as one batch for the workers."""
+    first = stages[0]
+    if not (learners := _not_blends(first)):
+        return {}
+    # Targets go first, so that a learner which cannot work at all is not blamed on a trial.
+    jobs = [(s.origin, group) for s in stages for group in (*s.targets, *_cast_groups(s))]
+    jobs, shared = list(dict.fromkeys(jobs)), (first.panel, learners, first.settings.seed)
+    fits = run_all(_fit, shared, jobs, "Trials", first.settings.workers)
+    return dict(zip(jobs, fits, strict=True))
+
+
+def _not_blends(stage: Stage) -> dict[str, Learner]:
+    return {k: v for k, v in stage.settings.ensemble.items() if not isinstance(v, Blend)}
+
+
+def _cast_groups(stage: Stage) -> list[Group]:
+    return [(unit,) for unit in stage.donors[stage.cast].tolist()]
+
+
+def _fit(shared: tuple[Panel, Mapping[str, Learner], int], job: tuple[int, Group]) -> Predictions:
+    (panel, learners, seed), (origin, group) = shared, job
+    real = origin == panel.start and set(group) <= set(panel.treated)
+    trial = replace(panel.placebo(group), start=origin, end=origin + panel.stop - panel.start)
+    trial = trial.head(origin + len(panel.calendar) - panel.start)
+    try:
+        regression = Regression(trial, range(origin), time_effects=False, exact=real)
+        return regression.predict(learners, range(origin), seed)
+    except SynthError as error:
+        if real:
+            raise
+        raise type(error)(f"In a trial from {panel.calendar.name(origin)}: {error}") from error

@@ -1,0 +1,132 @@
+"""A round of trials: from its forecasts to the few measures of their gaps that later steps read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from synthlearn.ensemble.panel_method.forecasts import Forecasts
+from synthlearn.ensemble.panel_method.stages import Stage
+from synthlearn.ensemble.panel_method.tuning import Tuning
+
+TREATED = -1  # in place of a control's number
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """Outcomes less forecasts, of units in one round or in many. Each last axis is the unit."""
+
+    unit: np.ndarray
+    origin: np.ndarray
+    averaged: np.ndarray  # how many equal units it is the mean of
+    known: np.ndarray  # for how much of the horizon its truth is known; if at all, it is a trial
+    later: np.ndarray  # learner by horizon: the gaps from the origin on
+    recent: np.ndarray  # learner by memory: averages of the gaps before it
+    changes: np.ndarray  # learner by learner: mean products of those gaps' changes, over both lags
+    yardstick: np.ndarray  # the same for the yardstick's gaps
+    noise: np.ndarray  # the size of their changes over one period
+    distance: np.ndarray  # of its past outcomes from those of the treated units' average
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Gaps]) -> Gaps:
+        names = [field.name for field in fields(cls)]
+        return cls(*(np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in names))
+
+    def where(self, chosen: np.ndarray) -> Gaps:
+        return Gaps(**{name: values.compress(chosen, -1) for name, values in vars(self).items()})
+
+    def by_round(self) -> dict[int, np.ndarray]:
+        """For each origin, which of the units are forecast from it."""
+        return {origin: self.origin == origin for origin in set(self.origin.tolist())}
+
+
+class Round(NamedTuple):
+    controls: Gaps
+    treated: Gaps
+
+
+def play(stage: Stage, forecasts: Forecasts) -> Round:
+    each, yardstick = forecasts.by_learner.values(), forecasts.yardstick
+    controls = _measure(
+        stage,
+        stage.cast_outcomes,
+        [forecast.controls for forecast in each],
+        yardstick.controls,
+        unit=stage.donors[stage.cast],
+        averaged=np.ones(len(stage.cast)),
+        known=stage.horizon,
+    )
+    treated = _measure(
+        stage,
+        stage.target_outcomes,
+        [forecast.treated for forecast in each],
+        yardstick.treated,
+        unit=np.full(len(stage.targets), TREATED),
+        averaged=np.array([stage.panel.group_size if len(g) > 1 else 1 for g in stage.targets]),
+        known=stage.untreated_for,
+    )
+    return Round(controls, treated)
+
+
+def _measure(
+    stage: Stage,
+    outcomes: np.ndarray,
+    forecasts: list[np.ndarray],
+    yardstick: np.ndarray,
+    *,
+    unit: np.ndarray,
+    averaged: np.ndarray,
+    known: int,
+) -> Gaps:
+    origin, tuning, panel = stage.origin, stage.tuning, stage.panel
+    gaps = outcomes - np.array(forecasts)  # learner by period by unit
+    past, later = gaps[:, :origin], gaps[:, origin:].copy()
+    if known:  # a trial that runs into the real treatment keeps its last untreated gap
+        later[:, known:] = later[:, known - 1 : known]
+    # Changes over one period show noise, and over half the treatment's length, drift.
+    lag = max(1, min((panel.stop - panel.start) // 2 + 1, origin // tuning.history_parts))
+    plain = (outcomes - yardstick)[None, :origin]
+    noise, drift = (_change_products(plain, k, tuning)[0, 0] for k in (1, lag))
+    memory = memories(origin, tuning)
+    apart = outcomes[:origin] - panel.mean_of(panel.outcomes[:origin], panel.treated)[:, None]
+    return Gaps(
+        unit=unit,
+        origin=np.full(len(unit), origin),
+        averaged=averaged,
+        known=np.full(len(unit), known),
+        later=later,
+        recent=memory @ past,
+        changes=_change_products(past, 1, tuning) + _change_products(past, lag, tuning),
+        yardstick=noise + drift,
+        noise=np.sqrt(noise),
+        distance=np.mean((memory @ apart) ** 2, axis=0),
+    )
+
+
+@lru_cache(maxsize=128)
+def memories(periods: int, tuning: Tuning) -> np.ndarray:
+    """Memory by period: averages of the past, from the last period alone to all of them."""
+    age = np.arange(periods)[::-1]
+    half_lives = *tuning.half_lives, tuning.long_half_life * periods, np.inf
+    rows = np.array([age == 0, *(0.5 ** (age / half_life) for half_life in half_lives)])
+    return rows / rows.sum(axis=1, keepdims=True)
+
+
+def _change_products(past: np.ndarray, lag: int, tuning: Tuning) -> np.ndarray:
+    """Learner by learner by unit: mean products of changes over a lag, the recent counting most."""
+    changes = past[:, lag:] - past[:, :-lag]
+    changes *= _recency(past.shape[1], lag, tuning)
+    by_unit = np.ascontiguousarray(changes.transpose(2, 0, 1))
+    return (by_unit @ by_unit.transpose(0, 2, 1)).transpose(1, 2, 0)
+
+
+@lru_cache(maxsize=128)
+def _recency(periods: int, lag: int, tuning: Tuning) -> np.ndarray:
+    """The root of each change's weight, as a column."""
+    age = np.arange(periods - lag)[::-1]
+    weights = 0.5 ** (age / max(tuning.shortest_fading, tuning.fading * periods))
+    return np.sqrt(weights / weights.sum())[:, None]

@@ -1,0 +1,92 @@
+"""Who stands trial, and when.
+
+Some controls are cast as treated from the real date, and again from earlier origins. There the
+treated unit stands trial too, for as long as it stays untreated.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from synthlearn.ensemble.panel_method.tuning import Tuning
+from synthlearn.ensemble.settings import Settings
+from synthlearn.ensemble.windows import MIN_TRAIN
+from synthlearn.learners.blend import Blend
+from synthlearn.panel.panel import Panel
+
+Group = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """All that one round of trials depends on. Its learners train on the rows before `origin`."""
+
+    panel: Panel
+    settings: Settings
+    tuning: Tuning
+    origin: int
+    donors: np.ndarray  # the panel's controls, ordered by their data
+    history: np.ndarray  # their outcomes: period by donor
+    cast: np.ndarray  # the places among them of those that are cast as treated
+    targets: Sequence[Group]  # the treated units, and perhaps each of them alone
+
+    @property
+    def horizon(self) -> int:
+        return len(self.panel.calendar) - self.panel.start
+
+    @property
+    def end(self) -> int:
+        return self.origin + self.horizon
+
+    @property
+    def untreated_for(self) -> int:
+        """For how much of the horizon the targets' untreated outcomes are known."""
+        return min(self.panel.start - self.origin, self.horizon)
+
+    @cached_property
+    def cast_outcomes(self) -> np.ndarray:
+        return self.history[: self.end, self.cast]
+
+    @cached_property
+    def target_outcomes(self) -> np.ndarray:
+        """Period by target. No treated outcome is read: the last untreated one holds its place."""
+        untreated = self.panel.outcomes[: self.panel.start]
+        means = np.column_stack([self.panel.mean_of(untreated, group) for group in self.targets])
+        return means[np.minimum(np.arange(self.end), len(means) - 1)]
+
+
+def schedule(
+    panel: Panel, targets: Sequence[Group], settings: Settings, tuning: Tuning
+) -> list[Stage]:
+    """The real date, then earlier ones. At those, the only target is the treated units' average."""
+    donors = panel.ordered_controls(range(panel.start))
+    shared = all(isinstance(learner, Blend) for learner in settings.ensemble.values())
+    work = tuning.shared_work if shared else tuning.own_fits
+    dates = tuning.dates_with_few if len(donors) < tuning.few_controls else work.dates
+    now, earlier = _spread(len(donors), work.cast_now), _spread(len(donors), work.cast_earlier)
+    history = panel.outcomes[:, donors]
+    real = Stage(panel, settings, tuning, panel.start, donors, history, now, targets)
+    origins = _origins(panel.start, panel.stop - panel.start, dates, tuning)
+    return [
+        real,
+        *(replace(real, origin=s, cast=earlier, targets=[panel.treated]) for s in origins),
+    ]
+
+
+def _origins(start: int, duration: int, dates: int, tuning: Tuning) -> range:
+    """Latest first. They lie on a lattice, so that analyses of nearby dates share them."""
+    part = start // tuning.history_parts
+    last = start - max(1, min(duration, part))
+    first = max(MIN_TRAIN, part, last - duration * dates)
+    step = 2 ** int(np.log2(max(1, (last - first) / (dates - 1))))
+    return range(last - last % step, first - 1, -step)[:dates]
+
+
+def _spread(donors: int, most: int) -> np.ndarray:
+    """Evenly spaced places. A lone control has no other to be forecast from."""
+    count = min(donors, most) if donors > 1 else 0
+    return np.linspace(0, donors - 1, count).round().astype(int)

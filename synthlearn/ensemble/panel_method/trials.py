@@ -1,0 +1,97 @@
+"""From trials to an interval: each unit's scale, and the ensemble's errors over those scales."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from synthlearn.ensemble.panel_method.combine import Ensemble
+from synthlearn.ensemble.panel_method.forecasts import Forecasts
+from synthlearn.ensemble.panel_method.rounds import TREATED, Gaps
+from synthlearn.ensemble.panel_method.stages import Stage
+from synthlearn.ensemble.panel_method.tuning import Tuning
+
+
+class Worth(NamedTuple):
+    """How many independent trials the rounds amount to."""
+
+    now: float
+    earlier: float
+
+    @classmethod
+    def of(cls, real: Stage, earlier: Sequence[Stage]) -> Worth:
+        now, panel = max(len(real.cast) - 1, 0), real.panel
+        if not earlier:
+            return cls(now, 0)
+        # A unit's trials at earlier dates overlap: count those that would fit end to end.
+        covered = panel.start - min(stage.origin for stage in earlier)
+        return cls(now, max(1, len(panel.controls) * covered / (panel.stop - panel.start)))
+
+    @property
+    def independent(self) -> float:
+        return self.now + self.earlier
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """The ensemble's trials, a row each. Those at the real date come first."""
+
+    units: np.ndarray  # or TREATED
+    origins: np.ndarray
+    scales: np.ndarray
+    errors: np.ndarray  # trial by horizon, over the trial's scale
+    shares: np.ndarray  # of the evidence on the size of an error
+    independent: float  # how many would not overlap
+    losses: np.ndarray  # each learner's mean squared error, then the ensemble's
+    paths: np.ndarray  # the gaps in every period, of those at the real date
+
+
+def scales(gaps: Gaps, ensemble: Ensemble, tuning: Tuning) -> np.ndarray:
+    """The size of error to expect of each unit, up to a factor that the trials supply."""
+    weights, errors = ensemble.weights, ensemble.anchors.att_errors(gaps)
+    disagreement = weights @ (errors - weights @ errors) ** 2  # any outcome cancels out of it
+    changes = np.maximum(weights @ (weights @ gaps.changes), 0)
+    own = tuning.disagreement * disagreement + changes + gaps.yardstick
+    typical = np.zeros(len(own))
+    for members in gaps.by_round().values():
+        if (controls := members & (gaps.unit != TREATED)).any():
+            typical[members] = np.median(own[controls])
+    return np.sqrt(own + tuning.typical_share * typical / gaps.averaged)
+
+
+def standardised(
+    real: Stage,
+    forecasts: Forecasts,
+    trials: Gaps,
+    scale: np.ndarray,
+    ensemble: Ensemble,
+    worth: Worth,
+) -> Trials:
+    errors = np.tensordot(ensemble.weights, ensemble.anchors.errors(trials), 1).T
+    # Past the real date the treated unit's error is unknown, and taken to grow as a walk's does.
+    horizons = np.arange(1, real.horizon + 1)
+    errors = errors * np.sqrt(np.maximum(1, horizons / trials.known[:, None]))
+
+    now, most = trials.origin == real.origin, real.tuning.earlier_worth
+    earlier = worth.earlier * most / (worth.earlier + most)
+    shares = np.where(now, worth.now / max(now.sum(), 1), earlier / max((~now).sum(), 1))
+    return Trials(
+        units=trials.unit,
+        origins=trials.origin,
+        scales=scale,
+        errors=errors / np.where(scale > 0, scale, np.inf)[:, None],
+        shares=shares / shares.sum(),
+        independent=worth.independent,
+        losses=ensemble.losses,
+        paths=np.hstack([_past_gaps(real, forecasts, ensemble).T, errors[now]]),
+    )
+
+
+def _past_gaps(real: Stage, forecasts: Forecasts, ensemble: Ensemble) -> np.ndarray:
+    """The ensemble's, before the real date: period by cast control."""
+    each = [forecast.controls[: real.origin] for forecast in forecasts.by_learner.values()]
+    gaps = real.cast_outcomes[: real.origin] - np.tensordot(ensemble.weights, each, 1)
+    return gaps - gaps.mean(axis=0) if ensemble.anchored else gaps

@@ -1,0 +1,81 @@
+"""Every number of the panel method that was chosen and not derived.
+
+Its learners' own settings are with them, in `learners/blend.py`.
+"""
+
+from dataclasses import dataclass
+
+from synthlearn.learners.blend import CARRY
+
+
+@dataclass(frozen=True)
+class Workload:
+    cast_now: int  # the most controls to cast at the real date
+    cast_earlier: int  # and at each earlier one
+    dates: int  # the most earlier dates
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The defaults are those of method="panel", whose estimates are promised not to move."""
+
+    # Covariates' slopes are fitted to x[t] - carry * x[t-1], so that trends do not decide them.
+    carry: float = CARRY
+
+    # Trials cost little where they share one decomposition, and a whole fit each where they do not.
+    shared_work: Workload = Workload(100, 40, 6)
+    own_fits: Workload = Workload(50, 12, 3)
+    # With fewer controls than this, more dates must make up the trials.
+    few_controls: int = 10
+    dates_with_few: int = 12
+    # A trial trains on at least one such part of the history, so that it resembles the real fit.
+    # No step back, to an origin or for a change, is longer than one part.
+    history_parts: int = 3
+
+    # Between the last gap, which suits a trend, and the mean, which suits noise, are three
+    # memories: two with these half-lives, and one whose half-life is this share of the history.
+    half_lives: tuple[float, float] = (1.5, 5)
+    long_half_life: float = 0.5
+    # A unit's noise can change, so a past change fades: its half-life is this share of the history,
+    # and at least enough periods for no single one to decide.
+    fading: float = 0.25
+    shortest_fading: float = 4
+    # The blend that measures noise. It is the most penalised, so it cannot fit the noise away.
+    yardstick: str = "changes_heavy"
+
+    # A trial's noise is floored by this share of the median's, lest one quiet unit decide.
+    noise_floor: float = 0.3
+    # Fewer trials than this cannot tell a wild date from a wild unit.
+    fewest_to_judge: int = 5
+    # The real date's shocks are the ones that matter, so a trial there counts this many times.
+    real_date: float = 5
+    # What a large group's members share does not average out, so controls like it say more: one
+    # at the median distance counts 1 / (1 + this).
+    likeness: float = 10
+
+    # The anchor without evidence, from the shortest memory to the longest. Gaps persist, so it
+    # leans on the recent ones. It is worth this many trials, and decides where there are fewer.
+    prior: tuple[float, ...] = (0.3, 0.3, 0.2, 0.1, 0.1)
+    prior_trials: float = 12
+    # Weights fall with this power of the loss: near equals share, and a poor learner gets nothing.
+    power: float = 4
+
+    # Past changes cannot show that the controls have left their range. The learners' disagreement
+    # can, but understates the error since they are alike, so its square counts this many times.
+    disagreement: float = 16
+    # A quiet past is partly luck, so each squared scale gains this share of the median control's.
+    typical_share: float = 0.25
+
+    # Earlier dates lack the real one's shocks, so they count as at most this many trials there.
+    earlier_worth: float = 12
+    # The trials' worth of fit that the anchors and weights take out of their own errors.
+    optimism: float = 2.5
+    # Added to a count of trials before dividing by it, so that one trial gives a usable interval.
+    spare_trials: float = 2
+    # Standardised errors on real panels have tails like Student's t on this many degrees of
+    # freedom. The mean of that |t| turns a mean absolute error into its scale.
+    tails: float = 5
+    mean_size: float = 0.949
+
+
+PANEL = Tuning()

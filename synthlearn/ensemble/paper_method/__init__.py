@@ -1,0 +1,1 @@
+"""Viviano and Bradic's estimator: learners weighted by their losses on the treated unit's past."""
