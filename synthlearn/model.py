@@ -7,17 +7,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from synthlearn.analysis.cohort_notes import checked_cohorts
+from synthlearn.analysis.run import run
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import as_typed
-from synthlearn.inference.design import find_cohorts
 from synthlearn.inference.methods import read_settings
-from synthlearn.inference.run import run
-from synthlearn.inference.run_staggered import run_staggered
 from synthlearn.panel.read import read_arrays, read_frame
 from synthlearn.panel.source import Source
 from synthlearn.panel.treatment import Treatment
 from synthlearn.report.results import SynthResults
-from synthlearn.report.staggered import StaggeredResults
+from synthlearn.report.staggered import StaggeredResults, results_of
 
 
 def caller_variables() -> dict[str, Any]:
@@ -122,7 +121,5 @@ class SyntheticLearner:
         settings, source = read_settings(self._options | options), self._source
         if settings.missing == "zero":
             source = source.zero_filled()
-        cohorts, notes = find_cohorts(source, settings)
-        if len(cohorts) == 1:
-            return SynthResults(run(source, cohorts[0], settings, notes), source, self)
-        return StaggeredResults(run_staggered(source, cohorts, settings, notes), source, self)
+        cohorts, notes = checked_cohorts(source, settings)
+        return results_of(run(source, cohorts, settings, notes), source, self)

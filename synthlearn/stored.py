@@ -1,23 +1,57 @@
-"""Where earlier releases' pickles look for classes that have since moved.
+"""Where earlier releases' pickles look for their classes, and how the changed ones migrate.
 
-Nothing imports from here. Loading any pickle imports the package, which runs this file.
+Loading any pickle imports the package, which runs this file.
 """
 
 import sys
 from types import ModuleType
+from typing import Any
 
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.case import Case
+from synthlearn.analysis.totals import Total
 from synthlearn.ensemble.panel_method.estimate import PanelFit
 from synthlearn.ensemble.panel_method.trials import Trials
 from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.paper_method.weights import Scheme
 from synthlearn.planning.power import Plan, PowerCurve
 
+
+class _OneDate:
+    """It held its fit itself. What it had computed, its warning included, is kept."""
+
+    def __setstate__(self: Any, state: dict[str, Any]) -> None:
+        case, self.__class__ = Case.__new__(Case), Analysis
+        vars(case).update(state)
+        self.__init__([case], case.settings, state["notes"])
+        vars(self).update({name: state[name] for name in ("interval", "warning") if name in state})
+
+
+class _Staggered:
+    """It held its units, and perhaps their cohorts. Its estimates are pooled afresh."""
+
+    def __setstate__(self: Any, state: dict[str, Any]) -> None:
+        units = {unit.case.panel.treated[0]: unit for unit in state["units"]}
+        for cohort in state.get("cohorts", ()):
+            cohort.case.members = [units[j].case for j in cohort.case.panel.treated]
+        cases = [each.case for each in state.get("cohorts", state["units"])]
+        self.__class__, notes = Analysis, state["units"][0].notes
+        self.__init__(cases, state["settings"], notes)
+        self.by_label = {unit.label: units[unit.panel.treated[0]] for unit in self.units}
+        self.caveats = state["notes"][len(notes) :]
+
+
 FORMER_HOMES: dict[str, dict[str, type]] = {
-    "synthlearn.ensemble.estimate": {"Fit": Fit},
-    "synthlearn.ensemble.panel_method": {"PanelFit": PanelFit, "Trials": Trials},
-    "synthlearn.ensemble.weights": {"Scheme": Scheme},
-    "synthlearn.inference.power": {"Plan": Plan, "PowerCurve": PowerCurve},
+    "ensemble.estimate": {"Fit": Fit},
+    "ensemble.panel_method": {"PanelFit": PanelFit, "Trials": Trials},
+    "ensemble.weights": {"Scheme": Scheme},
+    "inference.analysis": {"Analysis": _OneDate},
+    "inference.cohorts": {"Cohorts": _Staggered},
+    "inference.power": {"Plan": Plan, "PowerCurve": PowerCurve},
+    "inference.staggered": {"Staggered": _Staggered},
+    "inference.totals": {"Total": Total},
 }
 
-for home, classes in FORMER_HOMES.items():
+for place, classes in FORMER_HOMES.items():
+    home = f"synthlearn.{place}"
     vars(sys.modules.setdefault(home, ModuleType(home))).update(classes)

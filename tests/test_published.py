@@ -117,3 +117,9 @@ def test_election_day_registration():
         "turnout ~ controls", outside_panel("edr_turnout"), unit="abb", time="year", n_boot=19
     )
     assert abs(res.att - 5.13) < 2 * min(2.3, res.bse["ATT"])
+
+
+def test_staggered_synthetic_did_on_gender_quotas():
+    call = {"unit": "country", "time": "year", "treatment": "quota", "method": "panel"}
+    res = synth_test("womparl ~ controls", outside_panel("quota"), learners=["sdid"], **call)
+    assert res.att == pytest.approx(8.034, abs=0.005)  # the authors stop short of the optimum

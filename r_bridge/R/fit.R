@@ -93,9 +93,10 @@ synth_power <- function(formula, data, ..., duration, effects) {
 #'
 #' These need Python. Each repeats the fit from the inputs stored in it.
 #'
-#' * `synth_retest()` tests another null effect.
+#' * `synth_retest()` tests another null effect. With staggered dates, give it one of `fit$units`.
 #' * `synth_leave_one_out()` gives the ATT with each control left out in turn.
 #' * `synth_backdate()` runs the analysis as if treatment had begun earlier, on untreated periods.
+#'   With staggered dates the first adopters start in `period`, and the rest move back as far.
 #'
 #' @param fit The result of [synth_test()].
 #' @param null A number, a value per evaluated period, or a function of periods since treatment.

@@ -31,9 +31,10 @@ These need Python. Each repeats the fit from the inputs stored in it.
 }
 \details{
 \itemize{
-\item \code{synth_retest()} tests another null effect.
+\item \code{synth_retest()} tests another null effect. With staggered dates, give it one of \code{fit$units}.
 \item \code{synth_leave_one_out()} gives the ATT with each control left out in turn.
 \item \code{synth_backdate()} runs the analysis as if treatment had begun earlier, on untreated periods.
+With staggered dates the first adopters start in \code{period}, and the rest move back as far.
 }
 }
 \examples{

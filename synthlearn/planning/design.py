@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from synthlearn.analysis.run import build_panel
+from synthlearn.analysis.totals import log_base
 from synthlearn.ensemble.panel_method.adjustment import adjust
 from synthlearn.ensemble.panel_method.estimate import estimate_panel
 from synthlearn.ensemble.panel_method.rounds import TREATED
 from synthlearn.ensemble.panel_method.tuning import PANEL
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError, listing, plural
-from synthlearn.inference.run import build_panel
-from synthlearn.inference.totals import log_base
 from synthlearn.panel.grid import find_units
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Cohort, Source

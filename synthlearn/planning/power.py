@@ -10,15 +10,16 @@ import pandas as pd
 from scipy.special import betainc
 
 from synthlearn import checks
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.case import Case
+from synthlearn.analysis.run import analyse, build_panel
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import MIN_TRAIN
 from synthlearn.errors import SynthError, listing, plural
-from synthlearn.inference.analysis import Analysis
 from synthlearn.inference.methods import METHODS
 from synthlearn.inference.placebo import Placebos
-from synthlearn.inference.run import analyse, build_panel
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Cohort, Source
 from synthlearn.parallel import run_all
@@ -164,7 +165,7 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
     shared = panel, settings, plan, RoundCache()
     runs = run_all(_analyse_window, shared, starts, "Windows", settings.workers)
     windows = [
-        Analysis(_window(panel, start, plan), settings, fit, placebos=placebos)
+        Case(_window(panel, start, plan), settings, fit, placebos=placebos)
         for start, (fit, placebos, _) in zip(starts, runs, strict=True)
     ]
     power = np.mean([rejected for _, _, rejected in runs], axis=0)
@@ -196,7 +197,7 @@ def untreated_rows(source: Source, settings: Settings) -> tuple[np.ndarray, list
     return rows[known], [f"Skipped the periods in which a treated unit has no data: {skipped}."]
 
 
-def _refined(curve: PowerCurve, windows: list[Analysis]) -> PowerCurve:
+def _refined(curve: PowerCurve, windows: list[Case]) -> PowerCurve:
     """Halve the step that holds the detectable effect until a straight line will do across it."""
     for _ in range(HALVINGS):
         detectable = curve.detectable()
@@ -222,17 +223,14 @@ def _analyse_window(
     shared: tuple[Panel, Settings, Plan, RoundCache], start: int
 ) -> tuple[Fit, Placebos | None, list[bool]]:
     panel, settings, plan, cache = shared
-    untreated = analyse(_window(panel, start, plan), settings, cache=cache)
-    return (
-        untreated.fit,
-        untreated.placebos,
-        [_rejects(untreated, effect, plan) for effect in plan.effects],
-    )
+    untreated = analyse([_window(panel, start, plan)], settings, cache=cache).case
+    rejected = [_rejects(untreated, effect, plan) for effect in plan.effects]
+    return untreated.fit, untreated.placebos, rejected
 
 
-def _rejects(untreated: Analysis, effect: float, plan: Plan) -> bool:
+def _rejects(untreated: Case, effect: float, plan: Plan) -> bool:
     outcomes = untreated.evaluated_outcomes
     planted = effect * (np.abs(outcomes) / 100 if plan.percent else np.ones(len(outcomes)))
     if plan.test == "att":
-        return untreated.plus(planted).interval.pvalue <= plan.alpha
+        return Analysis.of(untreated.plus(planted)).interval.pvalue <= plan.alpha
     return untreated.test(-planted, plan.test).pvalue <= plan.alpha  # the same, and no new fit

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from synthlearn.analysis.analysis import Analysis
 from synthlearn.api import synth_design, synth_power, synth_test
 from synthlearn.checks import level
-from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning
+from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning, warn
 from synthlearn.parallel import watched
 from synthlearn.r.wire import serial
 from synthlearn.r.wire.coded import Coding
@@ -102,24 +103,34 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
         res = run(formula, data, engine=session, **options)
         for step in call.get("steps") or []:  # from the fit to one of its units, or a backdating
             res = _follow(res, coding.arguments(step))
-    if stored and not np.isclose(
-        res.att, call["att"], rtol=1e-6, atol=1e-9 * np.abs(behind(res)[0].panel.y).max()
-    ):
+    if stored:
+        _check_repeated(behind(res)[0], call["att"])
+    return res, coding
+
+
+def _check_repeated(analysis: Analysis, stored: float) -> None:
+    rounding = 1e-6 * abs(stored) + 1e-9 * np.abs(analysis.panel.y).max()
+    if abs(analysis.att - stored) <= rounding:
+        return
+    if not abs(analysis.att_of_units - stored) <= rounding:
         raise SynthError(
             "The fit no longer reproduces: a variable in its formula, a learner or the package "
             "has changed since. Fit it again."
         )
-    return res, coding
+    warn(
+        f"The stored ATT, {stored:.6g}, averages the units' own fits, which has been corrected. "
+        f"This answer rests on the cohorts' fits, with an ATT of {analysis.att:.6g}. Fit it again."
+    )
 
 
 def _follow(res: Any, step: dict[str, Any]) -> Any:
     return list(res.units.values())[step["unit"] - 1] if "unit" in step else res.backdate(**step)
 
 
-def _single(res: Any, method: str) -> Any:
-    if not hasattr(res, method):
+def _test(res: Any, **options: Any) -> Any:
+    if behind(res)[0].staggered:
         raise SynthError("This needs a fit with one treatment date, such as one of fit$units.")
-    return getattr(res, method)
+    return export_test(res.test(**options))
 
 
 def _compare(*results: Any, names: list[str] | None = None, **options: Any) -> Any:
@@ -140,9 +151,9 @@ def _report(res: Any, path: str, call: str, alpha: float) -> None:
 
 _QUESTIONS: dict[str, Callable[..., Any]] = {
     "fit": lambda res, alpha=0.05: export(res, level(alpha), by_row=True),
-    "test": lambda res, **options: export_test(_single(res, "test")(**options)),
-    "leave_one_out": lambda res: Labels(res, True).by_unit(_single(res, "leave_one_out")()),
-    "backdate": lambda res, **options: export(_single(res, "backdate")(**options), by_row=True),
+    "test": _test,
+    "leave_one_out": lambda res: Labels(res, True).by_unit(res.leave_one_out()),
+    "backdate": lambda res, **options: export(res.backdate(**options), by_row=True),
     "compare": _compare,
     "balance": lambda res, columns=None: res.balance(columns).reset_index(),
     "report": _report,

@@ -1,4 +1,4 @@
-"""What each figure shows."""
+"""What each figure of an analysis shows."""
 
 from __future__ import annotations
 
@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from synthlearn.errors import SynthError, listing
-from synthlearn.inference.analysis import Analysis
-from synthlearn.inference.effects import cumulative
+from synthlearn.analysis.analysis import MANY, Analysis
+from synthlearn.analysis.case import Case
+from synthlearn.analysis.over_time import cumulative, event_study
+from synthlearn.errors import SynthError
 from synthlearn.inference.placebo import Placebos
-from synthlearn.inference.staggered import MANY, Staggered
-from synthlearn.planning.design import Designs
-from synthlearn.planning.power import PowerCurve
+from synthlearn.panel.panel import Panel
 from synthlearn.report.chart_spec import (
     BLUE,
     GREY,
@@ -46,36 +45,42 @@ KINDS = (
 _ZERO = Layer("hline", y=[0.0], colour=GREY, width=0.8)
 
 
-def single(analysis: Analysis, alpha: float) -> Charts:
-    figures = _Figures(analysis, alpha)
-    last = "bootstrap" if analysis.inference.draws else "cumulative"
+def offered(analysis: Analysis, alpha: float) -> Charts:
+    pooled = {"event_study": _event_study, "units": _units, "cumulative": _cumulative}
+    makers = {kind: partial(make, analysis, alpha) for kind, make in pooled.items()}
+    if analysis.staggered:
+        return Charts(makers)
+    case, figures = analysis.case, _Figures(analysis.case, alpha)
+    last = "bootstrap" if case.inference.draws else "cumulative"
+    if case.inference.placebo_gaps(case) is not None:
+        last = "placebo"
     return Charts(
-        {kind: getattr(figures, kind) for kind in KINDS},
-        [
-            "counterfactual",
-            "gaps",
-            "weights",
-            last if analysis.inference.placebo_gaps(analysis) is None else "placebo",
-        ],
+        {kind: makers.get(kind) or getattr(figures, kind) for kind in KINDS},
+        overview=["counterfactual", "gaps", "weights", last],
     )
 
 
+def _name(panel: Panel) -> str:
+    return shortened(panel.treated_name) + (" (mean)" if len(panel.treated) > 1 else "")
+
+
 class _Figures:
-    def __init__(self, analysis: Analysis, alpha: float) -> None:
-        self.analysis, self.alpha, self.fit, panel = analysis, alpha, analysis.fit, analysis.panel
+    """Those of one case's own fit."""
+
+    def __init__(self, case: Case, alpha: float) -> None:
+        self.case, self.alpha, self.fit, panel = case, alpha, case.fit, case.panel
         self.time, self.start, self.windows = (
             TimeAxis(panel.calendar),
             panel.start,
-            self.fit.windows,
+            case.fit.windows,
         )
-        self.x, self.y = self.time.x, panel.y
-        self.who = shortened(panel.treated_name) + " (mean)" * (len(panel.treated) > 1)
+        self.x, self.y, self.who = self.time.x, panel.y, _name(panel)
         self.outcome = shortened(panel.outcome)
-        self.shares = pd.Series(self.fit.weights, analysis.learners)
+        self.shares = pd.Series(self.fit.weights, case.learners)
         self.confidence = level(1 - alpha)
 
     def counterfactual(self) -> Chart:
-        bands, treated = self.analysis.bands(self.alpha), self.y[self.start :]
+        bands, treated = self.case.bands(self.alpha), self.y[self.start :]
         layers = [
             *self._band(treated - bands[:, 2], treated - bands[:, 1]),
             Layer("line", self.x, self.y, label="Observed"),
@@ -94,7 +99,7 @@ class _Figures:
         return self._over_time(f"{self.who} and its counterfactual", self.outcome, layers)
 
     def gaps(self) -> Chart:
-        bands = self.analysis.bands(self.alpha) + self.fit.bias  # read against the bias term's line
+        bands = self.case.bands(self.alpha) + self.fit.bias  # read against the bias term's line
         layers = [
             *self._band(bands[:, 1], bands[:, 2]),
             _ZERO,
@@ -106,9 +111,6 @@ class _Figures:
                 Layer("line", ends, bias, label="Bias term", colour=ORANGE, dash="42", width=1.1)
             )
         return self._over_time("Observed less counterfactual", self.outcome, layers)
-
-    def cumulative(self) -> Chart:
-        return _cumulative(self.analysis, self.alpha, self.who)
 
     def learners(self) -> Chart:
         layers = [
@@ -131,17 +133,17 @@ class _Figures:
 
     def online_weights(self) -> Chart:
         layers = self._by_learner(
-            self.x[self.windows.weight], self.analysis.paper_fit("online weights").online()[0]
+            self.x[self.windows.weight], self.case.paper_fit("online weights").online()[0]
         )
         return self.time.chart("Weights as the weighting window unfolds", "Weight", layers)
 
     def bootstrap(self) -> Chart:
-        test = self.analysis.sharp
+        test = self.case.sharp
         draws = test.draws[np.isfinite(test.draws)]
         if not draws.size:
-            raise SynthError(f"{self.analysis.inference.subject} has no draws. Use the bootstrap.")
+            raise SynthError(f"{self.case.inference.subject} has no draws. Use the bootstrap.")
         counts, edges = np.histogram(draws, min(50, max(10, len(draws) // 3)))
-        name = self.analysis.inference.draws
+        name = self.case.inference.draws
         layers = [
             Layer("rectangles", edges[:-1], 0 * counts, edges[1:], counts / len(draws), name, PALE),
             Layer(
@@ -164,7 +166,7 @@ class _Figures:
         return Chart("The sharp statistic under the null", "Statistic", "Share", layers)
 
     def placebo(self) -> Chart:
-        gaps = self.analysis.inference.placebo_gaps(self.analysis)
+        gaps = self.case.inference.placebo_gaps(self.case)
         if gaps is None:
             raise SynthError("No placebos were run. Fit again with placebo=True, or more controls.")
         layers = [
@@ -176,10 +178,8 @@ class _Figures:
         return self.time.chart("Gaps beside those of untreated controls", self.outcome, layers)
 
     def placebo_tests(self) -> Chart:
-        runs, own = self._placebos(), self.analysis.paper_sharp
-        names = np.array(
-            [f"{self.who} (treated)", *map(shortened, runs.names(self.analysis.panel))]
-        )
+        runs, own = self._placebos(), self.case.paper_sharp
+        names = np.array([f"{self.who} (treated)", *map(shortened, runs.names(self.case.panel))])
         sizes = pd.Series([own.statistic, *runs.statistic])
         sizes /= [own.critical_values[0.05], *runs.critical_value]
         order = np.argsort(sizes.fillna(0).to_numpy(), kind="stable")
@@ -201,8 +201,8 @@ class _Figures:
         )
 
     def _placebos(self) -> Placebos:
-        self.analysis.paper_fit("bootstrap tests of placebos")
-        if (placebo := self.analysis.placebos) is None:
+        self.case.paper_fit("bootstrap tests of placebos")
+        if (placebo := self.case.placebos) is None:
             raise SynthError("No placebos were run. Fit again with placebo=True.")
         return placebo
 
@@ -247,7 +247,8 @@ class _Figures:
         )
 
 
-def _cumulative(analysis: Analysis | Staggered, alpha: float, who: str) -> Chart:
+def _cumulative(analysis: Analysis, alpha: float) -> Chart:
+    who = "the adopters" if analysis.staggered else _name(analysis.panel)
     calendar, rows = cumulative(analysis, alpha)
     time, (total, lower, upper) = TimeAxis(calendar), rows.T
     layers = [
@@ -259,97 +260,32 @@ def _cumulative(analysis: Analysis | Staggered, alpha: float, who: str) -> Chart
     return time.chart(f"Cumulative effect on {who}", shortened(analysis.panel.outcome), layers)
 
 
-def staggered(analysis: Staggered, alpha: float) -> Charts:
-    outcome, label = shortened(analysis.panel.outcome), f"{level(1 - alpha)} interval"
-
-    def event_study() -> Chart:
-        x, estimate, lower, upper, _ = analysis.event_study(alpha).T
-        layers = [
-            *interval_layers(x, lower, upper, label),
-            _ZERO,
-            Layer("line", x, estimate, label="Mean bias-adjusted gap"),
-            Layer("vline", [-0.5], label="Adoption", dash="12", width=1),
-        ]
-        return Chart(
-            "Effect by time since adoption", "Periods since adoption", outcome, layers, "whole"
-        )
-
-    def units() -> Chart:
-        if many := len(analysis.units) > MANY:
-            named = {f"{date} ({len(us)})": at for date, (us, at) in analysis.by_date().items()}
-        else:
-            named = dict(zip(analysis.by_label, analysis.unit_intervals(), strict=True))
-        intervals, part = list(named.values())[::-1], "cohort" if many else "unit"
-        estimate, lower, upper = np.array([(i.att, *i.bounds(alpha)) for i in intervals]).T
-        at, bounded = np.arange(len(lower)), np.isfinite(upper - lower)
-        layers = [
-            Layer("vline", [0.0], colour=GREY, width=0.8),
-            Layer(
-                "segments",
-                lower[bounded],
-                at[bounded],
-                upper[bounded],
-                at[bounded],
-                label,
-                SKY,
-                width=4,
-            ),
-            Layer("points", estimate, at, label=f"{part.capitalize()}'s ATT"),
-            Layer("vline", [analysis.att], label="Overall ATT", colour=ORANGE, dash="42"),
-        ]
-        return Chart(
-            f"Effect on each {part}",
-            outcome,
-            "",
-            layers,
-            y_names=[*map(shortened, named)][::-1],
-        )
-
-    return Charts(
-        {
-            "event_study": event_study,
-            "units": units,
-            "cumulative": partial(_cumulative, analysis, alpha, "the adopters"),
-        }
-    )
-
-
-def power(curve: PowerCurve) -> Charts:
-    plan, x, rate, se = curve.plan, curve.effects, curve.power, curve.se
+def _event_study(analysis: Analysis, alpha: float) -> Chart:
+    x, estimate, lower, upper, _ = event_study(analysis, alpha).T
     layers = [
-        *interval_layers(x, (rate - se).clip(0), (rate + se).clip(max=1), "One Monte Carlo error"),
-        Layer(
-            "hline",
-            y=[plan.target],
-            label=f"{level(plan.target)} power",
-            colour=ORANGE,
-            dash="42",
-            width=1,
-        ),
-        Layer(
-            "hline",
-            y=[plan.alpha],
-            label=f"{level(plan.alpha)} level",
-            colour=GREY,
-            dash="12",
-            width=1,
-        ),
-        Layer("line", x, rate),  # also through the effects tried in search of the detectable one
-        Layer("points", plan.effects, curve.planned[:, 1], label="Power"),
+        *interval_layers(x, lower, upper, f"{level(1 - alpha)} interval"),
+        _ZERO,
+        Layer("line", x, estimate, label="Mean bias-adjusted gap"),
+        Layer("vline", [-0.5], label="Adoption", dash="12", width=1),
     ]
-    xlabel = f"Planted effect on {shortened(curve.panel.outcome)}" + ", in percent" * plan.percent
-    chart = Chart(
-        f"Power over {plan.duration} periods", xlabel, "Share of windows that reject", layers
-    )
-    return Charts({"power": lambda: chart})
+    title, outcome = "Effect by time since adoption", shortened(analysis.panel.outcome)
+    return Chart(title, "Periods since adoption", outcome, layers, "whole")
 
 
-def designs(found: Designs) -> Charts:
-    rows = found.designs[::-1]
-    at, mde = np.arange(len(rows)), np.array([design.mde for design in rows])
-    names = [f"{shortened(listing(found.labels(d), 3), 40)}; {d.duration}" for d in rows]
-    layers = [Layer("segments", 0 * mde, at, mde, at, colour=PALE), Layer("points", mde, at)]
-    chart = Chart(
-        "Units and duration", "Smallest detectable effect, in percent", "", layers, y_names=names
-    )
-    return Charts({"designs": lambda: chart})
+def _units(analysis: Analysis, alpha: float) -> Chart:
+    if len(analysis.units) > MANY:
+        part, intervals = "cohort", list(analysis.date_intervals().values())
+        names = [f"{date} ({len(units)})" for date, units in analysis.by_date.items()]
+    else:
+        part, intervals, names = "unit", analysis.unit_intervals(), list(analysis.by_label)
+    estimate, lower, upper = np.array([(i.att, *i.bounds(alpha)) for i in intervals[::-1]]).T
+    at, bounded = np.arange(len(lower)), np.isfinite(upper - lower)
+    bars = lower[bounded], at[bounded], upper[bounded], at[bounded]
+    layers = [
+        Layer("vline", [0.0], colour=GREY, width=0.8),
+        Layer("segments", *bars, f"{level(1 - alpha)} interval", SKY, width=4),
+        Layer("points", estimate, at, label=f"{part.capitalize()}'s ATT"),
+        Layer("vline", [analysis.att], label="Overall ATT", colour=ORANGE, dash="42"),
+    ]
+    title, outcome = f"Effect on each {part}", shortened(analysis.panel.outcome)
+    return Chart(title, outcome, "", layers, y_names=[*map(shortened, names[::-1])])

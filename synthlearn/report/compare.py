@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from synthlearn import checks
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.case import Case
 from synthlearn.errors import SynthError, listing
-from synthlearn.inference.analysis import Analysis
-from synthlearn.inference.staggered import Staggered
 from synthlearn.report.estimates import behind
 from synthlearn.report.numbers import Number, fixed, level, number, probability
 from synthlearn.report.results import SynthResults
@@ -66,14 +66,14 @@ def compare(
 
     analyses = [behind(fit)[0] for fit in fits]
     # Windows between full dates take two rows each, so that more fits share the page.
-    two_rows = any(isinstance(fit, Analysis) and _has_long_windows(fit) for fit in analyses)
+    two_rows = any(not fit.staggered and _has_long_windows(fit.case) for fit in analyses)
     sections = [
         [_estimate(fit, alpha, stars) for fit in analyses],
-        [_tests(fit, alpha) for fit in analyses],
-        [_design(fit, two_rows) for fit in analyses],
+        [{} if fit.staggered else _tests(fit.case, alpha) for fit in analyses],
+        [_setup(fit, two_rows) for fit in analyses],
     ]
     if weights:
-        sections.append([_weights(fit) for fit in analyses])
+        sections.append([{} if fit.staggered else _weights(fit.case) for fit in analyses])
     rows: list[list[str]] = []
     for section in sections:
         labels = dict.fromkeys(label for column in section for label in column)
@@ -89,7 +89,7 @@ def compare(
     return Summary(title, [Table(["", *names], rows)], notes, _warnings(names, fits))
 
 
-def _estimate(fit: Analysis | Staggered, alpha: float, stars: bool) -> dict[str, str]:
+def _estimate(fit: Analysis, alpha: float, stars: bool) -> dict[str, str]:
     interval = fit.interval
     like = max(abs(fit.att), interval.se)
     att, se, low, high = (number(v, like) for v in (fit.att, interval.se, *interval.bounds(alpha)))
@@ -103,8 +103,8 @@ def _estimate(fit: Analysis | Staggered, alpha: float, stars: bool) -> dict[str,
     }
 
 
-def _tests(fit: Analysis | Staggered, alpha: float) -> dict[str, str]:
-    if isinstance(fit, Staggered) or (fit.inference.brief and not fit.null.any()):
+def _tests(fit: Case, alpha: float) -> dict[str, str]:
+    if fit.inference.brief and not fit.null.any():
         return {}
     cells: dict[str, str] = {"Sharp statistic": number(fit.sharp.statistic)}
     if alpha in fit.sharp.critical_values:
@@ -120,21 +120,21 @@ def _tests(fit: Analysis | Staggered, alpha: float) -> dict[str, str]:
     return cells
 
 
-def _has_long_windows(fit: Analysis) -> bool:
-    return len(fit.panel.calendar.span(fit.fit.windows.train)) >= 20
+def _has_long_windows(case: Case) -> bool:
+    return len(case.panel.calendar.span(case.fit.windows.train)) >= 20
 
 
-def _design(fit: Analysis | Staggered, two_rows: bool) -> dict[str, str]:
-    first = fit if isinstance(fit, Analysis) else fit.units[0]
-    panel, windows, settings = fit.panel, first.fit.windows, fit.settings
+def _setup(fit: Analysis, two_rows: bool) -> dict[str, str]:
+    panel, first = fit.panel, fit.cases[0]
     cells = {
         "Outcome": panel.outcome,
         "Treated": panel.treated_name,
         "Controls": fixed(len(panel.controls), 0),
     }
-    if isinstance(fit, Staggered):
+    if fit.staggered:
         cells["Treated"] = f"{len(fit.units)} units, staggered"
     else:
+        windows = first.fit.windows
         spans = {
             "Training": windows.train,
             "Weighting": windows.weight,
@@ -148,17 +148,11 @@ def _design(fit: Analysis | Staggered, two_rows: bool) -> dict[str, str]:
                 cells[f"{name} to"] = panel.calendar.name(rows[-1])
             else:
                 cells[name] = panel.calendar.span(rows)
-    if first.inference.by_cohort:
-        return cells | {"Method": settings.method, "Inference": settings.inference}
-    return cells | {
-        "Time effects": "yes" if settings.time_effects else "no",
-        "Bias term": settings.bias if not settings.refit else "refitted",
-        "Inference": settings.inference if fit is first else "placebo",
-    }
+    return cells | first.inference.options(fit.settings) | {"Inference": fit.pool.name}
 
 
-def _weights(fit: Analysis | Staggered) -> dict[str, str]:
-    if isinstance(fit, Staggered) or (fit.inference.brief and len(fit.learners) == 1):
+def _weights(fit: Case) -> dict[str, str]:
+    if fit.inference.brief and len(fit.learners) == 1:
         return {}
     return {
         f"Weight: {name}": fixed(weight)

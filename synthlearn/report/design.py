@@ -45,9 +45,9 @@ class DesignResults:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each design's detectable effect. Returns the Axes."""
-        from synthlearn.report import chart_matplotlib, charts
+        from synthlearn.report import chart_matplotlib, plan_charts
 
-        return chart_matplotlib.plot(charts.designs(self._found), "designs", ax)
+        return chart_matplotlib.plot(plan_charts.designs(self._found), "designs", ax)
 
 
 def designs_of(results: DesignResults) -> Designs:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from synthlearn.inference.analysis import Analysis
-from synthlearn.inference.effects import effect_rows, unbounded
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.effects import effect_rows, unbounded
+from synthlearn.analysis.totals import Total, log_base
 from synthlearn.inference.results import Interval
-from synthlearn.inference.staggered import Staggered
-from synthlearn.inference.totals import Total, log_base
 from synthlearn.report.numbers import Number, level, number, percent, probability
 from synthlearn.report.tables import Table
 
@@ -24,14 +23,12 @@ def precision(interval: Interval) -> float:
     return like if like > 1e-6 * att else att
 
 
-def effect_table(
-    analysis: Analysis | Staggered, summed: Total, alpha: float
-) -> tuple[Table, list[str]]:
+def effect_table(analysis: Analysis, summed: Total, alpha: float) -> tuple[Table, list[str]]:
     panel, like = analysis.panel, precision(analysis.interval)
     _, cumulative, relative = effect_rows(analysis, alpha)
-    several = len(analysis.cases) > 1 or len(panel.treated) > 1
+    several = analysis.staggered or len(panel.treated) > 1
     over = ", weighted" if panel.unit_weights else ", all units"
-    over = (", per unit" if isinstance(analysis, Analysis) else over) * several
+    over = (over if analysis.staggered else ", per unit") if several else ""
     cells = len(analysis.evaluated_outcomes)
     rows = [
         _tested("ATT", analysis.interval, alpha, like),
@@ -41,7 +38,7 @@ def effect_table(
     meaning = f"the ATT over the untreated level of {panel.outcome}"
     if panel.log_unit is not None:
         meaning = "the change in the outcome before taking logs"
-    periods = "unit-periods" if isinstance(analysis, Staggered) else "periods"
+    periods = "unit-periods" if analysis.staggered else "periods"
     notes = [f"Cumulative: the ATT times the evaluated {periods}. Relative: {meaning}."]
     if np.isnan(relative[0]):
         notes[0] += " It is withheld, since " + (

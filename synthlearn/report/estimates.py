@@ -1,23 +1,29 @@
-"""The members that statsmodels' tools expect of a result."""
+"""What every result has, whatever its dates: statsmodels' members, and the read-out."""
 
 from __future__ import annotations
 
 import os
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from synthlearn import checks
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.effects import balance_table, effect_rows, unbounded
+from synthlearn.analysis.over_time import cumulative
+from synthlearn.analysis.totals import Total
+from synthlearn.analysis.variants import backdated, leave_one_out
+from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.errors import SynthError, listing, warn
-from synthlearn.inference.analysis import Analysis
-from synthlearn.inference.effects import balance_table, cumulative, effect_rows, unbounded
 from synthlearn.inference.results import ratio
-from synthlearn.inference.staggered import Staggered
-from synthlearn.inference.totals import Total
+from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Source
 from synthlearn.report.numbers import level
+
+if TYPE_CHECKING:
+    from synthlearn.report.tables import Summary
 
 BOUNDED = ["estimate", "lower", "upper"]
 
@@ -25,14 +31,18 @@ BOUNDED = ["estimate", "lower", "upper"]
 class Estimate:
     """An ATT with its standard error, p-value and interval."""
 
-    model: Any
-    _analysis: Analysis | Staggered
-    _source: Source
+    def __init__(self, analysis: Analysis, source: Source, model: Any) -> None:
+        self._analysis, self._source, self.model = analysis, source, model
 
     @property
     def att(self) -> float:
-        """The average effect on the treated, over the evaluated periods."""
+        """The mean of `effects` over the evaluated periods of all units, less any bias term."""
         return self._analysis.att
+
+    @property
+    def nobs(self) -> int:
+        """The number of periods: the rows of `to_frame`."""
+        return sum(len(unit.fit.y) for unit in self._analysis.units)
 
     @property
     def method(self) -> str:
@@ -104,6 +114,47 @@ class Estimate:
         calendar, rows = cumulative(self._analysis, self._level(alpha))
         return pd.DataFrame(rows, calendar.labels, BOUNDED)
 
+    @property
+    def counterfactual(self) -> pd.Series:
+        """The outcome predicted without treatment, in every period."""
+        return self.to_frame()["counterfactual"]
+
+    @property
+    def effects(self) -> pd.Series:
+        """The gaps: observed less counterfactual, in every period."""
+        return self.to_frame()["effect"]
+
+    def to_frame(self) -> pd.DataFrame:
+        """``observed``, ``counterfactual``, ``effect`` and ``window``, by period.
+
+        With staggered dates the index is the unit, then the period.
+        """
+        frames = {
+            unit.label: _frame(unit.panel, fit)
+            for case in self._analysis.cases
+            for unit, fit in zip(case.members or [case], case.unit_fits, strict=True)
+        }
+        if not self._analysis.staggered:
+            return frames.popitem()[1]
+        labels = [unit.label for unit in self._analysis.units]
+        keys = pd.Index(labels, name="unit", tupleize_cols=False)
+        return pd.concat([frames[label] for label in labels], keys=keys)
+
+    def leave_one_out(self) -> pd.DataFrame:
+        """The ``att`` with each control left out in turn, and its ``change``."""
+        found = leave_one_out(self._analysis)
+        index = pd.Index([self._source.units[j] for j in found], name="left out")
+        att = np.array(list(found.values()))
+        return pd.DataFrame({"att": att, "change": att - self.att}, index)
+
+    def backdate(self, period: Any, split: Any = None) -> Any:
+        """The results as if treatment had begun earlier, on untreated periods alone.
+
+        The true effect is then zero. With staggered dates the first adopters start in `period`, and
+        the rest move back as far. Pass `split` if the fit's own does not suit the shorter data.
+        """
+        return self._like(backdated(self._source, self._analysis, period, split))
+
     def balance(self, columns: Any = None) -> pd.DataFrame:
         """Means before treatment for the ``treated``, the ``synthetic`` unit and the ``controls``.
 
@@ -132,8 +183,23 @@ class Estimate:
         call = call_text(self._source, self._analysis.settings)
         write_page(path, self._analysis, self._summed, call, checks.level(alpha))
 
-    def summary(self, alpha: float = 0.05) -> Any:
-        raise NotImplementedError
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The study and its effect, as a table for any format.
+
+        The tests and the learners follow or, with staggered dates, each unit's effect; with over
+        20 units, each cohort's.
+        """
+        from synthlearn.report.summary import summarise
+
+        return summarise(self._analysis, self._summed, checks.level(alpha))
+
+    def _plot(self, kind: str, ax: Any, alpha: float) -> Any:
+        from synthlearn.report import chart_matplotlib, charts
+
+        return chart_matplotlib.plot(charts.offered(self._analysis, checks.level(alpha)), kind, ax)
+
+    def _like(self, analysis: Analysis) -> Estimate:
+        return type(self)(analysis, self._source, self.model)
 
     @cached_property
     def _summed(self) -> Total:
@@ -151,7 +217,15 @@ class Estimate:
         return self.summary().as_html()
 
 
-def behind(results: Estimate) -> tuple[Analysis | Staggered, Source]:
+def _frame(panel: Panel, fit: Counterfactual) -> pd.DataFrame:
+    window = np.full(len(fit.y), "unused", dtype=object)
+    for name in ("train", "weight", "carryover", "evaluate", "after"):
+        window[getattr(fit.windows, name)] = name
+    columns = {"observed": panel.y, "counterfactual": fit.counterfactual, "effect": fit.gaps}
+    return pd.DataFrame({**columns, "window": window}, panel.labels())
+
+
+def behind(results: Estimate) -> tuple[Analysis, Source]:
     """What results were made from. It is no member of theirs, since those are promised to users."""
     return results._analysis, results._source  # noqa: SLF001
 

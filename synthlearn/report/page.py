@@ -12,17 +12,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.totals import Total
 from synthlearn.ensemble.settings import LIBRARIES, Settings
 from synthlearn.errors import SynthError, as_typed
-from synthlearn.inference.analysis import Analysis
 from synthlearn.inference.methods import METHODS
-from synthlearn.inference.staggered import Staggered
-from synthlearn.inference.totals import Total
 from synthlearn.panel.source import Source
 from synthlearn.report import charts
 from synthlearn.report.chart_matplotlib import draw
 from synthlearn.report.chart_spec import Chart
-from synthlearn.report.summary import summarise, summarise_staggered
+from synthlearn.report.summary import summarise
 from synthlearn.report.words import describe
 from synthlearn.version import __version__
 
@@ -45,9 +44,7 @@ small, footer { color: #555 } .synthlearn > p:first-child { display: none }
 """
 
 
-def write_page(
-    path: Any, analysis: Analysis | Staggered, summed: Total, call: str, alpha: float
-) -> None:
+def write_page(path: Any, analysis: Analysis, summed: Total, call: str, alpha: float) -> None:
     text = _page(analysis, summed, call, alpha)
     try:
         Path(path).expanduser().write_text(text, encoding="utf-8", errors="xmlcharrefreplace")
@@ -57,16 +54,9 @@ def write_page(
         ) from None
 
 
-def _page(analysis: Analysis | Staggered, summed: Total, call: str, alpha: float) -> str:
-    if isinstance(analysis, Analysis):
-        summary, offered = summarise(analysis, summed, alpha), charts.single(analysis, alpha)
-        warnings = [analysis.warning]
-    else:
-        summary = summarise_staggered(analysis, summed, alpha)
-        offered, warnings = (
-            charts.staggered(analysis, alpha),
-            [analysis.warning, analysis.units_warning],
-        )
+def _page(analysis: Analysis, summed: Total, call: str, alpha: float) -> str:
+    summary, offered = summarise(analysis, summed, alpha), charts.offered(analysis, alpha)
+    warnings = [analysis.warning, analysis.units_warning]
     title = escape(f"The effect on {analysis.panel.outcome}")
     checks = [
         f'<p class="warning">{escape(text)}</p>' for text in [*warnings, *analysis.notes] if text

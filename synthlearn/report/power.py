@@ -59,9 +59,9 @@ class PowerResults:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the power curve. Returns the Axes."""
-        from synthlearn.report import chart_matplotlib, charts
+        from synthlearn.report import chart_matplotlib, plan_charts
 
-        return chart_matplotlib.plot(charts.power(self._curve), "power", ax)
+        return chart_matplotlib.plot(plan_charts.power(self._curve), "power", ax)
 
 
 def curve_of(results: PowerResults) -> PowerCurve:

@@ -4,26 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from synthlearn import checks
+from synthlearn.analysis.case import Case
+from synthlearn.analysis.cohorts import cohort_of
+from synthlearn.analysis.variants import each_alone
 from synthlearn.ensemble.counterfactual import effective_number
 from synthlearn.ensemble.panel_method.rounds import TREATED
 from synthlearn.ensemble.settings import MAX_DRAWS
 from synthlearn.errors import SynthError
-from synthlearn.inference.analysis import Analysis
 from synthlearn.inference.bootstrap import Resampling
 from synthlearn.inference.placebo import error_scale
 from synthlearn.inference.results import HypothesisTest
-from synthlearn.inference.run import backdated, cohort_of, each_alone
-from synthlearn.panel.source import Source
 from synthlearn.report.estimates import BOUNDED, Estimate
-
-if TYPE_CHECKING:
-    from synthlearn.report.tables import Summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,31 +83,14 @@ class SynthResults(Estimate):
     ['observed', 'counterfactual', 'effect', 'window']
     """
 
-    _analysis: Analysis
-
-    def __init__(self, analysis: Analysis, source: Source, model: Any) -> None:
-        self._analysis, self._source, self.model = analysis, source, model
-        self._panel, self._fit = analysis.panel, analysis.fit
-        self._learners = pd.Index(analysis.learners, name="learner")
-
     def __repr__(self) -> str:
-        panel = self._panel
+        panel = self._case.panel
         return f"<SynthResults: ATT {self.att:.4g} on {panel.outcome} for {panel.treated_name}>"
-
-    @property
-    def att(self) -> float:
-        """The mean of `effects` over the evaluated periods, less `bias`."""
-        return self._fit.att
 
     @property
     def bias(self) -> float:
         """The bias term: a mean gap before treatment, or 0."""
-        return self._fit.bias
-
-    @property
-    def nobs(self) -> int:
-        """The number of periods."""
-        return len(self._fit.y)
+        return self._case.fit.bias
 
     @property
     def inference(self) -> str:
@@ -120,24 +100,24 @@ class SynthResults(Estimate):
     @property
     def treat_time(self) -> Any:
         """The first treated period, as the data spell it."""
-        if self._panel.adopted:  # the unit may have no outcome in that period
-            return self._source.calendar.labels[cohort_of(self._source, self._panel).start]
-        return self._panel.labels()[self._panel.start]
+        if self._case.panel.adopted:  # the unit may have no outcome in that period
+            return self._source.calendar.labels[cohort_of(self._source, self._case.panel).start]
+        return self._case.panel.labels()[self._case.panel.start]
 
     @property
     def statistic(self) -> float:
         """The statistic for the sharp null: the effect is ``null`` in every evaluated period."""
-        return self._analysis.sharp.statistic
+        return self._case.sharp.statistic
 
     @property
     def pvalue(self) -> float:
         """The p-value for the sharp null. For the ATT's, see `pvalues`."""
-        return self._analysis.sharp.pvalue
+        return self._case.sharp.pvalue
 
     @property
     def critical_values(self) -> pd.Series:
         """The sharp test's critical values, by level."""
-        return self._analysis.sharp.critical_values.copy()
+        return self._case.sharp.critical_values.copy()
 
     def test(
         self,
@@ -159,7 +139,7 @@ class SynthResults(Estimate):
             For the bootstrap. They default to those of the fit.
         """
         kind = checks.choice("statistic", statistic, ["sharp", "average"])
-        if not self._analysis.inference.resamples and (n_boot, block_length) != (None, None):
+        if not self._case.inference.resamples and (n_boot, block_length) != (None, None):
             raise SynthError(
                 f"inference={self.inference!r} has no draws. Leave out n_boot and block_length."
             )
@@ -170,28 +150,28 @@ class SynthResults(Estimate):
             how = replace(how, block_length=checks.whole("block_length", block_length, 1))
         if seed is not None:
             how = replace(how, seed=checks.seed_value(seed))
-        return self._analysis.test(self._analysis.null_path(null), kind, how)
+        return self._case.test(self._case.null_path(null), kind, how)
 
     @property
     def eta(self) -> float:
         """The exponential weights' learning rate: 0 for equal weights, NaN for least squares."""
-        scheme = self._analysis.paper_fit("eta").scheme
+        scheme = self._case.paper_fit("eta").scheme
         return np.nan if scheme.name == "least_squares" else scheme.eta
 
     @property
     def weights(self) -> pd.Series:
         """The weight on each learner."""
-        return pd.Series(self._fit.weights, self._learners, name="weight", copy=True)
+        return pd.Series(self._case.fit.weights, self._learners, name="weight", copy=True)
 
     @property
     def effective_learners(self) -> float:
         """One over the sum of squared weight shares: 1 if one learner has all the weight."""
-        return effective_number(self._fit.weights)
+        return effective_number(self._case.fit.weights)
 
     @property
     def rmse(self) -> pd.Series:
         """Each learner's root mean squared error: in the weighting window, or in the trials."""
-        rmse = self._analysis.inference.evidence(self._analysis).rmse
+        rmse = self._case.inference.evidence(self._case).rmse
         return pd.Series(rmse[:-1], self._learners, name="rmse")
 
     @property
@@ -200,11 +180,13 @@ class SynthResults(Estimate):
 
         Under the panel method these are the unit weights, and a last column has the ensemble's.
         """
-        panel, names = self._panel, self._fit.columns
-        controls = panel.ordered_controls(self._fit.windows.train)
+        panel, names = self._case.panel, self._case.fit.columns
+        controls = panel.ordered_controls(self._case.fit.windows.train)
         order = [*np.argsort(controls), *range(len(controls), len(names))]
         labels = [*(panel.units[j] for j in controls), *names[len(controls) :]]
-        return self._by_learner(self._fit.final.slopes, pd.Index(labels, name="donor")).iloc[order]
+        return self._by_learner(self._case.fit.final.slopes, pd.Index(labels, name="donor")).iloc[
+            order
+        ]
 
     @property
     def time_weights(self) -> pd.DataFrame:
@@ -212,14 +194,14 @@ class SynthResults(Estimate):
 
         The panel method's anchors have them, and so does ``sdid``.
         """
-        periods = self._panel.labels(range(self._panel.start))
-        return self._by_learner(self._fit.final.time_weights or {}, periods)
+        periods = self._case.panel.labels(range(self._case.panel.start))
+        return self._by_learner(self._case.fit.final.time_weights or {}, periods)
 
     @property
     def trials(self) -> pd.DataFrame:
         """The panel method's trials: each one's ``unit``, ``start``, ``att`` and ``scale``."""
-        panel, trials = self._panel, self._analysis.panel_fit("trials").trials
-        since = np.array(self._fit.windows.evaluate) - panel.start
+        panel, trials = self._case.panel, self._case.panel_fit("trials").trials
+        since = np.array(self._case.fit.windows.evaluate) - panel.start
         columns = {
             "unit": [panel.treated_name if j == TREATED else panel.units[j] for j in trials.units],
             "start": panel.labels()[trials.origins],
@@ -231,42 +213,19 @@ class SynthResults(Estimate):
     @property
     def slopes(self) -> pd.Series:
         """The panel method's slope on each covariate."""
-        return pd.Series(self._analysis.panel_fit("slopes").slopes, name="slope", dtype=float)
-
-    @property
-    def counterfactual(self) -> pd.Series:
-        """The outcome predicted without treatment, in every period."""
-        return self.to_frame()["counterfactual"]
-
-    @property
-    def effects(self) -> pd.Series:
-        """The gaps: observed less counterfactual, in every period."""
-        return self.to_frame()["effect"]
+        return pd.Series(self._case.panel_fit("slopes").slopes, name="slope", dtype=float)
 
     @property
     def predictions(self) -> pd.DataFrame:
         """Each learner's counterfactual. The weights apply before time effects are added back."""
-        return pd.DataFrame(self._fit.predictions, self._panel.labels(), self._learners)
-
-    def to_frame(self) -> pd.DataFrame:
-        """``observed``, ``counterfactual``, ``effect`` and ``window``, by period."""
-        windows, window = self._fit.windows, np.full(self.nobs, "unused", dtype=object)
-        for name in ("train", "weight", "carryover", "evaluate", "after"):
-            window[getattr(windows, name)] = name
-        columns = {
-            "observed": self._panel.y,
-            "counterfactual": self._fit.counterfactual,
-            "effect": self._fit.gaps,
-            "window": window,
-        }
-        return pd.DataFrame(columns, self._panel.labels())
+        return pd.DataFrame(self._case.fit.predictions, self._case.panel.labels(), self._learners)
 
     @property
     def online(self) -> OnlineResults:
         """The one-step-ahead weights, and their regret against the best learner."""
-        fit = self._analysis.paper_fit("online weights")
+        fit = self._case.paper_fit("online weights")
         weights, forecasts, regret = fit.online()
-        periods = self._panel.labels(fit.windows.weight)
+        periods = self._case.panel.labels(fit.windows.weight)
         return OnlineResults(
             pd.DataFrame(weights, periods, self._learners),
             pd.Series(forecasts, periods, name="prediction"),
@@ -277,8 +236,8 @@ class SynthResults(Estimate):
     @property
     def placebo(self) -> PlaceboResults | None:
         """The paper's placebo runs, or None if there were none. The panel method has `trials`."""
-        fit = self._analysis.paper_fit("placebo runs")
-        runs, panel = self._analysis.placebos, self._panel
+        fit = self._case.paper_fit("placebo runs")
+        runs, panel = self._case.placebos, self._case.panel
         if runs is None:
             return None
         index = pd.Index(runs.names(panel), name="unit")
@@ -287,7 +246,7 @@ class SynthResults(Estimate):
             pd.DataFrame({name: getattr(runs, name) for name in columns}, index),
             pd.DataFrame(runs.gaps.T, panel.labels(), index, copy=True),
             error_scale(fit),
-            self._analysis.placebo_pvalue,
+            self._case.placebo_pvalue,
             runs.rejections / len(runs),
         )
 
@@ -296,40 +255,20 @@ class SynthResults(Estimate):
 
         It is pointwise. With `joint`, it holds in all those periods at once.
         """
-        periods = self._panel.labels()[self._panel.start :]
-        bands = self._analysis.bands(checks.level(alpha), checks.flag("joint", joint))
+        periods = self._case.panel.labels()[self._case.panel.start :]
+        bands = self._case.bands(checks.level(alpha), checks.flag("joint", joint))
         if np.isinf(bands).any():
             self._level(alpha)
         return pd.DataFrame(bands, periods, BOUNDED)
 
-    def leave_one_out(self) -> pd.DataFrame:
-        """The ``att`` with each control left out in turn, and its ``change``."""
-        index = pd.Index([self._panel.units[j] for j in self._panel.controls], name="left out")
-        att = np.array(self._analysis.leave_one_out())
-        return pd.DataFrame({"att": att, "change": att - self.att}, index)
-
-    def backdate(self, period: Any, split: Any = None) -> SynthResults:
-        """The analysis as if treatment had begun earlier, on untreated periods alone.
-
-        The true effect is then zero. Pass `split` if the fit's own does not suit the shorter data.
-        """
-        earlier = backdated(self._source, self._analysis, period, split)
-        return SynthResults(earlier, self._source, self.model)
-
     @cached_property
     def units(self) -> dict[Any, SynthResults]:
         """Each treated unit's own results, by label."""
-        labels = [self._panel.units[j] for j in self._panel.treated]
+        labels = [self._case.panel.units[j] for j in self._case.panel.treated]
         if len(labels) == 1:
             return {labels[0]: self}
         alone = zip(labels, each_alone(self._source, self._analysis), strict=True)
         return {label: SynthResults(unit, self._source, self.model) for label, unit in alone}
-
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """The design, the effect, the tests and the learners, as a table for any format."""
-        from synthlearn.report.summary import summarise
-
-        return summarise(self._analysis, self._summed, checks.level(alpha))
 
     def plot(self, kind: str = "overview", ax: Any = None, alpha: float = 0.05) -> Any:
         """Draw a figure with matplotlib.
@@ -349,14 +288,20 @@ class SynthResults(Estimate):
         -------
         Axes, or a Figure for the overview
         """
-        from synthlearn.report import chart_matplotlib, charts
+        return self._plot(kind, ax, alpha)
 
-        return chart_matplotlib.plot(charts.single(self._analysis, checks.level(alpha)), kind, ax)
+    @property
+    def _case(self) -> Case:
+        return self._analysis.case
+
+    @property
+    def _learners(self) -> pd.Index:
+        return pd.Index(self._case.learners, name="learner")
 
     def _by_learner(self, weights: dict[str, np.ndarray], index: pd.Index) -> pd.DataFrame:
-        labels = self._analysis.learners
+        labels = self._case.learners
         table = pd.DataFrame({label: weights[label] for label in labels if label in weights}, index)
-        together = self._fit.blended(weights, labels)
-        if self._analysis.inference.by_cohort and len(labels) > 1 and together is not None:
+        together = self._case.fit.blended(weights, labels)
+        if self._case.inference.blends_weights and len(labels) > 1 and together is not None:
             table.insert(len(labels), "ensemble", together, allow_duplicates=True)
         return table

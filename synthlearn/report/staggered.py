@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from synthlearn import checks
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.over_time import event_study
 from synthlearn.errors import CalibrationWarning, warn
-from synthlearn.inference.staggered import Staggered
 from synthlearn.panel.source import Source
 from synthlearn.report.estimates import BOUNDED, Estimate, behind
 from synthlearn.report.results import SynthResults
-
-if TYPE_CHECKING:
-    from synthlearn.report.tables import Summary
 
 
 class StaggeredResults(Estimate):
@@ -33,11 +30,6 @@ class StaggeredResults(Estimate):
     [2, 1]
     """
 
-    _analysis: Staggered
-
-    def __init__(self, staggered: Staggered, source: Source, model: Any) -> None:
-        self._analysis, self._source, self.model = staggered, source, model
-
     @cached_property
     def _units(self) -> dict[Any, SynthResults]:
         each = self._analysis.by_label.items()
@@ -50,17 +42,7 @@ class StaggeredResults(Estimate):
             self._source = behind(next(iter(self._units.values())))[1]
 
     def __repr__(self) -> str:
-        return f"<StaggeredResults: ATT {self.att:.4g} over {len(self._units)} units>"
-
-    @property
-    def att(self) -> float:
-        """The mean effect over the evaluated periods of all treated units."""
-        return self._analysis.att
-
-    @property
-    def nobs(self) -> int:
-        """The number of periods, summed over the treated units."""
-        return sum(unit.nobs for unit in self._units.values())
+        return f"<StaggeredResults: ATT {self.att:.4g} over {len(self._analysis.units)} units>"
 
     @cached_property
     def units(self) -> dict[Any, SynthResults]:
@@ -72,7 +54,7 @@ class StaggeredResults(Estimate):
     def unit_table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each unit's ``treat_time``, evaluated ``periods``, ATT and placebo inference."""
         alpha, intervals = self._level(alpha), self._analysis.unit_intervals()
-        periods = [len(unit.evaluated_outcomes) for unit in self._analysis.by_label.values()]
+        periods = [len(unit.evaluated_outcomes) for unit in self._analysis.units]
         rows = [
             [unit.treat_time, count, unit.att, *interval.bounds(alpha), interval.pvalue]
             for unit, count, interval in zip(self._units.values(), periods, intervals, strict=True)
@@ -89,20 +71,17 @@ class StaggeredResults(Estimate):
         Columns are ``estimate``, pointwise ``lower`` and ``upper``, and the number of ``units``.
         Negative times cover the weighting windows.
         """
-        rows = self._analysis.event_study(self._level(alpha))
+        rows = event_study(self._analysis, self._level(alpha))
         index = pd.Index(rows[:, 0].astype(int), name="event time")
         return pd.DataFrame(rows[:, 1:], index, [*BOUNDED, "units"]).astype({"units": int})
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """The design, the overall effect and each unit's; with over 20 units, each cohort's."""
-        from synthlearn.report.summary import summarise_staggered
-
-        return summarise_staggered(self._analysis, self._summed, checks.level(alpha))
-
     def plot(self, kind: str = "event_study", ax: Any = None, alpha: float = 0.05) -> Any:
         """Draw the ``"event_study"``, ``"units"`` or ``"cumulative"`` effect. Returns the Axes."""
-        from synthlearn.report import chart_matplotlib, charts
+        return self._plot(kind, ax, alpha)
 
-        return chart_matplotlib.plot(
-            charts.staggered(self._analysis, checks.level(alpha)), kind, ax
-        )
+    def _like(self, analysis: Analysis) -> Estimate:
+        return results_of(analysis, self._source, self.model)
+
+
+def results_of(analysis: Analysis, source: Source, model: Any) -> SynthResults | StaggeredResults:
+    return (StaggeredResults if analysis.staggered else SynthResults)(analysis, source, model)

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.effects import effect_rows, observed_mean, unbounded
+from synthlearn.analysis.totals import Total, log_base
 from synthlearn.errors import plural
-from synthlearn.inference.analysis import Analysis
-from synthlearn.inference.effects import effect_rows, observed_mean, unbounded
-from synthlearn.inference.staggered import Staggered
-from synthlearn.inference.totals import Total, log_base
 from synthlearn.report.effect_table import precision, total_cells
 from synthlearn.report.numbers import level, number, percent
 
 MOST_WORDS = 149
 
 
-def describe(analysis: Analysis | Staggered, summed: Total, alpha: float) -> str:
+def describe(analysis: Analysis, summed: Total, alpha: float) -> str:
     finding = " ".join(
         [
             *_happened(analysis, summed, alpha),
@@ -26,7 +25,7 @@ def describe(analysis: Analysis | Staggered, summed: Total, alpha: float) -> str
     closing = ""
     if analysis.notes:
         closing = f" The summary has {plural(len(analysis.notes), 'warning')} about the data."
-    if isinstance(analysis, Staggered) and analysis.units_warning:
+    if analysis.units_warning:
         closing += " Some adopters' own results carry warnings."
     if not analysis.warning:
         trust = "The checks found no problem, but cannot see other events at the same time."
@@ -36,14 +35,14 @@ def describe(analysis: Analysis | Staggered, summed: Total, alpha: float) -> str
     return f"{lead} {_cut(analysis.warning.partition(': ')[2], room)}{closing}"
 
 
-def _happened(analysis: Analysis | Staggered, summed: Total, alpha: float) -> list[str]:
+def _happened(analysis: Analysis, summed: Total, alpha: float) -> list[str]:
     panel, like = analysis.panel, precision(analysis.interval)
     outcome, observed = _cut(panel.outcome, 5), observed_mean(analysis)
     count = sum(len(case.panel.treated) for case in analysis.cases)
     who = _cut(panel.treated_name, 6) if count == 1 else f"the {count:,} treated units"
     when = "In the treated periods that were evaluated"
-    if isinstance(analysis, Analysis):
-        rows = analysis.fit.windows.evaluate
+    if not analysis.staggered:
+        rows = analysis.case.fit.windows.evaluate
         when = f"{'In' if len(rows) == 1 else 'From'} {_cut(panel.calendar.span(rows), 9)}"
     weighted = ", with your weights" * bool(panel.unit_weights)
     share = effect_rows(analysis, alpha)[2, 0]
@@ -63,7 +62,7 @@ def _happened(analysis: Analysis | Staggered, summed: Total, alpha: float) -> li
     return [*said[:2], f"{said[2]}, and {total_cells(total)[0]} in total{logs}."]
 
 
-def _verdict(analysis: Analysis | Staggered, alpha: float) -> str:
+def _verdict(analysis: Analysis, alpha: float) -> str:
     low, high = analysis.interval.bounds(alpha)
     confidence, like = level(1 - alpha), precision(analysis.interval)
     if unbounded(analysis, alpha):
@@ -82,7 +81,7 @@ def _verdict(analysis: Analysis | Staggered, alpha: float) -> str:
     return f"{opening}. It includes zero, so the data neither show an effect nor rule one out."
 
 
-def _afterwards(analysis: Analysis | Staggered, alpha: float) -> list[str]:
+def _afterwards(analysis: Analysis, alpha: float) -> list[str]:
     if not (after := analysis.after):
         return []
     like = precision(analysis.interval)

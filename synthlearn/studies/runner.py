@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from synthlearn import checks
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.cohort_notes import checked_cohorts
+from synthlearn.analysis.run import analyse, build_panel
 from synthlearn.ensemble.settings import Settings
-from synthlearn.inference.design import find_cohorts
 from synthlearn.inference.methods import read_settings
-from synthlearn.inference.run import analyse, build_panel
 from synthlearn.panel.read import read_frame
 from synthlearn.panel.treatment import Treatment
 from synthlearn.parallel import run_all
@@ -89,16 +90,15 @@ def _run(
     data = simulate(design, **shape, seed=random)
     settings = replace(settings, seed=checks.seed_value(random))
     source = read_frame("y ~ controls", data, None, None, Treatment(), "formulaic", {})
-    untreated = analyse(
-        build_panel(source, find_cohorts(source, settings)[0][0], settings)[0], settings
-    )
+    (cohort,), _ = checked_cohorts(source, settings)
+    untreated = analyse([build_panel(source, cohort, settings)[0]], settings)
     rows = []
     for effect in effects:
         size = effect * data["y"].std()
-        planted = untreated.plus(size)
+        planted = untreated.case.plus(size)
         row = {"run": run, "effect": effect, "true_att": size, "att": planted.fit.att}
         row |= {"pvalue": planted.sharp.pvalue, "warned": untreated.warning is not None}
         if alpha is not None:
-            row["lower"], row["upper"] = planted.interval.bounds(alpha)
+            row["lower"], row["upper"] = Analysis.of(planted).interval.bounds(alpha)
         rows.append(row)
     return rows

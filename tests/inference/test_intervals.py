@@ -82,7 +82,7 @@ def test_least_squares_gaps_leave_each_period_out(data, split):
     expected = [
         y[t] - g.loc[t] @ np.linalg.lstsq(g.drop(t), y.drop(t), rcond=None)[0] for t in y.index
     ]
-    np.testing.assert_allclose(res._analysis.fit.held_out_gaps, expected, rtol=1e-6)
+    np.testing.assert_allclose(res._analysis.case.fit.held_out_gaps, expected, rtol=1e-6)
 
 
 def test_the_effect_table(data):

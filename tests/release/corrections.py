@@ -44,4 +44,11 @@ CORRECTIONS = [
         "Bands left out the bias term, and did not widen with the horizon.",
         pickles_keep=False,
     ),
+    Correction(
+        "ef4a070",
+        r"staggered sdid: (att|params|tvalues|pvalues|conf_int|effect_table.*|total_effect"
+        r"|return_on|cumulative|event_study|summary\..*|describe\..*)",
+        "A staggered estimate came from the units' fits, and its error from the cohorts'.",
+        pickles_keep=False,
+    ),
 ]

@@ -7,6 +7,7 @@ set.seed(1)
 d <- expand.grid(t = 1:30, u = letters[1:12])
 d$price <- runif(nrow(d))
 d$y <- 20 + rnorm(30)[d$t] + rnorm(nrow(d))
+d$trend <- sin(2 * as.integer(d$u)) * d$t
 on_d <- function(run, formula = y ~ controls, ...) run(formula, d, unit = "u", time = "t", ...)
 panel <- function(...) on_d(synth_test, method = "panel", ...)
 dates <- c(a = 22, b = 22, c = 26)
@@ -18,6 +19,7 @@ fits <- list(
   paper = on_d(synth_test, treated = "a", treat_time = 24, learners = c("did", "sc"), n_boot = 99),
   papers = on_d(synth_test, treat_time = dates, learners = "sc", n_boot = 99)
 )
+sdid <- panel(I(y + trend) ~ controls, treat_time = dates, learners = "sdid")
 plans <- list(
   design = on_d(synth_design, size = 2, duration = 4),
   power = on_d(synth_power, treated = "a", duration = 4, effects = 2, method = "panel")
@@ -35,7 +37,8 @@ further <- function(fits) {
 }
 
 if (mode == "save") {
-  saveRDS(list(fits = fits, plans = plans, further = suppressWarnings(further(fits))), file)
+  asked <- suppressWarnings(further(fits))
+  saveRDS(list(fits = fits, sdid = sdid, plans = plans, further = asked), file)
   quit()
 }
 
@@ -50,8 +53,17 @@ stored <- readRDS(file)
 stopifnot(
   holds(stored$fits, fits), holds(stored$plans, plans), holds(stored$further, further(stored$fits))
 )
+
+# This one's ATT was corrected. It still answers, with the right numbers and a word on why.
+said <- tryCatch(total_effect(stored$sdid, 0.8), synth_warning = conditionMessage)
+stopifnot(
+  abs(stored$sdid$att - sdid$att) > 0.01, grepl("has been corrected", said),
+  all.equal(suppressWarnings(total_effect(stored$sdid, 0.8)), total_effect(sdid, 0.8)),
+  holds(stored$sdid$units, sdid$units)
+)
+
 pdf(NULL)
-for (object in c(stored$fits, stored$plans)) {
+for (object in c(stored$fits, stored["sdid"], stored$plans)) {
   print(object)
   print(summary(object))
   plot(object)

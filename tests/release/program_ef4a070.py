@@ -69,7 +69,7 @@ def analyses():
         "one control": run("cigsale ~ controls('Iowa')", **ONE),
         "ten controls": simulated(90, 11, treated=0, treat_time=80),
         "many controls": simulated(130, 120, treated=list(range(12)), treat_time=120),
-        "own fits": simulated(40, 60, treated=0, treat_time=36, learners=["did", "ols"]),
+        "own fits": simulated(40, 60, treated=0, treat_time=36, learners=["did", "ridge"]),
         "zero": run(data=ragged, **ONE, missing="zero"),
         "time in parts": analyse(
             "y ~ controls",

@@ -57,6 +57,20 @@ test_that("a staggered fit's units and a backdated fit take further tests", {
   expect_output(print(fit), "says why the interval is infinite")
 })
 
+test_that("a staggered fit is backdated, and leaves out controls, as a whole", {
+  dates <- c(u0 = "2021-03-31", u1 = "2021-03-25")
+  fit <- run(treated = NULL, treat_time = dates)
+  without <- run(y ~ controls(exclude = "u2"), treated = NULL, treat_time = dates)
+  table <- synth_leave_one_out(fit)
+  expect_equal(table$att[table$unit == "u2"], without$att)
+  early <- quietly(synth_backdate(fit, "2021-03-21"))
+  expect_s3_class(early, "synth_staggered")
+  expect_equal(format(early$unit_table$treat_time), c("2021-03-21", "2021-03-27"))
+  expect_equal(nrow(synth_leave_one_out(early$units$u0)), nrow(table))
+  expect_equal(unname(fitted(fit) + residuals(fit)), as.data.frame(fit)$observed)
+  expect_error(synth_retest(fit), "one of fit$units", fixed = TRUE)
+})
+
 test_that("every fit gets its own column", {
   fit <- run()
   expect_match(synth_compare(list(a = fit, fit, fit))$latex, "a & (2) & (3)", fixed = TRUE)

@@ -27,7 +27,7 @@ class Fitted(Protocol):
     fit: Any  # of the kind that the method's own estimator makes
     placebos: Placebos | None
 
-    def require_placebos(self) -> Placebos: ...
+    def require_placebos(self, checks_only: bool = False) -> Placebos: ...
 
 
 class Evidence(NamedTuple):
@@ -39,7 +39,7 @@ class Evidence(NamedTuple):
 
 
 class Inference(ABC):
-    """A method holds no state, so one instance serves every analysis."""
+    """A method holds nothing of an analysis, so one instance serves them all."""
 
     method: str  # the value of method= that it belongs to
     title: str  # heads its table
@@ -49,9 +49,10 @@ class Inference(ABC):
     draws = ""  # what its statistic is ranked among, if anything
     resamples = False  # whether n_boot and block_length apply
     needs_placebos = False
-    pools = True  # whether a staggered design's overall interval is of this kind too
+    pooled_by: str  # the method whose kind of interval staggered adopters get together
+    stops_at_units = False  # whether a user who chose this one must be told so
 
-    by_cohort = False  # whether adopters with one date are fitted and judged together
+    blends_weights = False  # whether the ensemble has unit and time weights of its own
     drift_level = 0.04  # higher where no other check of the method looks at trends
     scales_to_drift = False  # whether its interval widens with a drift that the gaps show
     brief = False  # whether the summary leaves out the tests of a zero effect
@@ -67,6 +68,10 @@ class Inference(ABC):
     def estimate(
         self, panel: Panel, settings: Settings, cache: RoundCache | None = None
     ) -> Counterfactual: ...
+
+    @abstractmethod
+    def estimate_each(self, panel: Panel, settings: Settings) -> Sequence[Counterfactual]:
+        """The fit of the treated units' average, then each one's. A lone unit's may come once."""
 
     @abstractmethod
     def check(self, panel: Panel, windows: Windows, settings: Settings) -> list[str]:
@@ -86,7 +91,7 @@ class Inference(ABC):
 
     @abstractmethod
     def concerns(self, case: Fitted) -> list[Concern | None]:
-        """The checks of this method's own assumptions. Those of the design apply to all."""
+        """The checks of this method's own assumptions. The common ones apply to all."""
 
     @abstractmethod
     def evidence(self, case: Fitted) -> Evidence: ...
@@ -94,6 +99,10 @@ class Inference(ABC):
     @abstractmethod
     def facts(self, case: Fitted) -> list[list[str]]:
         """The summary's rows on how the estimate was made."""
+
+    @abstractmethod
+    def options(self, settings: Settings) -> dict[str, str]:
+        """The rows that tell its fits apart in a comparison."""
 
     @abstractmethod
     def placebo_gaps(self, case: Fitted) -> np.ndarray | None:
@@ -106,6 +115,13 @@ class Inference(ABC):
 
     @abstractmethod
     def describe(self, case: Fitted) -> str: ...
+
+    def tuned(self, panels: Sequence[Panel], settings: Settings) -> Settings:
+        """The settings with whatever these cases choose together."""
+        return settings
+
+    def prepare(self, case: Fitted) -> None:  # noqa: B027
+        """Run now whatever the user has not put off."""
 
     def interval(self, case: Fitted) -> Interval:
         """For the ATT."""

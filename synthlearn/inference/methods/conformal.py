@@ -16,7 +16,7 @@ class ConformalInference(PaperInference):
         "Its p-value, for zero, and interval invert the average test over constant effects; the "
         "standard error only describes the spread."
     )
-    caveat, pools = FIXED_WEIGHTS, False
+    caveat, stops_at_units = FIXED_WEIGHTS, True
 
     def interval(self, case: Fitted) -> Conformal:
         return Conformal(case.panel, case.fit, case.settings)

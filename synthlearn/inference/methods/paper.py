@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -20,6 +21,7 @@ from synthlearn.errors import SynthError
 from synthlearn.inference.bootstrap import Resampling
 from synthlearn.inference.cosine import cosine_interval
 from synthlearn.inference.methods.base import Evidence, Fitted, Inference
+from synthlearn.inference.placebo import AUTO_FEWEST
 from synthlearn.inference.results import Interval
 from synthlearn.panel.panel import Panel, Timing
 
@@ -29,7 +31,7 @@ FIXED_WEIGHTS = (
 
 
 class PaperInference(Inference):
-    method = "paper"
+    method, pooled_by = "paper", "placebo"
 
     def configure(self, settings: Settings) -> None:
         settings.refit = True
@@ -44,6 +46,17 @@ class PaperInference(Inference):
 
     def estimate(self, panel: Panel, settings: Settings, cache: RoundCache | None = None) -> Fit:
         return estimate(panel, settings)
+
+    def estimate_each(self, panel: Panel, settings: Settings) -> list[Fit]:
+        groups = dict.fromkeys([panel.treated, *((unit,) for unit in panel.treated)])
+        return [self.estimate(replace(panel, treated=group), settings) for group in groups]
+
+    def prepare(self, case: Fitted) -> None:
+        wanted, panel = case.settings.placebo, case.panel
+        if wanted == "auto" and not self.needs_placebos:
+            wanted = len(panel.controls) >= max(AUTO_FEWEST, len(panel.treated) + 1)
+        if wanted:
+            case.require_placebos(checks_only=not self.needs_placebos)
 
     def check(self, panel: Panel, windows: Windows, settings: Settings) -> list[str]:
         Resampling.of(settings).length(len(windows.pool))
@@ -92,6 +105,10 @@ class PaperInference(Inference):
         if weights == "exponential":
             weights += f", eta = {case.fit.scheme.eta:.4g}"
         return [["Weights", weights]]
+
+    def options(self, settings: Settings) -> dict[str, str]:
+        bias = "refitted" if settings.refit else settings.bias
+        return {"Time effects": "yes" if settings.time_effects else "no", "Bias term": bias}
 
     def placebo_gaps(self, case: Fitted) -> np.ndarray | None:
         return case.placebos.gaps if case.placebos else None

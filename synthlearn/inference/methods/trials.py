@@ -12,7 +12,7 @@ from synthlearn.diagnostics.concern import Concern
 from synthlearn.diagnostics.outlier import wild_period
 from synthlearn.ensemble.panel_method.adjustment import adjust
 from synthlearn.ensemble.panel_method.cache import RoundCache
-from synthlearn.ensemble.panel_method.estimate import PanelFit, estimate_panel
+from synthlearn.ensemble.panel_method.estimate import PanelFit, estimate_panel, tuned
 from synthlearn.ensemble.panel_method.tuning import Tuning
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import Windows, whole_history
@@ -38,7 +38,8 @@ class TrialInference(Inference):
         "Its p-value, for zero, and interval come from the errors in the trials, scaled to the "
         "treated unit's own noise. They hold if nothing else hit it at the same time."
     )
-    by_cohort = brief = scales_to_drift = True
+    pooled_by = "trials"
+    blends_weights = brief = scales_to_drift = True
     drift_level = 0.065
 
     def __init__(self, tuning: Tuning) -> None:
@@ -58,6 +59,12 @@ class TrialInference(Inference):
         self, panel: Panel, settings: Settings, cache: RoundCache | None = None
     ) -> PanelFit:
         return estimate_panel(panel, settings, self.tuning, cache=cache)[0]
+
+    def estimate_each(self, panel: Panel, settings: Settings) -> list[PanelFit]:
+        return estimate_panel(panel, settings, self.tuning, members=panel.treated)
+
+    def tuned(self, panels: Sequence[Panel], settings: Settings) -> Settings:
+        return tuned(panels, settings, self.tuning)
 
     def check(self, panel: Panel, windows: Windows, settings: Settings) -> list[str]:
         slopes = adjust(panel, self.tuning).slopes
@@ -132,9 +139,8 @@ class TrialInference(Inference):
     def facts(self, case: Fitted) -> list[list[str]]:
         fit, labels = case.fit, list(case.settings.ensemble)
         periods = [case.panel.calendar.name(row) for row in fit.windows.train]
-        rows = [["Slopes", listing([f"{k} {v:.4g}" for k, v in fit.slopes.items()])]] * bool(
-            fit.slopes
-        )
+        slopes = [f"{name} {slope:.4g}" for name, slope in fit.slopes.items()]
+        rows = [["Slopes", listing(slopes)]] if slopes else []
         kinds = {"Unit": (fit.final.slopes, fit.columns), "Time": (fit.final.time_weights, periods)}
         for kind, (by_learner, names) in kinds.items():
             if (weights := fit.blended(by_learner, labels)) is not None:
@@ -142,6 +148,9 @@ class TrialInference(Inference):
                 shown = [f"{names[j]} {weights[j]:.2f}" for j in largest if weights[j] >= 0.005]
                 rows.append([f"{kind} weights", "largest: " + ", ".join(shown)])
         return rows
+
+    def options(self, settings: Settings) -> dict[str, str]:
+        return {"Method": self.method}
 
     def placebo_gaps(self, case: Fitted) -> np.ndarray | None:
         return case.fit.trials.paths if len(case.fit.trials.paths) else None

@@ -18,7 +18,7 @@ from synthlearn.panel.panel import Panel
 class TTestInference(PaperInference):
     title, subject = "t-test", "The t-test"
     interval_note = "Its p-value, for zero, and interval are a t-test on the folds' estimates."
-    caveat, pools = FIXED_WEIGHTS, False
+    caveat, stops_at_units = FIXED_WEIGHTS, True
 
     def estimate(self, panel: Panel, settings: Settings, cache: RoundCache | None = None) -> Fit:
         return cross_fitted(panel, settings)

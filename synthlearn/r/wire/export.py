@@ -7,26 +7,22 @@ FORMAT_VERSION and migrate old objects in the R package.
 from __future__ import annotations
 
 import re
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from synthlearn.errors import SynthError
-from synthlearn.inference.analysis import Analysis
-from synthlearn.inference.cohorts import Cohorts
 from synthlearn.inference.conformal import Conformal
 from synthlearn.inference.results import HypothesisTest, StudentInterval
-from synthlearn.inference.staggered import MANY, Staggered
 from synthlearn.panel.columns import text
-from synthlearn.panel.source import Source
 from synthlearn.r.wire.coded import Label
 from synthlearn.r.wire.serial import INTEGER, Vector
 from synthlearn.r.wire.values import data_frame, encode, strings, with_class
-from synthlearn.report import charts
+from synthlearn.report import charts, plan_charts
 from synthlearn.report.chart_spec import Charts
 from synthlearn.report.design import DesignResults, designs_of
-from synthlearn.report.estimates import BOUNDED, behind, summed
+from synthlearn.report.estimates import BOUNDED, Estimate, behind, summed
 from synthlearn.report.power import PowerResults, curve_of
 from synthlearn.report.results import SynthResults
 from synthlearn.report.staggered import StaggeredResults
@@ -68,6 +64,14 @@ class Labels:
     def by_period(self, frame: pd.DataFrame) -> Vector:
         return _table("period", self.periods(frame.index), frame)
 
+    def series(self, frame: pd.DataFrame) -> Vector:
+        """By period or, for staggered adopters, by unit and period."""
+        if frame.index.nlevels == 1:
+            return self.by_period(frame)
+        units, periods = (frame.index.get_level_values(level) for level in (0, 1))
+        where = {"unit": self.units(units), "period": self.periods(periods)}
+        return data_frame({**where, **frame, **self.named(units)})
+
     def by_unit(self, frame: pd.DataFrame) -> Vector:
         columns = {name: column.array for name, column in frame.items()}
         return data_frame({"unit": self.units(frame.index), **columns, **self.named(frame.index)})
@@ -82,10 +86,7 @@ def export(res: Any, alpha: float = 0.05, by_row: bool = False) -> Vector:
         raise SynthError(
             "Only the results of synth_test, synth_power or synth_design convert to R."
         )
-    labels = Labels(res, by_row)
-    if isinstance(res, StaggeredResults):
-        return _classed(_staggered(res, alpha, labels), "synth_staggered", "synth_fit")
-    return _classed(_single(res, alpha, labels), "synth_test", "synth_fit")
+    return _fit(res, alpha, Labels(res, by_row))
 
 
 def in_r(message: str) -> str:
@@ -121,15 +122,33 @@ def _table(name: str, index: Any, frame: pd.DataFrame) -> Vector:
     return data_frame({name: index, **{label: column.array for label, column in frame.items()}})
 
 
-def _estimate(res: SynthResults | StaggeredResults, alpha: float, costly: bool) -> dict[str, Any]:
+def _fit(res: Estimate, alpha: float, labels: Labels, brief: bool = False) -> Vector:
+    """If `brief`, without the summary, figures and trials, which R then asks for on demand."""
+    analysis = behind(res)[0]
+    fields = _estimate(res, alpha, brief) | {"series": labels.series(res.to_frame())}
+    if not brief:
+        fields["cumulative"] = labels.by_period(res.cumulative(alpha))
+        fields["description"] = in_r(res.describe(alpha))
+        fields["summary"] = export_summary(res.summary(alpha))
+        fields |= _charts(charts.offered(analysis, alpha))
+    if isinstance(res, StaggeredResults):
+        return _classed(fields | _adopters(res, alpha, labels), "synth_staggered", "synth_fit")
+    assert isinstance(res, SynthResults)
+    return _classed(fields | _one_date(res, alpha, labels, brief), "synth_test", "synth_fit")
+
+
+def _estimate(res: Estimate, alpha: float, brief: bool) -> dict[str, Any]:
     analysis = behind(res)[0]
     interval = analysis.interval
+    costly = brief or isinstance(interval, Conformal)
     levels = np.unique([0.9, 0.95, 1 - alpha, *([] if costly else _LEVELS)]).round(12)
     bounds = np.array([interval.bounds(round(1 - level, 12)) for level in levels])
     effects = res.effect_table(alpha)
     return {
         "outcome": analysis.panel.outcome,
         "method": res.method,
+        "inference": analysis.pool.name,
+        "seed": analysis.settings.seed,
         "att": res.att,
         "std_error": res.bse["ATT"],
         "t_value": res.tvalues["ATT"],
@@ -146,45 +165,25 @@ def _estimate(res: SynthResults | StaggeredResults, alpha: float, costly: bool) 
     }
 
 
-def _readout(res: SynthResults | StaggeredResults, alpha: float, labels: Labels) -> dict[str, Any]:
-    return {
-        "cumulative": labels.by_period(res.cumulative(alpha)),
-        "description": in_r(res.describe(alpha)),
-        "summary": export_summary(res.summary(alpha)),
-    }
-
-
-def _single(res: SynthResults, alpha: float, labels: Labels, brief: bool = False) -> dict[str, Any]:
-    """If `brief`, without the summary, figures and trials, which R then asks for on demand."""
-    analysis = cast(Analysis, behind(res)[0])
-    treated = [analysis.panel.units[j] for j in analysis.panel.treated]
-    donors, times = res.donor_weights, res.time_weights
+def _one_date(res: SynthResults, alpha: float, labels: Labels, brief: bool) -> dict[str, Any]:
+    case, donors = behind(res)[0].case, res.donor_weights
+    treated = [case.panel.units[j] for j in case.panel.treated]
     fields = {
-        **_estimate(res, alpha, costly=brief or isinstance(analysis.interval, Conformal)),
-        **export_test(analysis.sharp),
-        "average_test": export_test(analysis.average),
+        **export_test(case.sharp),
+        "average_test": export_test(case.average),
         "treated": labels.units(treated),
         **labels.named(treated),
         "treat_time": labels.periods([res.treat_time]),
-        **{
-            name: getattr(res, name)
-            for name in ("inference", "bias", "weights", "rmse", "effective_learners")
-        },
-        "seed": analysis.settings.seed,
+        **{name: getattr(res, name) for name in ("bias", "weights", "rmse", "effective_learners")},
         "donor_weights": _table("donor", strings(donors.index), donors),
-        "time_weights": labels.by_period(times),
-        "series": labels.by_period(res.to_frame()),
+        "time_weights": labels.by_period(res.time_weights),
         "predictions": labels.by_period(res.predictions),
         "bands": labels.by_period(res.bands(alpha)),
     }
     if brief:
         return fields
-    return fields | {
-        **_readout(res, alpha, labels),
-        "joint_bands": labels.by_period(res.bands(alpha, joint=True)),
-        **(_papers_own if hasattr(res, "eta") else _panels_own)(res, labels),
-        **_charts(charts.single(analysis, alpha)),
-    }
+    fields["joint_bands"] = labels.by_period(res.bands(alpha, joint=True))
+    return fields | (_papers_own if hasattr(res, "eta") else _panels_own)(res, labels)
 
 
 def _papers_own(res: SynthResults, labels: Labels) -> dict[str, Any]:
@@ -211,41 +210,16 @@ def _panels_own(res: SynthResults, labels: Labels) -> dict[str, Any]:
     return {"trials": data_frame({**trials, **where}), "slopes": res.slopes}
 
 
-def _staggered(res: StaggeredResults, alpha: float, labels: Labels) -> dict[str, Any]:
-    analysis, source = cast(tuple[Staggered, Source], behind(res))
+def _adopters(res: StaggeredResults, alpha: float, labels: Labels) -> dict[str, Any]:
+    analysis, source = behind(res)
     # Not res.units, which would warn of tests that nobody has asked for yet.
     each = {k: SynthResults(unit, source, res.model) for k, unit in analysis.by_label.items()}
-    brief = isinstance(analysis, Cohorts) and len(each) > MANY
     study, table = res.event_study(alpha), res.unit_table(alpha)
-    series = pd.concat({label: unit.to_frame() for label, unit in each.items()})
-    units, periods = (series.index.get_level_values(level) for level in (0, 1))
+    columns = {"unit": labels.units(table.index), **table, **labels.named(table.index)}
     return {
-        **_estimate(res, alpha, costly=False),
-        **_readout(res, alpha, labels),
-        "inference": analysis.settings.inference if isinstance(analysis, Cohorts) else "placebo",
-        "seed": analysis.settings.seed,
         "event_study": _table("event_time", study.index, study),
-        "unit_table": data_frame(
-            {
-                "unit": labels.units(table.index),
-                **table,
-                "treat_time": labels.periods(table["treat_time"]),
-                **labels.named(table.index),
-            }
-        ),
-        "series": data_frame(
-            {
-                "unit": labels.units(units),
-                "period": labels.periods(periods),
-                **series,
-                **labels.named(units),
-            }
-        ),
-        "units": {
-            label: _classed(_single(unit, alpha, labels, brief), "synth_test", "synth_fit")
-            for label, unit in each.items()
-        },
-        **_charts(charts.staggered(analysis, alpha)),
+        "unit_table": data_frame(columns | {"treat_time": labels.periods(table["treat_time"])}),
+        "units": {k: _fit(unit, alpha, labels, analysis.cohorts_speak) for k, unit in each.items()},
     }
 
 
@@ -257,7 +231,7 @@ def _power(res: PowerResults) -> dict[str, Any]:
             for name in ("false_positive_rate", "mde", "mde_range", "n_windows")
         },
         "summary": export_summary(res.summary()),
-        **_charts(charts.power(curve_of(res))),
+        **_charts(plan_charts.power(curve_of(res))),
     }
 
 
@@ -267,7 +241,7 @@ def _design(res: DesignResults) -> dict[str, Any]:
     return {
         "table": data_frame({**table, "treated": treated}),
         "summary": export_summary(res.summary()),
-        **_charts(charts.designs(designs_of(res))),
+        **_charts(plan_charts.designs(designs_of(res))),
     }
 
 

@@ -1,39 +1,36 @@
-"""One treated unit, or one group with a common date: its fit and the inference chosen for it."""
+"""A case: what is fitted as one. That is a treated unit, or the average of units with one date."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from synthlearn.diagnostics.concern import warning_text
-from synthlearn.diagnostics.leave_one_out import leave_one_out
+from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.ensemble.panel_method.estimate import PanelFit
 from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import NotOffered
 from synthlearn.inference.bootstrap import Resampling, paper_test
-from synthlearn.inference.design_checks import design_concerns
 from synthlearn.inference.methods import METHODS
 from synthlearn.inference.methods.base import Inference
 from synthlearn.inference.null import null_path
 from synthlearn.inference.placebo import Placebos, placebo_groups, run_placebos
-from synthlearn.inference.results import HypothesisTest, Interval
+from synthlearn.inference.results import HypothesisTest
 from synthlearn.panel.panel import Panel
-from synthlearn.panel.periods import Calendar
 from synthlearn.parallel import one_thread
 
 
 @dataclass(eq=False)
-class Analysis:
+class Case:
     panel: Panel
     settings: Settings
     fit: Any  # a Counterfactual, of the kind that the method makes
-    notes: Sequence[str] = ()
     placebos: Placebos | None = None
+    members: Sequence[Case] = ()  # each unit alone, where they were fitted along with their average
 
     def __post_init__(self) -> None:
         # Tests run lazily, by when the caller's array or function may have changed.
@@ -52,8 +49,8 @@ class Analysis:
         return list(self.settings.ensemble)
 
     @property
-    def att(self) -> float:
-        return self.fit.att
+    def label(self) -> Any:
+        return self.panel.units[self.panel.treated[0]]
 
     @property
     def evaluated_outcomes(self) -> np.ndarray:
@@ -82,37 +79,22 @@ class Analysis:
     def placebo_pvalue(self) -> float:
         return self.require_placebos().interval(self.fit, float(self.null.mean())).pvalue
 
-    @cached_property
-    def interval(self) -> Interval:
-        return self.inference.interval(self).sided(self.settings.side)
-
-    @cached_property
-    def after(self) -> Interval | None:
-        """The mean effect once treatment has ended."""
-        rows = self.fit.windows.after
-        return self.inference.interval_over(self, rows) if rows else None
-
     @property
-    def cases(self) -> list[Analysis]:
-        return [self]
-
-    def why_infinite(self, alpha: float) -> str:
-        return self.inference.why_infinite(self.interval.smallest_pvalue, alpha)
+    def unit_fits(self) -> list[Counterfactual]:
+        """The members' fits, all moved by what their mean gap lacks of the case's own."""
+        if not self.members:
+            return [self.fit]
+        fits = [member.fit for member in self.members]
+        lack = self.fit.gaps - np.average([fit.gaps for fit in fits], 0, self.panel.masses)
+        return [replace(fit, y=fit.y + lack, common=fit.common - lack) for fit in fits]
 
     def bands(self, alpha: float, joint: bool = False) -> np.ndarray:
         """A row for each treated period: its bias-adjusted gap, and the bounds."""
         gaps = self.fit.gaps[self.panel.start :] - self.fit.bias
+        radius_of = self.inference.joint_radius if joint else self.inference.band_radius
         with one_thread():
-            radius = (self.inference.joint_radius if joint else self.inference.band_radius)(
-                self, alpha
-            )
+            radius = radius_of(self, alpha)
         return np.column_stack([gaps, gaps - radius, gaps + radius])
-
-    def running(self) -> tuple[Calendar, list[tuple[int, Interval]]]:
-        """The evaluated periods and, up to each, their count and the mean effect."""
-        rows = self.fit.windows.evaluate
-        found = [(k, self.inference.interval_over(self, rows[:k])) for k in range(1, len(rows) + 1)]
-        return self.panel.calendar.take(np.array(rows)), found
 
     def test(self, null: np.ndarray, kind: str, how: Resampling | None = None) -> HypothesisTest:
         return self.inference.test(self, null, kind, how or Resampling.of(self.settings))
@@ -130,17 +112,25 @@ class Analysis:
         """The bootstrap test of no effect, as each placebo run gets it."""
         return paper_test(self.fit, 0.0, "sharp", Resampling.of(self.settings))
 
-    @cached_property
-    def warning(self) -> str | None:
-        """Why the inference should not be trusted, if there is a reason."""
-        inference = self.inference
-        found = [*design_concerns([self], np.ones(1), inference), *inference.concerns(self)]
-        subject = f"{inference.subject} and the ATT's interval are"
-        return warning_text(subject, found, inference.advice(self))
-
-    def leave_one_out(self) -> list[float]:
-        return leave_one_out(self.panel, self.settings, self.inference.estimate)
-
-    def plus(self, effect: np.ndarray) -> Analysis:
-        """The analysis with an effect planted. No fit or placebo depends on treated outcomes."""
+    def plus(self, effect: np.ndarray) -> Case:
+        """The case with an effect planted. No fit or placebo depends on treated outcomes."""
         return replace(self, fit=self.fit.plus(effect))
+
+
+class Refit(NamedTuple):
+    """All that a worker needs to estimate some cases' ATT again."""
+
+    panels: list[Panel]
+    shares: np.ndarray
+    settings: Settings
+
+    @classmethod
+    def of(cls, cases: Sequence[Case], shares: np.ndarray) -> Refit:
+        return cls([case.panel for case in cases], shares, cases[0].settings)
+
+    def att_without(self, controls: Sequence[int]) -> float:
+        """A case that would be left with no control keeps its own."""
+        inference = METHODS[self.settings.inference]
+        panels = [fewer if (fewer := p.without(controls)).controls else p for p in self.panels]
+        settings = inference.tuned(panels, self.settings)
+        return float(self.shares @ [inference.estimate(panel, settings).att for panel in panels])

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.case import Case
+from synthlearn.analysis.run import analyse
 from synthlearn.ensemble.counterfactual import Counterfactual
-from synthlearn.ensemble.panel_method.estimate import estimate_panel
-from synthlearn.ensemble.panel_method.tuning import PANEL
-from synthlearn.inference.analysis import Analysis
-from synthlearn.inference.cohorts import Cohorts
-from synthlearn.inference.run import analyse
-from synthlearn.inference.run_staggered import analyse_cohorts
-from synthlearn.inference.staggered import Staggered
 from synthlearn.panel.panel import Panel
 from synthlearn.parallel import one_thread
 
@@ -25,7 +22,7 @@ def log_base(panel: Panel) -> float | None:
 
 @dataclass(eq=False)
 class Total:
-    analysis: Analysis | Staggered
+    analysis: Analysis
 
     def with_bounds(self, alpha: float) -> np.ndarray:
         base, summed = log_base(self.analysis.panel), self._reweighted
@@ -33,30 +30,31 @@ class Total:
         if base is None:
             cells = sum(len(c.panel.treated) * len(c.fit.windows.evaluate) for c in summed.cases)
             return average * cells
+        if np.isnan(base):
+            return np.full(3, np.nan)
         # Each unit's own gaps, since a mean of logs is not the log of a sum. A bound moves them
         # all by its distance from the ATT.
-        paths = [(np.array([f.y + f.common, f.gaps - f.bias]), f.windows) for f in self._unit_fits]
+        paths = [
+            (np.array([f.y + f.common, f.gaps - f.bias]), f.windows) for f in self._fits_by_unit
+        ]
         logs, gaps = np.hstack([path[:, windows.evaluate] for path, windows in paths])
         effects = gaps + (average - summed.att)[:, None]
         with np.errstate(over="ignore", invalid="ignore"):
             total = -np.expm1(-base * effects) @ np.exp(base * logs)
-        return np.where(np.isinf(average) & ~np.isnan(base), average, total)
+        return np.where(np.isinf(average), average, total)
 
     @cached_property
-    def _unit_fits(self) -> list[Counterfactual]:
-        summed, panel, settings = self._reweighted, self.analysis.panel, self.analysis.settings
-        if isinstance(summed, Staggered):
-            return [unit.fit for unit in summed.units]
-        if len(panel.treated) == 1 or np.isnan(log_base(panel) or 0):
-            return [summed.fit]
-        with one_thread():
-            if summed.inference.by_cohort:
-                return [*estimate_panel(summed.panel, settings, PANEL, panel.treated)[1:]]
-            alone = [replace(panel, treated=(j,)) for j in panel.treated]
-            return [summed.inference.estimate(each, settings) for each in alone]
+    def _fits_by_unit(self) -> list[Counterfactual]:
+        def of(case: Case) -> Sequence[Counterfactual]:
+            if case.members or len(case.panel.treated) == 1:
+                return case.unit_fits
+            with one_thread():
+                return case.inference.estimate_each(case.panel, case.settings)[1:]
+
+        return [fit for case in self._reweighted.cases for fit in of(case)]
 
     @cached_property
-    def _reweighted(self) -> Analysis | Staggered:
+    def _reweighted(self) -> Analysis:
         """The analysis with the weights that a sum gives its units, whatever the user's.
 
         They are equal; but in logs, where an effect is a share, each unit counts by its size.
@@ -71,10 +69,8 @@ class Total:
             sizes = np.exp((base or 0) * panel.outcomes[: panel.start, panel.treated]).mean(axis=0)
             return replace(panel, unit_weights=dict(zip(panel.treated, sizes, strict=True)))
 
+        if all(len(case.panel.treated) == 1 for case in cases):  # no fit reads a lone unit's weight
+            return replace(analysis, cases=[replace(c, panel=sized(c.panel)) for c in cases])
         if settings.placebo == "auto":  # they run all the same if the interval rests on them
             settings = replace(settings, placebo=False)
-        if isinstance(analysis, Analysis):
-            return analyse(sized(analysis.panel), settings)
-        if isinstance(analysis, Cohorts):
-            return analyse_cohorts([sized(case.panel) for case in cases], settings, [])
-        return replace(analysis, units=[replace(unit, panel=sized(unit.panel)) for unit in cases])
+        return analyse([sized(case.panel) for case in cases], settings)

@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from synthlearn.analysis.analysis import Analysis
 from synthlearn.diagnostics.balance import balance, variables
-from synthlearn.inference.analysis import Analysis
-from synthlearn.inference.staggered import Staggered, att_shares
-from synthlearn.panel.periods import Calendar
 from synthlearn.panel.source import Source
 
 
-def effect_rows(analysis: Analysis | Staggered, alpha: float) -> np.ndarray:
+def effect_rows(analysis: Analysis, alpha: float) -> np.ndarray:
     """Average, cumulative and relative effect, with bounds."""
     att, interval = analysis.att, analysis.interval
     observed, log_unit = analysis.evaluated_outcomes, analysis.panel.log_unit
@@ -31,35 +29,22 @@ def effect_rows(analysis: Analysis | Staggered, alpha: float) -> np.ndarray:
     return np.array([average, average * len(observed), relative])
 
 
-def cumulative(analysis: Analysis | Staggered, alpha: float) -> tuple[Calendar, np.ndarray]:
-    """The running sum with its bounds, which grow as its error does to those of the whole."""
-    calendar, means = analysis.running()
-    sums, errors = np.array([(count * mean.att, count * mean.se) for count, mean in means]).T
-    growth = errors / errors[-1] if 0 < errors[-1] < np.inf else np.ones(len(errors))
-    reach = (np.array(analysis.interval.bounds(alpha)) - analysis.att) * means[-1][0]
-    return calendar, np.column_stack(
-        [sums, sums[:, None] + np.maximum(growth, 1e-300)[:, None] * reach]
-    )
-
-
-def balance_table(
-    analysis: Analysis | Staggered, source: Source, columns: Any
-) -> tuple[list[str], np.ndarray]:
+def balance_table(analysis: Analysis, source: Source, columns: Any) -> tuple[list[str], np.ndarray]:
     """The variables, and their means. Adopters count as they do in the ATT."""
     tables, names = [], []
     for case in analysis.cases:
         values = variables(source, case.panel, columns)
         tables.append(balance(case.panel, case.fit, case.learners, values))
         names = list(values)
-    return names, np.average(tables, axis=0, weights=att_shares(analysis.cases))
+    return names, np.average(tables, axis=0, weights=analysis.shares)
 
 
-def observed_mean(analysis: Analysis | Staggered) -> float:
+def observed_mean(analysis: Analysis) -> float:
     """The mean evaluated outcome, weighted as the ATT is."""
     means = [case.evaluated_outcomes.mean() for case in analysis.cases]
-    return float(np.average(means, weights=att_shares(analysis.cases)))
+    return float(np.average(means, weights=analysis.shares))
 
 
-def unbounded(analysis: Analysis | Staggered, alpha: float) -> bool:
+def unbounded(analysis: Analysis, alpha: float) -> bool:
     """Whether the interval is infinite, but for the open end that a one-sided one should have."""
     return np.isinf(analysis.interval.bounds(alpha)).sum() > abs(analysis.settings.side)

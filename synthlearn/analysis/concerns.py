@@ -1,4 +1,4 @@
-"""The checks of the design itself, which apply whatever the method of inference."""
+"""The checks of the treated units and their controls, whatever the method of inference."""
 
 from __future__ import annotations
 
@@ -6,26 +6,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from synthlearn.analysis.case import Case, Refit
 from synthlearn.diagnostics.breakaway import breakaway
 from synthlearn.diagnostics.concern import Concern
 from synthlearn.diagnostics.drift import own_drift
-from synthlearn.inference.methods.base import Fitted, Inference
+from synthlearn.inference.methods.base import Inference
 from synthlearn.parallel import one_thread
 
 
-def design_concerns(
-    cases: Sequence[Fitted], shares: np.ndarray, inference: Inference
-) -> list[Concern | None]:
-    """For one case, or for staggered ones in order of date, with their shares of the ATT."""
-    settings = cases[0].settings
+def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern | None]:
+    """For cases in order of date, with their shares of the ATT."""
+    inference = cases[0].inference
     se = float(np.linalg.norm(shares * [inference.rough_se(case) for case in cases]))
 
     def change(left_out: Sequence[int]) -> float:
-        return sum(
-            share * (inference.estimate(fewer, settings).att - case.fit.att)
-            for share, case in zip(shares, cases, strict=True)
-            if 0 < len((fewer := case.panel.without(left_out)).controls) < len(case.panel.controls)
-        )
+        att = float(shares @ [case.fit.att for case in cases])
+        return Refit.of(cases, shares).att_without(left_out) - att
 
     def broken() -> Concern | None:
         reached = None
@@ -41,7 +37,7 @@ def design_concerns(
         return [_drift(cases, inference), broken(), inference.covariate_concern(cases, shares, se)]
 
 
-def _drift(cases: Sequence[Fitted], inference: Inference) -> Concern | None:
+def _drift(cases: Sequence[Case], inference: Inference) -> Concern | None:
     """Of the adopters' average, up to the date that keeps the most untreated unit-periods."""
     starts, counts = np.array([(case.panel.start, len(case.panel.treated)) for case in cases]).T
     first = cases[int(np.argmax(starts * ((starts >= starts[:, None]) @ counts)))]

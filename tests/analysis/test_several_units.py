@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, make_panel, planted, run
+from helpers import assert_same, make_panel, planted, run, run_panel
 
 from synthlearn import SynthError, SynthResults, SynthWarning
-from synthlearn.inference.staggered import Staggered
+from synthlearn.inference.pooling import pooling
 
 DATES = {"u0": 31, "u1": 25, "u2": 31}
 
@@ -62,11 +62,10 @@ def test_the_staggered_interval_covers():
     assert 0.68 <= np.mean([res.pvalues["ATT"] > 0.2 for res in fits]) <= 0.92
 
 
-def test_one_unit_through_the_staggered_path_is_the_single_analysis(data):
-    single = run(data, refit=True)
-    alone = Staggered([single._analysis], single._analysis.settings, [])
-    assert alone.att == single.att == staggered(data, {"u0": 31}, refit=True).att
-    np.testing.assert_allclose(alone.interval.bounds(0.2), single.conf_int(0.2).iloc[0], rtol=1e-12)
+def test_a_pool_of_one_case_is_the_single_analysis(data):
+    for single in (run(data, refit=True), run_panel(data, treated=["u0", "u2"])):
+        pooled = pooling(single._analysis.settings)(single._analysis.cases).interval()
+        np.testing.assert_allclose(pooled.bounds(0.2), single.conf_int(0.2).iloc[0], rtol=1e-12)
 
 
 def test_a_treatment_column_gives_the_same_and_labels_do_not_matter(data):

@@ -1,0 +1,1 @@
+"""Finding cohorts, fitting them, and the one `Analysis` that pools them."""

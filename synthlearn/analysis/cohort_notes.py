@@ -1,0 +1,69 @@
+"""What the user is told of the units and periods that no cohort takes."""
+
+from __future__ import annotations
+
+from synthlearn.analysis.cohorts import Grouping, find_cohorts
+from synthlearn.ensemble.settings import Settings
+from synthlearn.errors import SynthError, listing, plural
+from synthlearn.panel.grid import describe_cells
+from synthlearn.panel.source import Cohort, Source
+
+
+def checked_cohorts(source: Source, settings: Settings) -> tuple[list[Cohort], list[str]]:
+    """The cohorts, and notes on what they leave out. What the user did not allow is refused."""
+    found = find_cohorts(source, settings)
+    if not found.cohorts:
+        none = SynthError("There is no control: every unit adopts at once. Add units that do not.")
+        raise next(iter(found.too_short.values()), none)
+    notes = [
+        _on_too_short(found, source, settings) if found.too_short else None,
+        _on_later_adopters(found, source),
+        _on_holes(found, source, settings),
+    ]
+    return found.cohorts, [note for note in notes if note]
+
+
+def _names(units: list[int], source: Source) -> str:
+    return listing([source.units[j] for j in units], 10)
+
+
+def _on_too_short(found: Grouping, source: Source, settings: Settings) -> str:
+    count, names = len(found.too_short), _names(list(found.too_short), source)
+    if settings.missing == "drop":
+        return f"Left out {plural(count, 'adopter')} with too few periods: {names}."
+    why = str(next(iter(found.too_short.values())))
+    if found.holes.any():
+        cells = describe_cells(found.holes, source.calendar, source.units)
+        why += f" The outcome is missing for {cells}."
+    raise SynthError(
+        f"Some adopters have too few periods to be analysed: {names}. {why} "
+        "To analyse the rest, pass missing='drop'."
+    )
+
+
+def _on_later_adopters(found: Grouping, source: Source) -> str | None:
+    fates = {
+        "are evaluated only while enough controls remain": found.cut_short,
+        "adopt when none is left, and serve only as controls": found.only_controls,
+    }
+    said = [f"{_names(units, source)} {fate}" for fate, units in fates.items() if units]
+    return f"With later adopters as controls, {'; '.join(said)}." if said else None
+
+
+def _on_holes(found: Grouping, source: Source, settings: Settings) -> str | None:
+    holes, several = found.holes.copy(), len(found.cohorts) > 1
+    holes[:, [*found.too_short, *found.only_controls]] = False
+    if not holes.any():
+        return None
+    cells = describe_cells(holes, source.calendar, source.units)
+    if settings.missing == "drop":
+        note = f"Skipped the periods in which a treated unit has no data: {cells}."
+        if several and len(set(source.starts.values())) == 1:
+            note += " The units now differ in their periods, so the results are staggered ones."
+        return note
+    if several and settings.missing != "interpolate":
+        raise SynthError(
+            f"The outcome is missing for {cells}. Supply it, or pass missing='drop' to fit "
+            "each unit on the periods that it has."
+        )
+    return None

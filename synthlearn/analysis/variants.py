@@ -1,0 +1,71 @@
+"""The analysis again with one thing changed: the date, a control, or the treated units."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.case import Refit
+from synthlearn.analysis.cohorts import cohort_of, windows_of
+from synthlearn.analysis.run import run
+from synthlearn.errors import SynthError, listing, warn
+from synthlearn.panel.source import Cohort, Source
+from synthlearn.parallel import run_all
+
+
+def backdated(source: Source, analysis: Analysis, period: Any, split: Any) -> Analysis:
+    """The first adopters start in `period`, and the rest as much earlier than they really did."""
+    calendar, settings = source.calendar, analysis.settings
+    real = [cohort_of(source, case.panel) for case in analysis.cases]
+    start, has_split = calendar.locate(period, "period"), analysis.cases[0].fit.windows.weight
+    if (lead := real[0].start - start) <= 0:
+        raise SynthError(f"Backdate to a period before treatment, {calendar.name(real[0].start)}.")
+    if lead <= settings.carryover:
+        raise SynthError(
+            f"carryover={settings.carryover} leaves nothing to evaluate between "
+            f"{calendar.name(start)} and treatment. Backdate to an earlier period."
+        )
+    if split is not None and not has_split:
+        raise SynthError(f"method={settings.method!r} has no use for split=. Leave it out.")
+    settings = replace(settings, null=0, split=settings.split if split is None else split)
+
+    alike: dict[tuple[int, tuple[int, ...]], set[int]] = {}  # their ends no longer part them
+    for cohort in real:
+        history = tuple(cohort.rows[: cohort.first])
+        alike.setdefault((cohort.start - lead, history), set()).update(cohort.treated)
+    earlier = [
+        Cohort(tuple(j for j in source.starts if j in units), np.array(history), date)
+        for (date, history), units in alike.items()
+    ]
+    try:
+        for cohort in earlier:
+            windows_of(source, cohort, settings)
+    except SynthError as error:
+        hint = " backdate takes its own split=." if has_split else ""
+        if analysis.staggered:
+            hint += " To backdate the other adopters, fit them alone with treated=[...]."
+        raise SynthError(f"{error}{hint}") from None
+    return run(source, earlier, settings)
+
+
+def leave_one_out(analysis: Analysis) -> dict[int, float]:
+    """The ATT without each control. It is NaN where that leaves some adopters with none."""
+    pools = [case.panel.controls for case in analysis.cases]
+    controls = list(dict.fromkeys(unit for pool in pools for unit in pool))
+    if len(controls) < 2:
+        raise SynthError("leave_one_out needs at least two controls. Add controls to the formula.")
+    needed = list(dict.fromkeys(pool[0] for pool in pools if len(pool) == 1))
+    if needed:
+        names = listing([analysis.panel.units[unit] for unit in needed])
+        warn(f"Some adopters have no control but {names}, so the ATT without it is NaN.")
+    refit, workers = Refit.of(analysis.cases, analysis.shares), analysis.settings.workers
+    found = run_all(Refit.att_without, refit, [[j] for j in controls], "Leave one out", workers)
+    return dict(zip(controls, found, strict=True)) | dict.fromkeys(needed, np.nan)
+
+
+def each_alone(source: Source, group: Analysis) -> list[Analysis]:
+    cohort = cohort_of(source, group.case.panel)
+    return [run(source, [replace(cohort, treated=(j,))], group.settings) for j in cohort.treated]
