@@ -40,7 +40,7 @@ class Estimate:
 class Cohort(Estimate):
     weights: dict
     effects: np.ndarray
-    size: float  # the sum of m, times the evaluated periods
+    size: float  # the sum of mu, times the evaluated periods
     G: float
     N: int
     past_gaps: np.ndarray  # the weighted gaps of y before treatment
@@ -51,37 +51,64 @@ def partial_differences(x, carry=CARRY):
     return delta - delta.mean(axis=0)
 
 
-def adjustment(Y, treated, m, T0, E, covariates, shared):
+def less_controls_mean(v, N):
+    return v - v[:, :N].mean(axis=1, keepdims=True)
+
+
+def shared_slopes(v, z, T0):
+    """The slopes phi[series, j] of each unit's v on the shared series, before treatment."""
+    dz = partial_differences(z[:T0])
+    phi = np.zeros((z.shape[1], v.shape[1]))
+    for j in range(v.shape[1]):
+        phi[:, j] = np.linalg.solve(dz.T @ dz, dz.T @ partial_differences(v[:T0, j]))
+    return phi
+
+
+def adjustment(Y, treated, mu, T0, E, covariates, shared):
     """Step 1: the outcomes less the covariates' part, and the variance that adds to the ATT."""
-    N, mean_of_treated = Y.shape[1], m / m.sum()
-    u = np.column_stack([Y, treated])
+    (T, N), mean_of_treated = Y.shape, mu / mu.sum()
+    if not len(covariates) and not len(shared):
+        return Y, treated @ mean_of_treated, 0.0
+    u = np.column_stack([Y, treated])  # the treated units are the columns from N on
     xs = [np.column_stack(pair).astype(float) for pair in covariates]
+    z = np.column_stack(shared).astype(float) if len(shared) else np.zeros((T, 0))
+
+    # 1. Each unit's slopes on the shared series, and what they leave: circle[t, j, variable].
+    tilde = [less_controls_mean(v, N) for v in [u, *xs]]
+    phi = [shared_slopes(v, z, T0) for v in tilde]
+    circle = np.stack([v - z @ slopes for v, slopes in zip(tilde, phi, strict=True)], axis=2)
+
+    # 2. One regression over every unit's untreated periods, each unit less its own mean.
+    cells = [partial_differences(circle[: T if j < N else T0, j]) for j in range(u.shape[1])]
+    du, dx = np.vstack(cells)[:, 0], np.vstack(cells)[:, 1:]
+    beta = np.linalg.solve(dx.T @ dx, dx.T @ du)
+    residuals = [unit[:, 0] - unit[:, 1:] @ beta for unit in cells]
+
+    # 3. The covariates' part.
+    part, bracket = np.zeros(u.shape), phi[0].copy()
+    for slope, x, phi_x in zip(beta, xs, phi[1:], strict=True):
+        part += slope * (x - x[:T0].mean())
+        bracket -= slope * phi_x
+    part += (z - z[:T0].mean(axis=0)) @ bracket
+
     variance = 0.0
-
-    if len(shared):
-        z = np.column_stack(shared)
-        dz, d = partial_differences(z[:T0]), z - z[:T0].mean(axis=0)
-        inverse = np.linalg.inv(dz.T @ dz)
-        u, *xs = [x - d @ inverse @ dz.T @ partial_differences(x[:T0]) for x in [u, *xs]]
-        residual = partial_differences(u[:T0, N:] @ mean_of_treated)
-        V = inverse * residual.var() * T0 / max(T0 - 2 - len(shared), 1)
-        d_bar = d[T0 + E].mean(axis=0)
-        variance += d_bar @ V @ d_bar
-
-    if xs:
-        net = np.stack([x - x[:, :N].mean(axis=1, keepdims=True) for x in [u, *xs]], axis=2)
-        untreated = [net[:, j] if j < N else net[:T0, j] for j in range(u.shape[1])]
-        cells = np.vstack([partial_differences(series) for series in untreated])
-        dy, dx = cells[:, 0], cells[:, 1:]
+    if len(covariates):
+        d = np.column_stack([x[:, N:] @ mean_of_treated for x in tilde[1:]])
+        d_bar = (d - d[:T0].mean(axis=0))[T0 + E].mean(axis=0)
         inverse = np.linalg.inv(dx.T @ dx)
-        beta = inverse @ dx.T @ dy
-        V = inverse @ sum(r**2 * np.outer(x, x) for r, x in zip(dy - dx @ beta, dx)) @ inverse
-        u = u - sum(slope * (x - x[:T0].mean(axis=0)) for slope, x in zip(beta, xs))
-        d = np.column_stack([x[:, N:] @ mean_of_treated - x[:, :N].mean(axis=1) for x in xs])
-        d_bar = d[T0 + E].mean(axis=0) - d[:T0].mean(axis=0)
+        middle = sum(
+            r**2 * np.outer(x, x) for r, x in zip(np.concatenate(residuals), dx, strict=True)
+        )
+        variance += d_bar @ inverse @ middle @ inverse @ d_bar
+    if len(shared):
+        d_bar = (z - z[:T0].mean(axis=0))[T0 + E].mean(axis=0)
+        dz = partial_differences(z[:T0])
+        r = np.column_stack(residuals[N:]) @ mean_of_treated
+        V = np.linalg.inv(dz.T @ dz) * np.mean(r**2) * T0 / max(T0 - 2 - len(shared), 1)
         variance += d_bar @ V @ d_bar
 
-    return u[:, :N], u[:, N:] @ mean_of_treated, variance
+    adjusted = u - part
+    return adjusted[:, :N], adjusted[:, N:] @ mean_of_treated, variance
 
 
 def stages(N, T0, T1):
@@ -101,13 +128,15 @@ def stages(N, T0, T1):
 
 def donor_weights(learner, u, Y, donors, s, G):
     N, n = Y.shape[1], len(donors)
-    if learner == "did" or n == 1:
+    if learner == "did":
         return np.full(n, 1 / n)
     kind, size = learner.split("_")
     left = np.column_stack([Y, u])[:s] - Y[:s].mean(axis=1, keepdims=True)  # u is column N
     Z = partial_differences(left, BLEND_CARRY)
     typical = np.median(np.mean(Z[:, :N] ** 2, axis=0))
     penalty = PENALTIES[size] * min(G, LARGEST_GROUP) ** GROUP_POWER * N * typical
+    if penalty == 0:
+        return np.full(n, 1 / n)
     if kind == "levels":
         v = left[-max(3, s // 4) :].mean(axis=0)
         Z = np.vstack([Z, v * sqrt(LEVEL_SHARE * np.sum(Z[:, :N] ** 2) / np.sum(v[:N] ** 2))])
@@ -183,7 +212,7 @@ def says(trials, T0, E, G):
         quietness = 1 / np.sqrt(sigma**2 + (NOISE_FLOOR * np.median(sigma)) ** 2)
         quietness /= quietness.sum()
         wildness = quietness @ b[here] ** 2 if n >= FEWEST_TO_JUDGE else np.mean(b**2)
-        far = delta / np.median(delta) if n > 1 else 0  # y alone is at no distance
+        far = delta / np.median(delta) if np.median(delta) > 0 else 0
         date = REAL_DATE * (1 + gamma) if s == T0 else 1
         say[here] = n * quietness / wildness / (1 + LIKENESS * gamma * far) * date
     return say / say.sum()
@@ -195,7 +224,7 @@ def fit_anchors(trials, say, W):
     anchors = np.zeros((len(LEARNERS), H, 5))
     for learner in range(len(LEARNERS)):
         X = np.array([i.recent[learner, :4] - i.recent[learner, 4] for i in trials])
-        A = sum(share * np.outer(x, x) for share, x in zip(say, X))
+        A = sum(share * np.outer(x, x) for share, x in zip(say, X, strict=True))
         ridge = PRIOR_TRIALS / W * np.trace(A) / 4 * np.eye(4)
         for h in range(H):
             theta = np.linalg.solve(A + ridge, X.T @ (say * at_prior[:, learner, h]))
@@ -219,7 +248,10 @@ def scales(units, anchors, omega, T1, E, G):
         disagreement = omega @ (e_bar - omega @ e_bar) ** 2
         own.append(DISAGREEMENT * disagreement + changes(omega @ i.past, i.s, T1) + i.yardstick)
     typical = np.median(own[:-1]) if len(units) > 1 else 0
-    return [sqrt(o + TYPICAL_SHARE * typical / (G if i.is_y else 1)) for o, i in zip(own, units)]
+    return [
+        sqrt(o + TYPICAL_SHARE * typical / (G if i.is_y else 1))
+        for o, i in zip(own, units, strict=True)
+    ]
 
 
 def standardised_errors(trial, anchors, omega, T0):
@@ -250,18 +282,21 @@ def standard_error(scale, share, z_bar, W, covariate_variance):
 def analyse(
     controls, treated, T0, T1=None, carryover=0, unit_weights=None, covariates=(), shared=()
 ):
-    """Steps 1 to 7, for one treated unit or a group with one date."""
+    """Steps 1 to 7, for one treated unit or a group with one date.
+
+    Periods are rows. Each covariate is a pair: the controls' values and the treated units'.
+    One that the controls lack goes in shared, as the treated units' weighted mean of it.
+    """
     Y = np.asarray(controls, float)
     T, N = Y.shape
     treated = np.asarray(treated, float).reshape(T, -1)
-    m = np.ones(treated.shape[1]) if unit_weights is None else np.asarray(unit_weights, float)
-    G = m.sum() ** 2 / np.sum(m**2)
+    mu = np.ones(treated.shape[1]) if unit_weights is None else np.asarray(unit_weights, float)
+    G = mu.sum() ** 2 / np.sum(mu**2)
     T1 = T - T0 if T1 is None else T1
     E = np.arange(carryover, T1)  # horizon h is at index h - 1
-    order = sorted(range(N), key=lambda j: tuple(Y[:, j]))
-    covariates = [(np.asarray(x)[:, order], x_treated) for x, x_treated in covariates]
 
-    Y, y, covariate_variance = adjustment(Y[:, order], treated, m, T0, E, covariates, shared)
+    Y, y, covariate_variance = adjustment(Y, treated, mu, T0, E, covariates, shared)
+    Y = Y[:, sorted(range(N), key=lambda j: tuple(Y[:, j]))]  # by the adjusted outcomes
     cast = stages(N, T0, T1)
     rounds = [play_round(Y, y, s, cast[s], T0, T1, G) for s in sorted(cast)]
     *trials, real = [unit for units in rounds for unit in units]
@@ -271,13 +306,13 @@ def analyse(
     effects = omega @ errors(real, anchors)
 
     for units in rounds:
-        for unit, scale in zip(units, scales(units, anchors, omega, T1, E, G)):
+        for unit, scale in zip(units, scales(units, anchors, omega, T1, E, G), strict=True):
             unit.scale = scale
     z_bar = [standardised_errors(i, anchors, omega, T0)[E].mean() for i in trials]
     share = shares(trials, W_now, W_earlier, T0)
     se, df = standard_error(real.scale, share, z_bar, W_now + W_earlier, covariate_variance)
 
-    weights, size = dict(zip(LEARNERS, omega)), m.sum() * len(E)
+    weights, size = dict(zip(LEARNERS, omega, strict=True)), mu.sum() * len(E)
     return Cohort(effects[E].mean(), se, df, weights, effects, size, G, N, omega @ real.past)
 
 
