@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class Anchors:
     by_horizon: np.ndarray  # learner by horizon by memory; each row sums to one, or is zero
     evaluated: slice  # the horizons that the ATT covers
 
-    @property
+    @cached_property
     def of_att(self) -> np.ndarray:
         """Learner by memory."""
         return self.by_horizon[:, self.evaluated].mean(axis=1)

@@ -51,7 +51,10 @@ def forecast(stage: Stage, refits: Refits) -> Forecasts:
         else _refitted(stage, refits, label)
         for label, learner in stage.settings.ensemble.items()
     }
-    return Forecasts(by_learner, _blended(stage, training, BLENDS[stage.tuning.yardstick]))
+    name = stage.tuning.yardstick
+    if stage.settings.ensemble.get(name) == BLENDS[name]:
+        return Forecasts(by_learner, by_learner[name])
+    return Forecasts(by_learner, _blended(stage, training, BLENDS[name]))
 
 
 def _blended(stage: Stage, training: Training, blend: Blend) -> Forecast:

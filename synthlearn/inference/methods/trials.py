@@ -138,14 +138,16 @@ class TrialInference(Inference):
 
     def facts(self, case: Fitted) -> list[list[str]]:
         fit, labels = case.fit, list(case.settings.ensemble)
-        periods = [case.panel.calendar.name(row) for row in fit.windows.train]
         slopes = [f"{name} {slope:.4g}" for name, slope in fit.slopes.items()]
         rows = [["Slopes", listing(slopes)]] if slopes else []
-        kinds = {"Unit": (fit.final.slopes, fit.columns), "Time": (fit.final.time_weights, periods)}
-        for kind, (by_learner, names) in kinds.items():
+        kinds = {
+            "Unit": (fit.final.slopes, lambda j: fit.columns[j]),
+            "Time": (fit.final.time_weights, case.panel.calendar.name),
+        }
+        for kind, (by_learner, name) in kinds.items():
             if (weights := fit.blended(by_learner, labels)) is not None:
                 largest = np.argsort(-weights, kind="stable")[:4]
-                shown = [f"{names[j]} {weights[j]:.2f}" for j in largest if weights[j] >= 0.005]
+                shown = [f"{name(j)} {weights[j]:.2f}" for j in largest if weights[j] >= 0.005]
                 rows.append([f"{kind} weights", "largest: " + ", ".join(shown)])
         return rows
 
