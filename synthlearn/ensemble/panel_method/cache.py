@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from hashlib import sha1
 from typing import Any
 
-from synthlearn.ensemble.panel_method.rounds import Round
+from synthlearn.ensemble.panel_method.rounds import Gaps
 from synthlearn.ensemble.panel_method.stages import Stage
 
 MOST_KEPT = 2**24  # later gaps in all, which are most of a round: about 130 MB
@@ -14,7 +14,7 @@ MOST_KEPT = 2**24  # later gaps in all, which are most of a round: about 130 MB
 
 class RoundCache:
     def __init__(self) -> None:
-        self._rounds: dict[Hashable, Round] = {}
+        self._rounds: dict[Hashable, Gaps] = {}
         self._learners: list[Any] = []  # kept alive, so that no others can take their ids
         self._size = 0
 
@@ -22,14 +22,14 @@ class RoundCache:
         """A worker starts its own, since ids mean nothing in another process."""
         return RoundCache, ()
 
-    def find(self, stages: Sequence[Stage]) -> dict[Stage, Round]:
+    def find(self, stages: Sequence[Stage]) -> dict[Stage, Gaps]:
         return {stage: found for stage in stages if (found := self._rounds.get(_key(stage)))}
 
-    def keep(self, stage: Stage, round_: Round) -> None:
+    def keep(self, stage: Stage, gaps: Gaps) -> None:
         if self._size < MOST_KEPT:
             self._learners.append(stage.settings.ensemble)
-            self._rounds[_key(stage)] = round_
-            self._size += round_.controls.later.size + round_.treated.later.size
+            self._rounds[_key(stage)] = gaps
+            self._size += gaps.later.size
 
 
 def _key(stage: Stage) -> Hashable:

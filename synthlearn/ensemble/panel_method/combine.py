@@ -76,9 +76,8 @@ def _say(panel: Panel, trials: Gaps, errors: np.ndarray, tuning: Tuning) -> np.n
         say[members] = quietness * len(quietness) / (wildness or np.inf)
         if grouped:
             distance = trials.distance[members]
-            say[members] /= 1 + tuning.likeness * grouped * distance / (
-                np.median(distance) or np.inf
-            )
+            distance = distance / (np.median(distance) or np.inf)
+            say[members] /= 1 + tuning.likeness * grouped * distance
         if origin == panel.start:
             say[members] *= tuning.real_date * (1 + grouped)
     return say / say.sum() if say.any() else np.full(len(say), 1 / len(say))

@@ -133,8 +133,7 @@ def _run_rounds(
         if cache:
             cache.keep(stage, rounds[stage])
     forecasts = forecast(real, refits)
-    played = [play(real, forecasts), *(rounds[stage] for stage in earlier)]
-    return forecasts, Gaps.stacked([part for r in played for part in (r.controls, r.treated)])
+    return forecasts, Gaps.stacked([play(real, forecasts), *(rounds[stage] for stage in earlier)])
 
 
 def _anchored(real: Stage, raw: Predictions, y: np.ndarray, ensemble: Ensemble) -> Predictions:

@@ -28,6 +28,10 @@ class Forecast(NamedTuple):
     unit_weights: Sequence[np.ndarray | None]  # for each target, if the learner has them
     time_weights: Sequence[np.ndarray | None]
 
+    @property
+    def everyone(self) -> np.ndarray:
+        return np.hstack([self.controls, self.treated])
+
 
 class Forecasts(NamedTuple):
     by_learner: dict[str, Forecast]

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -44,60 +43,29 @@ class Gaps:
         return {origin: self.origin == origin for origin in set(self.origin.tolist())}
 
 
-class Round(NamedTuple):
-    controls: Gaps
-    treated: Gaps
-
-
-def play(stage: Stage, forecasts: Forecasts) -> Round:
-    each, yardstick = forecasts.by_learner.values(), forecasts.yardstick
-    controls = _measure(
-        stage,
-        stage.cast_outcomes,
-        [forecast.controls for forecast in each],
-        yardstick.controls,
-        unit=stage.donors[stage.cast],
-        averaged=np.ones(len(stage.cast)),
-        known=stage.horizon,
-    )
-    treated = _measure(
-        stage,
-        stage.target_outcomes,
-        [forecast.treated for forecast in each],
-        yardstick.treated,
-        unit=np.full(len(stage.targets), TREATED),
-        averaged=np.array([stage.panel.group_size if len(g) > 1 else 1 for g in stage.targets]),
-        known=stage.untreated_for,
-    )
-    return Round(controls, treated)
-
-
-def _measure(
-    stage: Stage,
-    outcomes: np.ndarray,
-    forecasts: list[np.ndarray],
-    yardstick: np.ndarray,
-    *,
-    unit: np.ndarray,
-    averaged: np.ndarray,
-    known: int,
-) -> Gaps:
-    origin, tuning, panel = stage.origin, stage.tuning, stage.panel
-    gaps = outcomes - np.array(forecasts)  # learner by period by unit
+def play(stage: Stage, forecasts: Forecasts) -> Gaps:
+    origin, tuning, panel, known = stage.origin, stage.tuning, stage.panel, stage.untreated_for
+    unit = np.append(stage.donors[stage.cast], [TREATED] * len(stage.targets))
+    treated, averaged = unit == TREATED, np.ones(len(unit))
+    averaged[treated] = [panel.group_size if len(group) > 1 else 1 for group in stage.targets]
+    outcomes = np.hstack([stage.cast_outcomes, stage.target_outcomes])
+    # Learner by period by unit.
+    gaps = np.array([outcomes - each.everyone for each in forecasts.by_learner.values()])
     past, later = gaps[:, :origin], gaps[:, origin:].copy()
     if known:  # a trial that runs into the real treatment keeps its last untreated gap
-        later[:, known:] = later[:, known - 1 : known]
+        later[:, known:, treated] = later[:, known - 1 : known, treated]
+
     # Changes over one period show noise, and over half the treatment's length, drift.
     lag = max(1, min((panel.stop - panel.start) // 2 + 1, origin // tuning.history_parts))
-    plain = (outcomes - yardstick)[None, :origin]
+    plain = (outcomes - forecasts.yardstick.everyone)[None, :origin]
     noise, drift = (_change_products(plain, k, tuning)[0, 0] for k in (1, lag))
     memory = memories(origin, tuning)
-    apart = outcomes[:origin] - panel.mean_of(panel.outcomes[:origin], panel.treated)[:, None]
+    apart = outcomes[:origin] - panel.y[:origin, None]
     return Gaps(
         unit=unit,
         origin=np.full(len(unit), origin),
         averaged=averaged,
-        known=np.full(len(unit), known),
+        known=np.where(treated, known, stage.horizon),
         later=later,
         recent=memory @ past,
         changes=_change_products(past, 1, tuning) + _change_products(past, lag, tuning),
