@@ -10,10 +10,8 @@ from synthlearn.diagnostics.peers import peer_residuals, varying
 from synthlearn.learners.synthetic import simplex_weights
 
 FEWEST_PERIODS = 8
-_PRIOR_COUNT, _PRIOR_SD = (
-    3,
-    0.5,
-)  # the statistic's spread in stationary series steadies a small pool
+# The statistic's spread in stationary series steadies a small pool.
+_PRIOR_COUNT, _PRIOR_SD = 3, 0.5
 _NO_OPTION = "No option can tell such a movement from an effect: add controls that share it"
 
 
@@ -43,11 +41,8 @@ def own_drift(
         return None
     slope, start = np.polyfit(pre, own, 1)
     steady = np.var(slope * pre + start) > own.var() / 2
-    how = (
-        f"drifts {'up' if slope > 0 else 'down'} by {abs(slope):.3g} a period"
-        if steady
-        else "wanders"
-    )
+    way = "up" if slope > 0 else "down"
+    how = f"drifts {way} by {abs(slope):.3g} a period" if steady else "wanders"
     return Concern(
         f"before treatment {who} {how} against the controls, more than they do against each other",
         "" if shared else _NO_OPTION,

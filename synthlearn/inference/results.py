@@ -46,9 +46,8 @@ def rank_pvalue(statistic: float, draws: np.ndarray) -> float:
 
 def critical_value(ordered: np.ndarray, alpha: float, floor: float = 0.0) -> np.ndarray:
     """The order statistic that a statistic must exceed for p <= alpha, along the first axis."""
-    allowed = int(alpha * (1 + len(ordered)) + 1e-9) * (
-        alpha >= floor
-    )  # draws at or above it, plus one
+    # How many draws may be at or above it, plus one.
+    allowed = int(alpha * (1 + len(ordered)) + 1e-9) if alpha >= floor else 0
     return ordered[-min(allowed, len(ordered))] if allowed else np.full(ordered.shape[1:], np.inf)
 
 
@@ -146,10 +145,8 @@ class RankInterval:
 
     @property
     def pvalue(self) -> float:
-        return max(
-            rank_pvalue(facing(self.att, self.side), facing(self.errors, self.side)),
-            self.smallest_pvalue,
-        )
+        rank = rank_pvalue(facing(self.att, self.side), facing(self.errors, self.side))
+        return max(rank, self.smallest_pvalue)
 
     def bounds(self, alpha: float) -> tuple[float, float]:
         if alpha < self.smallest_pvalue:

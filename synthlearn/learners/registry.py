@@ -127,11 +127,8 @@ def fresh(learner: Any, seed: int | None = None) -> Any:
     from sklearn.base import clone
 
     model = clone(learner)
-    unset = [
-        k
-        for k, v in model.get_params().items()
-        if k.split("__")[-1] == "random_state" and v is None
-    ]
+    options = model.get_params().items()
+    unset = [k for k, v in options if k.split("__")[-1] == "random_state" and v is None]
     if unset:
         model.set_params(**dict.fromkeys(unset, seed))
     return model

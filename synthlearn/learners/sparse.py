@@ -37,10 +37,8 @@ def pivot_paths(samples: list[Sample], penalties: np.ndarray) -> np.ndarray:
     pivots = np.einsum("sjj->sj", tableau[:, :, :-1])
     knots, pieces = [], []
     for _ in range(50 * signs.shape[1]):
-        u, v = (
-            tableau[:, :, -1],
-            (tableau[:, :, :-1] @ signs[:, :, None])[:, :, 0],
-        )  # u - penalty * v
+        u = tableau[:, :, -1]  # the solution is u - penalty * v
+        v = (tableau[:, :, :-1] @ signs[:, :, None])[:, :, 0]
         inside, side = signs != 0, np.sign(u)
         pieces.append((u * inside, v * inside))
         speed = side * v + ~inside

@@ -35,7 +35,7 @@ def misread(frame: pd.DataFrame, wanted: str) -> SynthError | None:
                 return SynthError(
                     f"There is no column {wanted!r}: the file was read with the wrong separator. "
                     f"Read it again with sep={separator!r}"
-                    + ", skipping the lines above its header" * bool(number)
+                    + (", skipping the lines above its header" if number else "")
                     + (", and decimal=',' if it has decimal commas." if separator == ";" else ".")
                 )
     return None

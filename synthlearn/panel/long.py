@@ -54,9 +54,8 @@ def read_long(
         adopting if treatment.named is None else sorted(set(find_units(treatment.named, labels)))
     )
     pool = _pool(formula, labels, adopting)
-    treated = sorted(
-        {*chosen, *set(pool).intersection(adopting)}
-    )  # those may be controls for a time
+    # Adopters in the pool may be controls for a time.
+    treated = sorted({*chosen, *set(pool).intersection(adopting)})
     kept = sorted({*treated, *pool})
     refuse_respellings(labels, codes, time, kept)
     units = [labels[j] for j in kept]
@@ -96,13 +95,8 @@ def read_long(
     if formula.other_columns:
         names = formula.unused_numbers(data, {text(unit), text(time.name), *indicators})
         check_size(len(grid.calendar), len(units) * (1 + len(names)))
-        formula.add_columns(
-            [
-                n
-                for n in names
-                if not is_treatment(spread(n).reshape(grid.rows.shape), adoption, ends)
-            ]
-        )
+        grids = ((name, spread(name).reshape(grid.rows.shape)) for name in names)
+        formula.add_columns([name for name, x in grids if not is_treatment(x, adoption, ends)])
     variables = {name: spread(name) for name in formula.columns}
     spare = [n for n in data.names if n not in {*variables, text(unit), text(time.name)}]
     spare = [name for name in spare if data[name].dtype.kind in "biuf"]

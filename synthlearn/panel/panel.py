@@ -45,9 +45,7 @@ class Panel:
     end: int | None = None  # the row after the last treated one, if treatment ends
     unit_weights: Mapping[int, float] | None = None  # of the treated units
     log_base: float | None = None  # like log_unit, but known for a shifted log too
-    adopted: tuple[str, np.ndarray] | None = (
-        None  # the date and each row's event time, if rows lack
-    )
+    adopted: tuple[str, np.ndarray] | None = None  # if rows lack: the date, and their event times
 
     @cached_property
     def y(self) -> np.ndarray:

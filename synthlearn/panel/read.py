@@ -61,11 +61,8 @@ def read_frame(
 
 def _without_empty_rows(data: Columns, unit: Any, time: Any) -> tuple[Columns, np.ndarray]:
     """The data, and the places in the user's frame of the rows that are left."""
-    names = [
-        text(name)
-        for name in (unit, *(time if isinstance(time, list) else [time]))
-        if name is not None
-    ]
+    keys = unit, *(time if isinstance(time, list) else [time])
+    names = [text(name) for name in keys if name is not None]
     frame = data.frame
     counted = time is None and isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
     empty = empty_rows(frame, not counted and (time is None or not set(names) <= set(data.names)))
@@ -142,11 +139,8 @@ def _block(name: str, values: Any, index: pd.Index | None, prefix: str) -> pd.Da
             )
         return values.reindex(index)
     try:
-        array = (
-            np.ma.filled(values.astype(float), np.nan)
-            if np.ma.isMaskedArray(values)
-            else np.asarray(values)
-        )
+        masked = np.ma.isMaskedArray(values)
+        array = np.ma.filled(values.astype(float), np.nan) if masked else np.asarray(values)
     except ValueError as error:
         raise SynthError(f"{name} must be a rectangular array of numbers.") from error
     if (

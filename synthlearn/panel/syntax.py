@@ -191,11 +191,8 @@ def _terms(whole: Term, formula: str) -> Iterator[Term]:
         else:
             while own:  # lag(own(x)) is own(lag(x))
                 inner = tokens[own[0] + 1 : own[1]]
-                tokens = (
-                    tokens[: own[0]]
-                    + (inner[1:-1] if len(inner) == 3 else inner)
-                    + tokens[own[1] :]
-                )
+                bare = inner[1:-1] if len(inner) == 3 else inner
+                tokens = tokens[: own[0]] + bare + tokens[own[1] :]
                 term, own = replace(term, tokens=tokens, own=True), find_call(tokens, "own")
             yield term
 

@@ -208,9 +208,8 @@ def _assess(shared: tuple[_Market, Settings, Brief, int], chosen: tuple[int, ...
         *(trials.errors[unseen, settings.carryover :].mean(axis=1) * trials.scales[unseen]),
     ]
     se = fit.mean_se(fit.windows.evaluate)
-    shown = (
-        np.sum(np.square(errors)) * (fit.tuning.tails - 2) / fit.tuning.tails
-    )  # as the scale of a t
+    tails = fit.tuning.tails
+    shown = np.sum(np.square(errors)) * (tails - 2) / tails  # as the scale of a t
     real = max(se, np.sqrt((SCALE_WORTH * se**2 + shown) / (SCALE_WORTH + len(errors))))
     level = brief.alpha / (2 - abs(settings.side))
     effect = (stdtrit(fit.df, brief.power) - stdtrit(fit.df, level)) * real

@@ -31,12 +31,8 @@ class Screen:
         # period to period are many, so they supply half of the loss.
         origins = np.unique(np.linspace(max(3, len(Y) // 4), len(Y) - duration, 100).astype(int))
         rows, prior = training.controls, np.array(PANEL.prior)
-        errors = np.array(
-            [
-                rows[s : s + duration].mean(0) - prior @ memories(s, PANEL) @ rows[:s]
-                for s in origins
-            ]
-        )
+        anchors = {s: prior @ memories(s, PANEL) @ rows[:s] for s in origins}
+        errors = np.array([rows[s : s + duration].mean(0) - anchors[s] for s in origins])
         slow, fast = errors @ self.P / np.sqrt(len(errors)), Z @ self.P
         own = np.diag(self.P) ** 2
         fast *= np.sqrt(

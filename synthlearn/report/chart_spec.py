@@ -11,14 +11,8 @@ import pandas as pd
 
 from synthlearn.panel.periods import Calendar
 
-BLACK, GREY, PALE, BLUE, SKY, ORANGE = (
-    "#000000",
-    "#666666",
-    "#C4C4C4",
-    "#0072B2",
-    "#B5D5EA",
-    "#D55E00",
-)
+BLACK, GREY, PALE = "#000000", "#666666", "#C4C4C4"
+BLUE, SKY, ORANGE = "#0072B2", "#B5D5EA", "#D55E00"
 
 # Colour is never the only difference, so figures read in greyscale.
 SERIES = [
@@ -74,10 +68,8 @@ class TimeAxis:
         self.scale: Literal["number", "whole", "date", "named"]
         if isinstance(keys, pd.PeriodIndex | pd.DatetimeIndex):
             wall = keys.start_time if isinstance(keys, pd.PeriodIndex) else keys.tz_localize(None)
-            self.scale, self.x = (
-                "date",
-                ((wall - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy(),
-            )
+            self.scale = "date"
+            self.x = ((wall - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy()
         elif calendar.ranked or isinstance(keys, pd.TimedeltaIndex) or calendar.coded_months:
             self.scale, self.x = "named", np.arange(len(keys), dtype=float)
             self.names = [calendar.name(row) for row in range(len(keys))]

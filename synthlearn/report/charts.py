@@ -31,17 +31,8 @@ from synthlearn.report.chart_spec import (
 )
 from synthlearn.report.numbers import level, probability
 
-KINDS = (
-    "counterfactual",
-    "gaps",
-    "cumulative",
-    "learners",
-    "weights",
-    "online_weights",
-    "bootstrap",
-    "placebo",
-    "placebo_tests",
-)
+KINDS = ["counterfactual", "gaps", "cumulative", "learners", "weights", "online_weights"]
+KINDS += ["bootstrap", "placebo", "placebo_tests"]
 _ZERO = Layer("hline", y=[0.0], colour=GREY, width=0.8)
 
 
@@ -54,10 +45,8 @@ def offered(analysis: Analysis, alpha: float) -> Charts:
     last = "bootstrap" if case.inference.draws else "cumulative"
     if case.inference.placebo_gaps(case) is not None:
         last = "placebo"
-    return Charts(
-        {kind: makers.get(kind) or getattr(figures, kind) for kind in KINDS},
-        overview=["counterfactual", "gaps", "weights", last],
-    )
+    makers = {kind: makers.get(kind) or getattr(figures, kind) for kind in KINDS}
+    return Charts(makers, overview=["counterfactual", "gaps", "weights", last])
 
 
 def _name(panel: Panel) -> str:
@@ -69,11 +58,8 @@ class _Figures:
 
     def __init__(self, case: Case, alpha: float) -> None:
         self.case, self.alpha, self.fit, panel = case, alpha, case.fit, case.panel
-        self.time, self.start, self.windows = (
-            TimeAxis(panel.calendar),
-            panel.start,
-            case.fit.windows,
-        )
+        self.time, self.start = TimeAxis(panel.calendar), panel.start
+        self.windows = case.fit.windows
         self.x, self.y, self.who = self.time.x, panel.y, _name(panel)
         self.outcome = shortened(panel.outcome)
         self.shares = pd.Series(self.fit.weights, case.learners)
@@ -81,17 +67,11 @@ class _Figures:
 
     def counterfactual(self) -> Chart:
         bands, treated = self.case.bands(self.alpha), self.y[self.start :]
+        predicted = self.fit.counterfactual
         layers = [
             *self._band(treated - bands[:, 2], treated - bands[:, 1]),
             Layer("line", self.x, self.y, label="Observed"),
-            Layer(
-                "line",
-                self.x,
-                self.fit.counterfactual,
-                label="Counterfactual",
-                colour=BLUE,
-                dash="42",
-            ),
+            Layer("line", self.x, predicted, label="Counterfactual", colour=BLUE, dash="42"),
         ]
         if self.fit.bias_rows:
             adjusted = self.x[self.start :], treated - bands[:, 0]
@@ -123,13 +103,8 @@ class _Figures:
         weights = self.shares.sort_values(kind="stable")
         at = np.arange(len(weights))
         bars = Layer("rectangles", 0 * at, at - 0.35, weights, at + 0.35, colour=BLUE)
-        return Chart(
-            "Weights on the learners",
-            "Weight",
-            "",
-            [bars],
-            y_names=[*map(shortened, weights.index)],
-        )
+        names = [shortened(name) for name in weights.index]
+        return Chart("Weights on the learners", "Weight", "", [bars], y_names=names)
 
     def online_weights(self) -> Chart:
         layers = self._by_learner(
@@ -143,26 +118,14 @@ class _Figures:
         if not draws.size:
             raise SynthError(f"{self.case.inference.subject} has no draws. Use the bootstrap.")
         counts, edges = np.histogram(draws, min(50, max(10, len(draws) // 3)))
-        name = self.case.inference.draws
+        name, observed = self.case.inference.draws, f"Observed, p-value {probability(test.pvalue)}"
         layers = [
             Layer("rectangles", edges[:-1], 0 * counts, edges[1:], counts / len(draws), name, PALE),
-            Layer(
-                "vline",
-                [test.statistic],
-                label=f"Observed, p-value {probability(test.pvalue)}",
-                width=2,
-            ),
+            Layer("vline", [test.statistic], label=observed, width=2),
         ]
         if np.isfinite(critical := test.critical_values.get(self.alpha, np.inf)):
-            layers.append(
-                Layer(
-                    "vline",
-                    [critical],
-                    label=f"{level(self.alpha)} critical value",
-                    colour=ORANGE,
-                    dash="42",
-                )
-            )
+            label = f"{level(self.alpha)} critical value"
+            layers.append(Layer("vline", [critical], label=label, colour=ORANGE, dash="42"))
         return Chart("The sharp statistic under the null", "Statistic", "Share", layers)
 
     def placebo(self) -> Chart:
@@ -192,13 +155,9 @@ class _Figures:
             ),
             Layer("points", x[order == 0], at[order == 0], label="Treated"),
         ]
-        return Chart(
-            "The bootstrap test, unit by unit",
-            "Sharp statistic over its 5% critical value",
-            "",
-            layers,
-            y_names=names[order].tolist(),
-        )
+        title = "The bootstrap test, unit by unit"
+        xlabel = "Sharp statistic over its 5% critical value"
+        return Chart(title, xlabel, "", layers, y_names=names[order].tolist())
 
     def _placebos(self) -> Placebos:
         self.case.paper_fit("bootstrap tests of placebos")
@@ -219,14 +178,9 @@ class _Figures:
             ("Carry-over", self.windows.carryover, "#D2D2D2"),
             ("After", self.windows.after, "#FBEFE0"),
         ]
+        edge = self.time.edge
         spans = [
-            Layer(
-                "span",
-                [self.time.edge(rows.start)],
-                x2=[self.time.edge(rows.stop)],
-                label=name,
-                colour=shade,
-            )
+            Layer("span", [edge(rows.start)], x2=[edge(rows.stop)], label=name, colour=shade)
             for name, rows, shade in shades
             if rows
         ]

@@ -50,9 +50,8 @@ def effect_table(analysis: Analysis, summed: Total, alpha: float) -> tuple[Table
     if (several or logged) and not np.isnan(total[0]):
         rows.insert(2, _spaced("Total", total_cells(total)))
         notes[0] += " Total: the sum over all treated units and evaluated periods"
-        notes[0] += (
-            ", unweighted" * bool(panel.unit_weights) + ", before taking logs" * logged + "."
-        )
+        notes[0] += ", unweighted" if panel.unit_weights else ""
+        notes[0] += ", before taking logs." if logged else "."
     if analysis.after:
         rows.append(_tested("After it ended", analysis.after, alpha, like))
         notes[0] += " After it ended: the mean effect in the later periods."

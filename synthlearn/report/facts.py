@@ -17,11 +17,8 @@ def window(panel: Panel, rows: Sequence[int]) -> str:
 
 def treated_text(panel: Panel) -> str:
     names = listing([panel.units[j] for j in panel.treated], 10)
-    return (
-        names
-        if len(panel.treated) == 1
-        else f"the {'weighted ' * bool(panel.unit_weights)}average of {names}"
-    )
+    mean = "weighted average" if panel.unit_weights else "average"
+    return names if len(panel.treated) == 1 else f"the {mean} of {names}"
 
 
 def pool_rows(panel: Panel) -> list[list[str]]:
@@ -44,4 +41,5 @@ def ensemble_rows(settings: Settings) -> list[list[str]]:
 
 
 def method_name(settings: Settings) -> str:
-    return "Synthetic Learner" + f", {settings.method} method" * (settings.method != "paper")
+    method = "" if settings.method == "paper" else f", {settings.method} method"
+    return f"Synthetic Learner{method}"

@@ -27,7 +27,8 @@ def power(curve: PowerCurve) -> Charts:
         Layer("line", x, rate),  # also through the effects tried in search of the detectable one
         Layer("points", plan.effects, curve.planned[:, 1], label="Power"),
     ]
-    xlabel = f"Planted effect on {shortened(curve.panel.outcome)}" + ", in percent" * plan.percent
+    xlabel = f"Planted effect on {shortened(curve.panel.outcome)}"
+    xlabel += ", in percent" if plan.percent else ""
     chart = Chart(
         f"Power over {plan.duration} periods", xlabel, "Share of windows that reject", layers
     )

@@ -18,7 +18,7 @@ def summarise_power(curve: PowerCurve) -> Summary:
     detectable = f"{number(mde)}{unit} (Monte Carlo range {number(low)} to {number(high)})"
     starts = panel.calendar.span(range(curve.starts[0], curve.starts[-1] + 1))
     name = {"att": "the ATT", "sharp": "the sharp null", "average": "the average null"}[plan.test]
-    sided = f", one-sided ({curve.settings.alternative})" * bool(curve.settings.side)
+    sided = f", one-sided ({curve.settings.alternative})" if curve.settings.side else ""
     facts = [
         ["Treated", treated_text(panel)],
         *pool_rows(panel),
@@ -49,7 +49,7 @@ def summarise_power(curve: PowerCurve) -> Summary:
 
 def summarise_designs(found: Designs) -> Summary:
     panel, brief = found.panel, found.brief
-    sided = f", one-sided ({found.settings.alternative})" * bool(found.settings.side)
+    sided = f", one-sided ({found.settings.alternative})" if found.settings.side else ""
     facts = [
         ["Chosen on", window(panel, range(found.cut))],
         ["Measured on", window(panel, range(found.cut, len(panel.calendar)))],
@@ -70,6 +70,6 @@ def summarise_designs(found: Designs) -> Summary:
         "Detects: the smallest lift that method='panel' will find with that power. It is measured "
         "on other periods than those that chose the units. Share: their part of the total outcome."
     )
-    note += " Budget: the cost of that lift." * bool(brief.cost_per_outcome)
+    note += " Budget: the cost of that lift." if brief.cost_per_outcome else ""
     title = f"{method_name(found.settings)}: designs for {panel.outcome}"
     return Summary(title, [Table([], facts), Table(header, rows)], [note], found.notes)

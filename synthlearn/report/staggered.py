@@ -59,11 +59,8 @@ class StaggeredResults(Estimate):
             [unit.treat_time, count, unit.att, *interval.bounds(alpha), interval.pvalue]
             for unit, count, interval in zip(self._units.values(), periods, intervals, strict=True)
         ]
-        return pd.DataFrame(
-            rows,
-            pd.Index(list(self._units), name="unit"),
-            ["treat_time", "periods", *BOUNDED, "pvalue"],
-        )
+        index = pd.Index(list(self._units), name="unit")
+        return pd.DataFrame(rows, index, ["treat_time", "periods", *BOUNDED, "pvalue"])
 
     def event_study(self, alpha: float = 0.05) -> pd.DataFrame:
         """The mean bias-adjusted gap by periods since adoption, where 0 is the first treated one.

@@ -15,13 +15,8 @@ MOST_WORDS = 149
 
 
 def describe(analysis: Analysis, summed: Total, alpha: float) -> str:
-    finding = " ".join(
-        [
-            *_happened(analysis, summed, alpha),
-            _verdict(analysis, alpha),
-            *_afterwards(analysis, alpha),
-        ]
-    )
+    happened, verdict = _happened(analysis, summed, alpha), _verdict(analysis, alpha)
+    finding = " ".join([*happened, verdict, *_afterwards(analysis, alpha)])
     closing = ""
     if analysis.notes:
         closing = f" The summary has {plural(len(analysis.notes), 'warning')} about the data."
@@ -44,21 +39,21 @@ def _happened(analysis: Analysis, summed: Total, alpha: float) -> list[str]:
     if not analysis.staggered:
         rows = analysis.case.fit.windows.evaluate
         when = f"{'In' if len(rows) == 1 else 'From'} {_cut(panel.calendar.span(rows), 9)}"
-    weighted = ", with your weights" * bool(panel.unit_weights)
+    weighted = ", with your weights" if panel.unit_weights else ""
     share = effect_rows(analysis, alpha)[2, 0]
     said = [
         f"{when}, {outcome} in {who} averaged {number(observed, like)}{weighted}.",
         f"Untreated, it would have averaged about {number(observed - analysis.att, like)}.",
         f"The estimated effect is {number(analysis.att, like)} per "
-        + "unit and " * (count > 1)
+        + ("unit and " if count > 1 else "")
         + "period"
         + ("" if np.isnan(share) else f" ({percent(share)})"),
     ]
     total = summed.with_bounds(alpha)
     if np.isnan(total[0]) or (count == 1 and log_base(panel) is None):
         return [*said[:2], f"{said[2]}."]
-    logs = " before taking logs" * (log_base(panel) is not None)
-    logs += ", without those weights" * bool(weighted)
+    logs = "" if log_base(panel) is None else " before taking logs"
+    logs += ", without those weights" if weighted else ""
     return [*said[:2], f"{said[2]}, and {total_cells(total)[0]} in total{logs}."]
 
 

@@ -69,7 +69,7 @@ def simulate(
     periods, controls = checks.whole("periods", periods, 2), checks.whole("controls", controls, 1)
     start = periods - checks.whole("treated_periods", treated_periods, 1, periods - 1)
     random = np.random.default_rng(checks.seed_value(seed))
-    draw = _factor_design if name in ("DGP1", "DGP3", "DGP6") else _nonlinear_design
+    draw = _factor_model if name in ("DGP1", "DGP3", "DGP6") else _nonlinear_model
     y, X = draw(name, periods, controls, random)
     if endogenous:
         if treated_periods <= 50:
@@ -96,7 +96,7 @@ def _ar1(rho: float, shape: tuple[int, ...], random: np.random.Generator) -> np.
     return lfilter([1], [1, -rho], shocks, axis=0)[_BURN_IN:]
 
 
-def _factor_design(
+def _factor_model(
     name: str, periods: int, controls: int, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     j = np.arange(1, controls + 1)
@@ -104,17 +104,13 @@ def _factor_design(
     theta, factor = random.normal(size=(2, periods))
     if name == "DGP6":
         factor += np.cos(np.arange(1, periods + 1))
-    X = (
-        loadings
-        + theta[:, None]
-        + np.outer(factor, loadings)
-        + _ar1(0.6, (periods, controls), random)
-    )
+    X = loadings + theta[:, None] + np.outer(factor, loadings)
+    X += _ar1(0.6, (periods, controls), random)
     mean = X @ _slopes(controls) if name == "DGP1" else 0.5 + theta + 0.5 * factor
     return mean + _ar1(0.6, (periods,), random), X
 
 
-def _nonlinear_design(
+def _nonlinear_model(
     name: str, periods: int, controls: int, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     # Correlation 0.5^|i - j| across controls is an AR(1) that runs across them.

@@ -71,13 +71,8 @@ def run_study(
         "controls": controls,
         "endogenous": endogenous,
     }
-    shared = (
-        design,
-        shape,
-        settings,
-        list(effects),
-        None if alpha is None else checks.level(alpha),
-    )
+    level = None if alpha is None else checks.level(alpha)
+    shared = design, shape, settings, list(effects), level
     rows = run_all(_run, shared, range(checks.whole("runs", runs, 1)), design, settings.workers)
     return pd.DataFrame([row for run in rows for row in run])
 

@@ -27,10 +27,8 @@ class Scheme:
         free = 1 - np.einsum("tj,jt->t", predictions, np.linalg.pinv(predictions, 1e-10))
         for t in np.flatnonzero(free < 1e-6):  # fitted exactly, where the shortcut is 0 / 0
             others = np.arange(len(y)) != t
-            gaps[t], free[t] = (
-                y[t] - predictions[t] @ self.weights(y[others], predictions[others]),
-                1,
-            )
+            gaps[t] = y[t] - predictions[t] @ self.weights(y[others], predictions[others])
+            free[t] = 1
         return gaps / free
 
     def online(self, y: np.ndarray, predictions: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from synthlearn.r.wire.coded import Label
 from synthlearn.r.wire.serial import INTEGER, Vector
 from synthlearn.r.wire.values import data_frame, encode, strings, with_class
 from synthlearn.report import charts, plan_charts
-from synthlearn.report.chart_spec import Charts
+from synthlearn.report.chart_spec import Charts, Layer
 from synthlearn.report.design import DesignResults, designs_of
 from synthlearn.report.estimates import BOUNDED, Estimate, behind, summed
 from synthlearn.report.power import PowerResults, curve_of
@@ -253,17 +253,11 @@ def _charts(offered: Charts) -> dict[str, Any]:
         except SynthError as reason:  # R gives it if the figure is asked for
             made[kind] = str(reason)
             continue
-        layers = [
-            vars(layer)
-            | {
-                name: np.asarray(getattr(layer, name), dtype=float)
-                for name in ("x", "y", "x2", "y2")
-            }
-            for layer in chart.layers
-        ]
-        made[kind] = vars(chart) | {
-            "layers": layers,
-            "x_names": strings(chart.x_names),
-            "y_names": strings(chart.y_names),
-        }
+        names = {"x_names": strings(chart.x_names), "y_names": strings(chart.y_names)}
+        made[kind] = vars(chart) | names | {"layers": [_layer(layer) for layer in chart.layers]}
     return {"charts": made, "overview": strings(offered.overview)}
+
+
+def _layer(layer: Layer) -> dict[str, Any]:
+    fields = vars(layer)
+    return fields | {name: np.asarray(fields[name], float) for name in ("x", "y", "x2", "y2")}

@@ -84,11 +84,8 @@ def _series(vector: Vector) -> pd.Series:
         )
     if "haven_labelled_spss" in classes:  # codes that SPSS declares missing
         low, high = vector.get("na_range") or (np.inf, np.inf)
-        values = np.where(
-            np.isin(values, vector.get("na_values")) | ((low <= values) & (values <= high)),
-            np.nan,
-            values,
-        )
+        missing = np.isin(values, vector.get("na_values")) | ((low <= values) & (values <= high))
+        values = np.where(missing, np.nan, values)
     if {"Date", "POSIXct"} & set(classes):  # the least of no dates is Inf
         values = np.where(np.isinf(values), np.nan, values)
     if "Date" in classes:
