@@ -10,7 +10,7 @@ from synthlearn import LearnerError, SynthError, SynthWarning, compare, synth_po
 from synthlearn.learners.blend import BLENDS, CARRY, LEVEL_SHARE, Training
 
 DATES = {"treated": None, "treat_time": {"u0": 28, "u1": 28, "u2": 34}}
-DESIGNS = [{}, {"treated": ["u0", "u1"]}, {"carryover": 3}, DATES]
+PATTERNS = [{}, {"treated": ["u0", "u1"]}, {"carryover": 3}, DATES]
 
 
 @pytest.mark.parametrize("name", BLENDS)
@@ -61,14 +61,14 @@ def test_the_weights_shown_give_the_att():
     np.testing.assert_allclose(res.weights, res.rmse**-8 / (res.rmse**-8).sum())
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("pattern", PATTERNS)
 @pytest.mark.parametrize("formula", ["y ~ controls", "y ~ controls + price"])
-def test_invariance(design, formula):
+def test_invariance(pattern, formula):
     data = make_panel(12).round(1)
-    base = run_panel(data, formula, **design)
+    base = run_panel(data, formula, **pattern)
 
     def same(other, scale=1):
-        found = run_panel(other, formula, **design)
+        found = run_panel(other, formula, **pattern)
         np.testing.assert_allclose(found.conf_int() / scale, base.conf_int(), rtol=1e-6)
 
     same(data.sample(frac=1, random_state=0).replace({"unit": {"u5": "a", "u9": "b"}}))
@@ -77,13 +77,13 @@ def test_invariance(design, formula):
         same(data.assign(y=data["y"] * scale, price=data["price"] / scale), scale)
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("pattern", PATTERNS)
 @pytest.mark.parametrize("learners", [None, ["sdid", "ridge"]])
-def test_treated_outcomes_move_no_weight_scale_or_warning(design, learners):
+def test_treated_outcomes_move_no_weight_scale_or_warning(pattern, learners):
     data = planted(make_panel(12), -9, "u5")
     noisy = planted(data, np.random.default_rng(0).normal(50, 50, len(data)))
     a, b = (
-        run_panel(d, "y ~ controls + price", learners=learners, **design) for d in (data, noisy)
+        run_panel(d, "y ~ controls + price", learners=learners, **pattern) for d in (data, noisy)
     )
     assert a.bse["ATT"] == pytest.approx(b.bse["ATT"], rel=1e-12)
     assert a.calibration_warning == b.calibration_warning
