@@ -1,4 +1,4 @@
-"""Studies as they really run. Each design is compared with the plain analysis that it implies."""
+"""Studies as they really run. Each pattern is compared with the plain analysis that it implies."""
 
 import numpy as np
 import pandas as pd

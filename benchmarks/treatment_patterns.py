@@ -1,4 +1,4 @@
-"""Coverage and width of the panel method's 90% interval in each design, on the untreated panels.
+"""Coverage and width of the panel method's 90% interval in each pattern, on the untreated panels.
 
 Width is the geometric mean over panels of the median half-width, over 1.645 times the RMSE.
 """
@@ -9,7 +9,7 @@ from common import arguments, long_form, quietly, rate, rms, show, untreated_pan
 from joblib import Parallel, delayed
 
 # Each takes the number of periods, the usual date, the units and a generator. It gives the options.
-DESIGNS = {
+PATTERNS = {
     "A treatment ends": lambda T, s, N, r: {"treat_time": {0: s}, "end_time": (s + T) // 2 - 1},
     "The periods after it": lambda T, s, N, r: {"treat_time": {0: s}, "end_time": (s + T) // 2 - 1},
     "Four weighted units": lambda T, s, N, r: {
@@ -29,33 +29,33 @@ def dates(periods, start, units, random):
     return dict(enumerate(random.permutation(np.resize(three, units)).tolist()))
 
 
-def trial(design, Y, start, seed):
+def trial(pattern, Y, start, seed):
     random = np.random.default_rng(seed)
     Y, effect = random.permutation(Y, axis=1), 0.2 * Y.std()
-    options, data = DESIGNS[design](len(Y), start, Y.shape[1], random), long_form(Y)
+    options, data = PATTERNS[pattern](len(Y), start, Y.shape[1], random), long_form(Y)
     data["y"] += effect * (data["time"] >= data["unit"].map(options["treat_time"]))
-    if design == "Unbalanced":  # late entry, early exit, a lost period, and a control's hole
+    if pattern == "Unbalanced":  # late entry, early exit, a lost period, and a control's hole
         unit, time = data["unit"], data["time"]
         lost = (unit == 0) & (time < start // 4) | (unit == 1) & (time == len(Y) - 1)
         data = data[~(lost | (unit == 2) & (time == start - 1) | (unit == 9) & (time == 0))]
-    pool = "controls(not_yet_treated=True)" if design == "Everyone adopts" else "controls"
+    pool = "controls(not_yet_treated=True)" if pattern == "Everyone adopts" else "controls"
     res = quietly(f"y ~ {pool}", data, unit="unit", time="time", method="panel", **options)
-    row = "after" if design == "The periods after it" else "average"
+    row = "after" if pattern == "The periods after it" else "average"
     estimate, lower, upper = res.effect_table(0.1).loc[row]
     return lower <= effect <= upper, estimate - lower, estimate - effect
 
 
 if __name__ == "__main__":
     given, rows = arguments(__doc__, runs=20), []
-    for design in DESIGNS:
+    for pattern in PATTERNS:
         panels = [
             pd.DataFrame(
                 Parallel(given.jobs)(
-                    delayed(trial)(design, *panel, [k, run]) for run in range(given.runs)
+                    delayed(trial)(pattern, *panel, [k, run]) for run in range(given.runs)
                 )
             )
             for k, panel in enumerate(untreated_panels().values())
         ]
         width = np.exp(np.mean([np.log(p[1].median() / 1.645 / rms(p[2])) for p in panels]))
-        rows.append([design, rate(pd.concat(panels)[0]), f"{width:.2f}"])
-    show(f"{16 * given.runs} draws each", rows, ["Design", "90% interval covers", "Width"])
+        rows.append([pattern, rate(pd.concat(panels)[0]), f"{width:.2f}"])
+    show(f"{16 * given.runs} draws each", rows, ["Pattern", "90% interval covers", "Width"])
