@@ -23,14 +23,17 @@ Refits = Mapping[tuple[int, Group], Predictions]  # by origin, and by who is for
 
 
 class Forecast(NamedTuple):
-    controls: np.ndarray  # period by cast control
-    treated: np.ndarray  # period by target
+    values: np.ndarray  # unit by period; `controls` and `treated` name its two parts
     unit_weights: Sequence[np.ndarray | None]  # for each target, if the learner has them
     time_weights: Sequence[np.ndarray | None]
 
     @property
-    def everyone(self) -> np.ndarray:
-        return np.hstack([self.controls, self.treated])
+    def controls(self) -> np.ndarray:
+        return self.values[: -len(self.unit_weights)]
+
+    @property
+    def treated(self) -> np.ndarray:
+        return self.values[-len(self.unit_weights) :]
 
 
 class Forecasts(NamedTuple):
@@ -40,7 +43,7 @@ class Forecasts(NamedTuple):
     def of_target(self, k: int) -> Predictions:
         each = self.by_learner.items()
         return Predictions(
-            np.column_stack([forecast.treated[:, k] for _, forecast in each]),
+            np.array([forecast.treated[k] for _, forecast in each]).T,
             {label: w for label, forecast in each if (w := forecast.unit_weights[k]) is not None},
             {label: w for label, forecast in each if (w := forecast.time_weights[k]) is not None},
         )
@@ -63,11 +66,12 @@ def forecast(stage: Stage, refits: Refits) -> Forecasts:
 
 def _blended(stage: Stage, training: Training, blend: Blend) -> Forecast:
     """The weighted donors, moved so that their mean in training is that of the unit."""
-    weights, donors = blend.all_weights(training, stage.cast), stage.history[: stage.end]
-    controls, treated = donors @ weights.cast, donors @ weights.targets
-    controls += training.control_means[stage.cast] - training.control_means @ weights.cast
-    treated += training.target_means - training.control_means @ weights.targets
-    return Forecast(controls, treated, list(weights.targets.T), [None] * len(stage.targets))
+    found = blend.all_weights(training, stage.cast)
+    weights = np.hstack([found.cast, found.targets]).T  # unit by donor
+    means = np.append(training.control_means[stage.cast], training.target_means)
+    values = weights @ stage.history[: stage.end].T
+    values += (means - weights @ training.control_means)[:, None]
+    return Forecast(values, list(found.targets.T), [None] * len(stage.targets))
 
 
 def _refitted(stage: Stage, refits: Refits, label: str) -> Forecast:
@@ -75,8 +79,7 @@ def _refitted(stage: Stage, refits: Refits, label: str) -> Forecast:
     controls = [refits[stage.origin, group] for group in _cast_groups(stage)]
     treated = [refits[stage.origin, group] for group in stage.targets]
     return Forecast(
-        np.reshape([fit.values[:, column] for fit in controls], (-1, stage.end)).T,
-        np.column_stack([fit.values[:, column] for fit in treated]),
+        np.array([fit.values[:, column] for fit in (*controls, *treated)]),
         [fit.slopes.get(label) for fit in treated],
         [(fit.time_weights or {}).get(label) for fit in treated],
     )

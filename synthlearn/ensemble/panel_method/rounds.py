@@ -48,30 +48,32 @@ def play(stage: Stage, forecasts: Forecasts) -> Gaps:
     unit = np.append(stage.donors[stage.cast], [TREATED] * len(stage.targets))
     treated, averaged = unit == TREATED, np.ones(len(unit))
     averaged[treated] = [panel.group_size if len(group) > 1 else 1 for group in stage.targets]
-    outcomes = np.hstack([stage.cast_outcomes, stage.target_outcomes])
-    # Learner by period by unit.
-    gaps = np.array([outcomes - each.everyone for each in forecasts.by_learner.values()])
-    past, later = gaps[:, :origin], gaps[:, origin:].copy()
+    outcomes = np.hstack([stage.cast_outcomes, stage.target_outcomes]).T.copy()  # unit by period
+    # Unit by learner by period, since a long past is read fastest along the last axis.
+    gaps = np.empty((len(unit), len(forecasts.by_learner), stage.end))
+    for learner, forecast in enumerate(forecasts.by_learner.values()):
+        np.subtract(outcomes, forecast.values, out=gaps[:, learner])
+    past, later = gaps[..., :origin], _unit_last(gaps[..., origin:]).copy()
     if known:  # a trial that runs into the real treatment keeps its last untreated gap
         later[:, known:, treated] = later[:, known - 1 : known, treated]
 
     # Changes over one period show noise, and over half the treatment's length, drift.
     lag = max(1, min((panel.stop - panel.start) // 2 + 1, origin // tuning.history_parts))
-    plain = (outcomes - forecasts.yardstick.everyone)[None, :origin]
+    plain = (outcomes - forecasts.yardstick.values)[:, None, :origin]
     noise, drift = (_change_products(plain, k, tuning)[0, 0] for k in (1, lag))
     memory = memories(origin, tuning)
-    apart = outcomes[:origin] - panel.y[:origin, None]
+    apart = outcomes[:, :origin] - panel.y[:origin]
     return Gaps(
         unit=unit,
         origin=np.full(len(unit), origin),
         averaged=averaged,
         known=np.where(treated, known, stage.horizon),
         later=later,
-        recent=memory @ past,
+        recent=_unit_last(past @ memory.T),
         changes=_change_products(past, 1, tuning) + _change_products(past, lag, tuning),
         yardstick=noise + drift,
         noise=np.sqrt(noise),
-        distance=np.mean((memory @ apart) ** 2, axis=0),
+        distance=np.mean((apart @ memory.T) ** 2, axis=1),
     )
 
 
@@ -86,15 +88,18 @@ def memories(periods: int, tuning: Tuning) -> np.ndarray:
 
 def _change_products(past: np.ndarray, lag: int, tuning: Tuning) -> np.ndarray:
     """Learner by learner by unit: mean products of changes over a lag, the recent counting most."""
-    changes = past[:, lag:] - past[:, :-lag]
-    changes *= _recency(past.shape[1], lag, tuning)
-    by_unit = np.ascontiguousarray(changes.transpose(2, 0, 1))
-    return (by_unit @ by_unit.transpose(0, 2, 1)).transpose(1, 2, 0)
+    changes = past[..., lag:] - past[..., :-lag]
+    changes *= _recency(past.shape[-1], lag, tuning)
+    return _unit_last(changes @ changes.transpose(0, 2, 1))
+
+
+def _unit_last(by_unit: np.ndarray) -> np.ndarray:
+    return by_unit.transpose(1, 2, 0)
 
 
 @lru_cache(maxsize=128)
 def _recency(periods: int, lag: int, tuning: Tuning) -> np.ndarray:
-    """The root of each change's weight, as a column."""
+    """The root of each change's weight."""
     age = np.arange(periods - lag)[::-1]
     weights = 0.5 ** (age / max(tuning.shortest_fading, tuning.fading * periods))
-    return np.sqrt(weights / weights.sum())[:, None]
+    return np.sqrt(weights / weights.sum())

@@ -86,12 +86,12 @@ def standardised(
         shares=shares / shares.sum(),
         independent=worth.independent,
         losses=ensemble.losses,
-        paths=np.hstack([_past_gaps(real, forecasts, ensemble).T, errors[now]]),
+        paths=np.hstack([_past_gaps(real, forecasts, ensemble), errors[now]]),
     )
 
 
 def _past_gaps(real: Stage, forecasts: Forecasts, ensemble: Ensemble) -> np.ndarray:
-    """The ensemble's, before the real date: period by cast control."""
-    each = [forecast.controls[: real.origin] for forecast in forecasts.by_learner.values()]
-    gaps = real.cast_outcomes[: real.origin] - np.tensordot(ensemble.weights, each, 1)
-    return gaps - gaps.mean(axis=0) if ensemble.anchored else gaps
+    """The ensemble's, before the real date: cast control by period."""
+    each = [forecast.controls[:, : real.origin] for forecast in forecasts.by_learner.values()]
+    gaps = real.cast_outcomes[: real.origin].T - np.tensordot(ensemble.weights, each, 1)
+    return gaps - gaps.mean(axis=1, keepdims=True) if ensemble.anchored else gaps
