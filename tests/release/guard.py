@@ -17,8 +17,10 @@ CLOSE = {"rtol": 1e-7, "atol": 1e-9, "equal_nan": True}
 
 
 def call(*command, tree, **variables):
+    """Run in the tree as well: from R, Python looks in the working directory before PYTHONPATH."""
     settings = os.environ | {"PYTHONPATH": str(tree)} | variables
-    done = subprocess.run(list(map(str, command)), env=settings, capture_output=True, text=True)
+    words = list(map(str, command))
+    done = subprocess.run(words, cwd=tree, env=settings, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
 

@@ -2,6 +2,8 @@
 library(synthlearn)
 mode <- commandArgs(TRUE)[1]
 file <- commandArgs(TRUE)[2]
+package <- normalizePath(reticulate::import("synthlearn")$`__file__`)
+stopifnot(startsWith(package, normalizePath(Sys.getenv("PYTHONPATH"))))
 
 set.seed(1)
 d <- expand.grid(t = 1:30, u = letters[1:12])
