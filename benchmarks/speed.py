@@ -22,12 +22,14 @@ import stock
 from common import long_form, outside, quietly, show
 
 from synthlearn import datasets, synth_design, synth_power
-from synthlearn.ensemble.paper_method.weights import Scheme
-from synthlearn.inference.bootstrap import Resampling, bootstrap_test
-from synthlearn.learners.registry import fresh, resolve_learners
 
 HERE = Path(__file__).parent
 RELEASE = "3d6f1df"
+STATES = {"unit": "state", "time": "year"}
+SMALL, LARGE, PROP99 = "Panel, 365 by 50", "Panel, 730 by 210", "Panel, Proposition 99"
+POWER, DESIGN = "`synth_power`, 50 windows", "`synth_design`, sizes 2 to 10"
+LONGER, WIDER = "Panel, 3,650 by 50", "Panel, 365 by 500"
+ADOPTERS, ADOPTER = "566 adopters", "One of them"
 
 
 def seconds(work, repeat=5):
@@ -88,6 +90,10 @@ def r_has(*packages):
 
 
 def bootstrap():
+    # Private names are imported where they are used, so that a release can load this file.
+    from synthlearn.ensemble.paper_method.weights import Scheme
+    from synthlearn.inference.bootstrap import Resampling, bootstrap_test
+
     rows = []
     for pool, Tw, learners in [(57, 20, 4), (160, 140, 53), (2000, 1500, 10)]:
         random = np.random.default_rng(0)
@@ -113,6 +119,8 @@ def bootstrap():
 
 def learners():
     from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+    from synthlearn.learners.registry import fresh, resolve_learners
 
     rows = []
     for periods in (10, 50):
@@ -188,23 +196,39 @@ def synthetic_did(data):
     return seconds(lambda: SyntheticDiD().fit(frame, "y", "treated", "unit", "time", post), 1)
 
 
-def geo_experiments():
+def panel_work():
+    """The panel method's rows, each by name and ready to call."""
     small, large, panel = geo(365, 50), geo(730, 210), {"method": "panel"}
-    one, big = summarised(small, **panel), summarised(large, **panel)
-    longer, wider = summarised(geo(3650, 50), **panel), summarised(geo(365, 500), **panel)
-    states, where = datasets.load_prop99(), {"unit": "state", "time": "year"}
     history = {"unit": "unit", "time": "time", "duration": 28}
-    plan = {"treated": 0, "effects": [1, 2, 5, 10], "percent": True}
-    power = partial(synth_power, "y ~ controls", small, **plan | history | panel)
-    design = partial(synth_design, "y ~ controls", large, size=(2, 10), **history)
+    plan = {"treated": 0, "effects": [1, 2, 5, 10], "percent": True} | history | panel
+    work = {
+        SMALL: summarised(small, **panel),
+        LARGE: summarised(large, **panel),
+        PROP99: summarised(datasets.load_prop99(), "cigsale ~ controls", **STATES | panel),
+        POWER: partial(synth_power, "y ~ controls", small, **plan),
+        DESIGN: partial(synth_design, "y ~ controls", large, size=(2, 10), **history),
+        LONGER: summarised(geo(3650, 50), **panel),
+        WIDER: summarised(geo(365, 500), **panel),
+    }
+    if os.environ.get("SYNTHLEARN_DATA"):
+        counties = outside("supercenters.csv")
+        first = counties[counties["super_year"].isna() | (counties["cty_fips"] == 1001)]
+        call = {"unit": "cty_fips", "time": "year", "treat_time": "super_year"} | panel
+        work[ADOPTERS] = summarised(counties, "emps_n44 ~ controls", **call)
+        work[ADOPTER] = summarised(first, "emps_n44 ~ controls", **call)
+    return work
+
+
+def geo_experiments():
+    small, large, work = geo(365, 50), geo(730, 210), panel_work()
     rows = [
-        ["Panel, 365 by 50", "diff-diff's `SyntheticDiD`", seconds(one), synthetic_did(small)],
-        ["Panel, 730 by 210", "The same", seconds(big), synthetic_did(large)],
+        [SMALL, "diff-diff's `SyntheticDiD`", seconds(work[SMALL]), synthetic_did(small)],
+        [LARGE, "The same", seconds(work[LARGE]), synthetic_did(large)],
         [
-            "Panel, Proposition 99",
+            PROP99,
             "The release's default",
-            seconds(summarised(states, "cigsale ~ controls", **where | panel)),
-            released(states, "cigsale ~ controls", **where),
+            seconds(work[PROP99]),
+            released(datasets.load_prop99(), "cigsale ~ controls", **STATES),
         ],
         [
             "The paper's default, 730 by 210",
@@ -212,17 +236,9 @@ def geo_experiments():
             seconds(partial(quietly, "y ~ controls", large, **geo_call(large)), 0),
             101 * released(large, placebo=False, **geo_call(large)),
         ],
-        ["`synth_power`, 50 windows", "Panel, 365 by 50", *in_turn(power, one)],
-        ["`synth_design`, sizes 2 to 10", "Panel, 730 by 210", *in_turn(design, big)],
-        ["Panel, 3,650 by 50", "Panel, 365 by 50", *in_turn(longer, one)],
-        ["Panel, 365 by 500", "Panel, 365 by 50", *in_turn(wider, one)],
     ]
-    if os.environ.get("SYNTHLEARN_DATA"):
-        counties = outside("supercenters.csv")
-        first = counties[counties["super_year"].isna() | (counties["cty_fips"] == 1001)]
-        call = {"unit": "cty_fips", "time": "year", "treat_time": "super_year"} | panel
-        many, single = (summarised(d, "emps_n44 ~ controls", **call) for d in (counties, first))
-        rows.append(["566 adopters", "One of them", *in_turn(many, single)])
+    pairs = {POWER: SMALL, DESIGN: LARGE, LONGER: SMALL, WIDER: SMALL, ADOPTERS: ADOPTER}
+    rows += [[a, b, *in_turn(work[a], work[b])] for a, b in pairs.items() if a in work]
     table = [[a, f"{x:.3g}", b, f"{y:.3g}", f"{x / y:.3g}"] for a, b, x, y in rows]
     show(
         "At the size of a geo experiment", table, ["Work", "Seconds", "Beside", "Seconds", "Ratio"]
