@@ -67,6 +67,8 @@ def analyses():
         "ends": run(**ONE, end_time=1995, alternative="less"),
         "three controls": run("cigsale ~ controls('Iowa', 'Idaho', 'Kansas')", **ONE),
         "one control": run("cigsale ~ controls('Iowa')", **ONE),
+        "four controls": simulated(30, 5, treated=0, treat_time=26),
+        "five controls": simulated(30, 6, treated=0, treat_time=26),
         "ten controls": simulated(90, 11, treated=0, treat_time=80),
         "many controls": simulated(130, 120, treated=list(range(12)), treat_time=120),
         "own fits": simulated(40, 60, treated=0, treat_time=36, learners=["did", "ridge"]),
