@@ -102,6 +102,20 @@ def test_the_first_releases_pickles_gain_the_newer_members(released, state, tmp_
         res.report(tmp_path / "report.html", 0.2)
 
 
+@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.parametrize("state", ["fresh", "used"])
+def test_staggered_pickles_gain_the_members_of_one_date(released, release, state):
+    res = pickle.loads(released(release, release)["pickles"][state])["staggered"]
+    paths = res.to_frame()
+    assert np.allclose(res.counterfactual + res.effects, paths["observed"], equal_nan=True)
+    gaps = paths.query("window == 'evaluate'")["effect"]
+    bias = [res.units[unit].bias for unit in gaps.index.get_level_values("unit")]
+    assert (gaps - bias).mean() == pytest.approx(res.att)
+    left_out = res.leave_one_out()
+    assert np.allclose(left_out["att"] - left_out["change"], res.att)
+    assert res.backdate(1986).to_frame().loc["California"].index.max() == 1988
+
+
 @pytest.mark.r
 @pytest.mark.parametrize("release", RELEASES)
 def test_r_fits_print_plot_and_retest(release, trees, tmp_path):
