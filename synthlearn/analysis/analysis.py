@@ -52,7 +52,7 @@ class Analysis:
         """The adopters of each date. A single date has one, the treated units' average."""
         dates: dict[str, list[Case]] = {}
         for case in self.cases:
-            dates.setdefault(case.panel.date, []).extend(case.members or [case])
+            dates.setdefault(case.panel.date, []).extend(case.units)
         return {date: sorted(units, key=lambda u: u.panel.treated) for date, units in dates.items()}
 
     @cached_property

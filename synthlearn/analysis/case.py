@@ -80,6 +80,11 @@ class Case:
         return self.require_placebos().interval(self.fit, float(self.null.mean())).pvalue
 
     @property
+    def units(self) -> Sequence[Case]:
+        """Its members or, without any, itself."""
+        return self.members or [self]
+
+    @property
     def unit_fits(self) -> list[Counterfactual]:
         """The members' fits, all moved by what their mean gap lacks of the case's own."""
         if not self.members:

@@ -132,7 +132,7 @@ class Estimate:
         frames = {
             unit.label: _frame(unit.panel, fit)
             for case in self._analysis.cases
-            for unit, fit in zip(case.members or [case], case.unit_fits, strict=True)
+            for unit, fit in zip(case.units, case.unit_fits, strict=True)
         }
         if not self._analysis.staggered:
             return frames.popitem()[1]

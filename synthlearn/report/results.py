@@ -184,9 +184,8 @@ class SynthResults(Estimate):
         controls = panel.ordered_controls(self._case.fit.windows.train)
         order = [*np.argsort(controls), *range(len(controls), len(names))]
         labels = [*(panel.units[j] for j in controls), *names[len(controls) :]]
-        return self._by_learner(self._case.fit.final.slopes, pd.Index(labels, name="donor")).iloc[
-            order
-        ]
+        table = self._by_learner(self._case.fit.final.slopes, pd.Index(labels, name="donor"))
+        return table.iloc[order]
 
     @property
     def time_weights(self) -> pd.DataFrame:

@@ -66,7 +66,7 @@ class StaggeredResults(Estimate):
         """The mean bias-adjusted gap by periods since adoption, where 0 is the first treated one.
 
         Columns are ``estimate``, pointwise ``lower`` and ``upper``, and the number of ``units``.
-        Negative times cover the weighting windows.
+        Negative times cover the weighting windows or, without them, each history's later half.
         """
         rows = event_study(self._analysis, self._level(alpha))
         index = pd.Index(rows[:, 0].astype(int), name="event time")
