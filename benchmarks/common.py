@@ -13,6 +13,9 @@ from tabulate import tabulate
 from synthlearn import SynthWarning, synth_test
 from synthlearn.learners.imputer import Problem
 
+# So that a benchmark can import the release guard, to take a release from git history and run it.
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "release"))
+
 # unit, time, outcome, the really treated unit, the first treated period
 PANELS = {
     "prop99": ("state", "year", "cigsale", "California", 1989),

@@ -11,14 +11,12 @@ from dataclasses import asdict
 from pathlib import Path
 
 from common import show
+from corrections import RELEASES
+from guard import LATEST, ROOT, differences, pinned, record, unpack
 from joblib import Parallel, delayed
 
 from synthlearn.ensemble.panel_method.tuning import PANEL, Tuning
 from synthlearn.learners import blend
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "release"))
-from corrections import RELEASES
-from guard import LATEST, ROOT, differences, pinned, record, unpack
 
 TUNING, BLEND = "ensemble/panel_method/tuning.py", "learners/blend.py"
 WRONG_RESULTS = {  # code to add to a file

@@ -10,11 +10,9 @@ from pathlib import Path
 import numpy as np
 import speed
 from common import show
+from guard import LATEST, ROOT, unpack
 
 import synthlearn
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "release"))
-from guard import LATEST, ROOT, unpack
 
 ROUNDS = 21  # one ratio wanders by 10% or more, and the median of these by a few percent
 

@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 import stock
 from common import long_form, outside, quietly, show
+from guard import unpack
 
 from synthlearn import datasets, synth_design, synth_power
 
@@ -177,8 +178,7 @@ def geo_call(data):
 def released(data, formula="y ~ controls", **options):
     """The seconds that the release takes, from git history, after a call that warms it up."""
     with tempfile.TemporaryDirectory() as scratch:
-        archive = subprocess.check_output(["git", "-C", HERE.parent, "archive", RELEASE])
-        subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
+        unpack(RELEASE, scratch)
         data.to_csv(f"{scratch}/data.csv", index=False)
         code = f"""
 import timeit, pandas, synthlearn

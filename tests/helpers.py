@@ -51,6 +51,13 @@ def planted(data, effect, unit="u0", start=31):
     return data.assign(y=data["y"] + effect * ((data["unit"] == unit) & (data["time"] >= start)))
 
 
+def planted_at(data, effect, dates):
+    """The same effect on each unit, from its own date."""
+    for unit, start in dates.items():
+        data = planted(data, effect, unit, start)
+    return data
+
+
 def run(data, formula="y ~ controls", **options):
     """A quick analysis of u0, treated from period 31."""
     defaults = {"unit": "unit", "time": "time", "treated": "u0", "treat_time": 31}

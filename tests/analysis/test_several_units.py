@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, make_panel, planted, run, run_panel
+from helpers import assert_same, make_panel, planted_at, run, run_panel
 
 from synthlearn import SynthError, SynthResults, SynthWarning
 from synthlearn.inference.pooling import pooling
@@ -11,10 +11,7 @@ DATES = {"u0": 31, "u1": 25, "u2": 31}
 
 @pytest.fixture
 def data():
-    data = make_panel(16)
-    for unit, start in DATES.items():
-        data = planted(data, 3, unit, start)
-    return data
+    return planted_at(make_panel(16), 3, DATES)
 
 
 def staggered(data, dates=DATES, **options):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cell, make_panel, planted, run, run_panel, wide
+from helpers import cell, make_panel, planted_at, run, run_panel, wide
 
 from synthlearn import StaggeredResults, SynthError, SynthResults, SynthWarning
 
@@ -18,10 +18,7 @@ quiet = pytest.mark.filterwarnings("ignore:(Skipped the periods|With later adopt
 
 @pytest.fixture
 def data():
-    data = make_panel(9)
-    for unit, start in DATES.items():
-        data = planted(data, 3, unit, start)
-    return data
+    return planted_at(make_panel(9), 3, DATES)
 
 
 @pytest.fixture(params=METHODS)
