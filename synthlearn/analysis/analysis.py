@@ -122,9 +122,13 @@ class Analysis:
         return warning_text(self.pool.subject, found, first.inference.advice(first))
 
     @property
+    def many_adopters(self) -> bool:
+        return len(self.units) > MANY
+
+    @property
     def cohorts_speak(self) -> bool:
         """Whether adopters are many and were fitted by cohort, which then stands for them."""
-        return len(self.units) > MANY and bool(self.cases[0].members)
+        return self.many_adopters and bool(self.cases[0].members)
 
     @cached_property
     def units_warning(self) -> str | None:

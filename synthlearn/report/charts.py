@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from synthlearn.analysis.analysis import MANY, Analysis
+from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.case import Case
 from synthlearn.analysis.over_time import cumulative, event_study
 from synthlearn.errors import SynthError
@@ -227,7 +227,7 @@ def _event_study(analysis: Analysis, alpha: float) -> Chart:
 
 
 def _units(analysis: Analysis, alpha: float) -> Chart:
-    if len(analysis.units) > MANY:
+    if analysis.many_adopters:
         part, intervals = "cohort", list(analysis.date_intervals().values())
         names = [f"{date} ({len(units)})" for date, units in analysis.by_date.items()]
     else:

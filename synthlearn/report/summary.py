@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from synthlearn.analysis.analysis import MANY, Analysis
+from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.case import Case
 from synthlearn.analysis.totals import Total
 from synthlearn.ensemble.counterfactual import effective_number
@@ -93,7 +93,7 @@ def _of_adopters(analysis: Analysis, alpha: float) -> tuple[list[Table], list[st
 
 def _adopters(analysis: Analysis, alpha: float) -> Table:
     """A row for each unit or, if they are many, for each date."""
-    if len(analysis.units) > MANY:
+    if analysis.many_adopters:
         header, adopters = ["Treated from", "Units"], analysis.by_date
         dates = analysis.date_intervals().items()
         parts = [([d, fixed(len(adopters[d]), 0)], adopters[d], at) for d, at in dates]
