@@ -62,8 +62,9 @@ def leave_one_out(analysis: Analysis) -> dict[int, float]:
         names = listing([analysis.panel.units[unit] for unit in needed])
         warn(f"Some adopters have no control but {names}, so the ATT without it is NaN.")
     refit, workers = Refit.of(analysis.cases, analysis.shares), analysis.settings.workers
-    found = run_all(Refit.att_without, refit, [[j] for j in controls], "Leave one out", workers)
-    return dict(zip(controls, found, strict=True)) | dict.fromkeys(needed, np.nan)
+    spare = [unit for unit in controls if unit not in needed]
+    found = run_all(Refit.att_without, refit, [[j] for j in spare], "Leave one out", workers)
+    return dict.fromkeys(controls, np.nan) | dict(zip(spare, found, strict=True))
 
 
 def each_alone(source: Source, group: Analysis) -> list[Analysis]:
