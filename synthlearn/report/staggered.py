@@ -52,7 +52,7 @@ class StaggeredResults(Estimate):
         return dict(self._units)
 
     def unit_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Each unit's ``treat_time``, evaluated ``periods``, ATT and placebo inference."""
+        """Each unit's ``treat_time``, evaluated ``periods``, ATT, interval and p-value."""
         alpha, intervals = self._level(alpha), self._analysis.unit_intervals()
         periods = [len(unit.evaluated_outcomes) for unit in self._analysis.units]
         rows = [
