@@ -6,8 +6,9 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import closing, contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
@@ -108,9 +109,32 @@ def _in_task() -> Iterator[None]:
         _state.in_task = False
 
 
-def one_thread() -> AbstractContextManager[Any]:
+@dataclass
+class _Hold:
+    """BLAS has one setting for the process: the last to leave puts back what the first found."""
+
+    holders: int = 0
+    first: Any = None
+
+
+_hold, _hold_lock = _Hold(), threading.Lock()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
     """Hold BLAS to one thread: threads only slow small fits, and their number moves last digits."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    with _hold_lock:
+        limit = _thread_pools().limit(limits=1, user_api="blas")
+        if not _hold.holders:
+            _hold.first = limit
+        _hold.holders += 1
+    try:
+        yield
+    finally:
+        with _hold_lock:
+            _hold.holders -= 1
+            if not _hold.holders:
+                _hold.first.restore_original_limits()
 
 
 @lru_cache(maxsize=1)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+import threading
 from contextlib import contextmanager
 
 import joblib
@@ -13,6 +14,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 from helpers import make_panel, run, run_panel
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from synthlearn import synth_power
 from synthlearn.learners.synthetic import DifferenceInDifferences
@@ -189,3 +191,30 @@ def test_a_staggered_run_has_one_bar_that_knows_its_length(capsys):
     assert "Adopters" in shown
     assert "0/22 [00:00<" in shown
     assert "Placebos" not in shown
+
+
+def test_threads_that_overlap_leave_blas_as_they_found_it():
+    """The first to start ends first, while the second is still at work."""
+    started, first_ended = [threading.Event(), threading.Event()], threading.Event()
+
+    def analyse(k):
+        class Waits(DifferenceInDifferences):
+            def fit(self, X, y):
+                started[k].set()
+                assert (first_ended if k else started[1]).wait(60)
+                return super().fit(X, y)
+
+        run(make_panel(), learners=[Waits()], placebo=False)
+        first_ended.set()
+
+    run(make_panel())  # so that every library is loaded
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        threads = [threading.Thread(target=analyse, args=[k]) for k in range(2)]
+        for thread, event in zip(threads, started, strict=True):
+            thread.start()
+            assert event.wait(60)
+        for thread in threads:
+            thread.join()
+        assert first_ended.is_set()
+        assert threadpool_info() == before
