@@ -89,9 +89,8 @@ python_says <- function(python, code) {
   script <- tempfile(fileext = ".py")
   on.exit(unlink(script))
   writeLines(code, script)
-  prefer_own_libpython()
   said <- tryCatch(
-    suppressWarnings(system2(python, shQuote(script), stdout = TRUE, stderr = FALSE)),
+    suppressWarnings(call_python(python, script, stdout = TRUE, stderr = FALSE)),
     error = function(e) NULL
   )
   if (is.null(attr(said, "status")) && length(said) > 0) said[length(said)]
@@ -119,7 +118,7 @@ python_fault <- function(python, module) {
   if (said != "suitable") return(said)
   # reticulate starts with this script. That of 1.28 imports a module that left Python in 3.12.
   script <- system.file("config", "config.py", package = "reticulate")
-  if (nzchar(script) && system2(python, shQuote(script), stdout = FALSE, stderr = FALSE) != 0) {
+  if (nzchar(script) && call_python(python, script, stdout = FALSE, stderr = FALSE) != 0) {
     "is too new for this reticulate (update reticulate, or use Python 3.10 or 3.11)"
   }
 }
@@ -141,15 +140,18 @@ environment_python <- function(envname) {
 
 # R puts the system's library folder first for child processes, where a Python may find another
 # build of libpython than its own. That folder is searched last in any case.
-prefer_own_libpython <- function() {
+own_libpython <- function() {
   folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
   system <- grepl("^/usr/lib/[^/]+-linux-gnu$", folders)
-  if (any(system)) Sys.setenv(LD_LIBRARY_PATH = paste(folders[!system], collapse = ":"))
+  if (any(system)) c(LD_LIBRARY_PATH = paste(folders[!system], collapse = ":"))
+}
+
+call_python <- function(python, arguments, ...) {
+  with_variables(own_libpython(), system2(python, shQuote(arguments), ...))
 }
 
 run_python <- function(python, arguments) {
-  prefer_own_libpython()
-  if (system2(python, shQuote(arguments)) != 0) {
+  if (call_python(python, arguments) != 0) {
     fail(paste("This failed:", python, paste(arguments, collapse = " ")), "synth_setup_error")
   }
 }

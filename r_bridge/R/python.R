@@ -36,7 +36,6 @@ with_variables <- function(values, code) {
 
 bridge <- function() {
   if (is.null(state$bridge)) {
-    prefer_own_libpython()
     if (!reticulate::py_available()) state$choice <- choose_python()
     if (is.null(getOption("reticulate.poetry.project")) && !in_poetry_project()) {
       # reticulate 1.28 takes any pyproject.toml for Poetry's, and warns that Poetry is missing.
@@ -44,7 +43,7 @@ bridge <- function() {
       on.exit(options(before))
     }
     unset <- no_downloads[!nzchar(Sys.getenv(names(no_downloads)))]
-    state$bridge <- tryCatch(with_variables(unset, {
+    state$bridge <- tryCatch(with_variables(c(unset, own_libpython()), {
       if (isTRUE(state$choice$ours)) reticulate::use_python(state$choice$python, required = TRUE)
       reticulate::import("synthlearn.r.bridge", convert = FALSE)
     }), error = function(e) fail(setup_message(e, state$choice), "synth_setup_error"))
@@ -140,7 +139,8 @@ ask_python <- function(question, calls, arguments = list()) {
     host <- make_host(call$formula, functions)
     function(request) host(if (is.raw(request)) request else reticulate::py_to_r(request))
   })
-  reply <- unserialize(reticulate::py_to_r(python$respond(request, sent, hosts)))
+  reply <- with_variables(own_libpython(), python$respond(request, sent, hosts)) # for its workers
+  reply <- unserialize(reticulate::py_to_r(reply))
 
   if (isTRUE(reply$interrupted)) {
     signalCondition(structure(list(), class = c("interrupt", "condition")))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -41,10 +41,8 @@ def respond(
 
     Errors and warnings go back as data, since reticulate would lose their classes.
     """
-    # joblib's tracker process would report, when R exits, temporary folders that were never made.
-    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     reply: dict[str, Any] = {}
-    with warnings.catch_warnings(record=True) as caught:
+    with _quiet_tracker(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SynthWarning)
         try:
             question, arguments = decode(
@@ -67,6 +65,19 @@ def respond(
     distinct = {str(warning.message): warning.message for warning in caught}
     reply["warnings"] = [_condition(warning, message) for message, warning in distinct.items()]
     return serial.dumps(encode(reply))
+
+
+@contextmanager
+def _quiet_tracker() -> Iterator[None]:
+    """joblib's tracker process would report, when R exits, temporary folders never made."""
+    if "PYTHONWARNINGS" in os.environ:
+        yield
+        return
+    os.environ["PYTHONWARNINGS"] = "ignore:resource_tracker"
+    try:
+        yield
+    finally:
+        os.environ.pop("PYTHONWARNINGS", None)
 
 
 def _condition(raised: Any, message: str) -> dict[str, Any]:

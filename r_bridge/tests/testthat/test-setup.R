@@ -93,3 +93,11 @@ test_that("asking whether Python is there forbids downloads, and leaves no setti
   ), withr::local_tempdir())
   expect_match(shown, "during no FALSE found FALSE after yes unset")
 })
+
+test_that("a fit puts the environment's variables back", {
+  withr::local_envvar(LD_LIBRARY_PATH = "/usr/lib/x86_64-linux-gnu:/opt", PYTHONWARNINGS = NA)
+  before <- Sys.getenv()
+  run()
+  python_says(working, "print(1)")
+  expect_equal(Sys.getenv(), before)
+})
