@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,9 @@ _PATTERNS = [
 ]
 _NUMBER = re.compile(r"[-+]?\d{1,18}(\.\d+)?")
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([ t].*)?|\d{8}[ t]\d.*")
+_HALF = re.compile(rf"\d{_SEP}h[12]", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"\d:\d\d|([-/.]\d\d?|\d{8})[ tT]+\d|[-/.]\d{4} +\d")
+_STATA_WEEK = re.compile(r"\d{4}w\d\d?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})( .*)?")
 
 
@@ -89,6 +92,33 @@ def parse_period(text: str, day_first: bool | None) -> Any:
     except (ValueError, OverflowError):  # the right shape, but no such date
         pass
     return None
+
+
+def whole_span(given: Any, read: Any) -> Any:
+    """A day or a half-year as a Period, where it was `read` as its first moment."""
+    if isinstance(given, np.datetime64):
+        unit = np.datetime_data(given.dtype)[0]
+        return pd.Period(pd.Timestamp(given), unit) if unit in ("Y", "M", "D") else read
+    if isinstance(given, date) and not isinstance(given, datetime):
+        return pd.Period(given, "D")
+    if not (isinstance(given, str) and isinstance(read, pd.Timestamp)):
+        return read
+    if _HALF.search(given):
+        return pd.Period(read, "6M")
+    return read if _TIME_OF_DAY.search(given.strip()) else pd.Period(read, "D")
+
+
+def stata_week(given: str, read: pd.Period, stamps: pd.DatetimeIndex) -> pd.Period:
+    """A week as Stata counts it, if the data do: from 1 January, with a long 52nd."""
+    day = stamps.day_of_year - 1
+    if not (read.freqstr.startswith("W") and (day % 7 == 0).all() and day.max() < 52 * 7):
+        return read
+    # Within one year such stamps share a weekday, and may stand for ISO's weeks as well.
+    if stamps.day_of_week.nunique() == 1 and not _STATA_WEEK.fullmatch(given.strip()):
+        return read
+    year, week, _ = read.start_time.isocalendar()
+    first = pd.Timestamp(year, 1, 1) + pd.Timedelta(weeks=week - 1)
+    return pd.Period(first, "7D") if week <= 52 else read
 
 
 def _from_fields(fields: dict[str, str]) -> pd.Period | pd.Timestamp:

@@ -66,7 +66,7 @@ def read_long(
     adoption, ends = _spells(treatment, grid, units, marks, places[treated].tolist())
 
     weights = read_weights(treatment.unit_weights, data, grid, units)
-    remarks += treatment.unfinished(grid.calendar)
+    remarks += treatment.notes_on_ends(grid.calendar)
     indicators = {name for name in (treatment.column, "treated" if has_default else None) if name}
     for name in indicators.intersection(formula.columns):
         raise indicator_in_formula(name, str(formula.outcome))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ import pandas as pd
 from synthlearn.checks import is_number
 from synthlearn.errors import SynthError, listing, not_found
 from synthlearn.panel.columns import factorize, text
-from synthlearn.panel.dates import coded_days, day_comes_first, parse_period
+from synthlearn.panel.dates import coded_days, day_comes_first, parse_period, stata_week, whole_span
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class Calendar:
             if str(period) not in names:
                 raise not_found(f"period (for {argument})", period, names)
             return names.index(str(period))
-        key = parse_period(period, self._day_first(period)) if isinstance(period, str) else period
+        key = self._read(period)
         rows = np.flatnonzero(self._matches(key))
         if isinstance(self.keys, pd.PeriodIndex) and isinstance(period, str | int | float):
             # Fiscal quarters and years go by their own names, not by the calendar's.
@@ -70,15 +70,26 @@ class Calendar:
 
     def side(self, period: Any) -> int:
         """-1 if a period comes before all of these, 1 if after, and 0 if neither or unclear."""
-        key = parse_period(period, self._day_first(period)) if isinstance(period, str) else period
+        key = self._read(period)
         if self.ranked or isinstance(self.keys, pd.TimedeltaIndex):
             return 0
         if self.keys.dtype.kind in "iuf" and is_number(key):
             return int(key > self.keys[-1]) - int(key < self.keys[0])
-        first, last, key = (_moment(each) for each in (self.keys[0], self.keys[-1], key))
-        if first is None or last is None or key is None or self._matches(key).any():
+        first, last, moment = (_moment(each) for each in (self.keys[0], self.keys[-1], key))
+        if first is None or last is None or moment is None:
             return 0
-        return int(key > last) - int(key < first)
+        if self._matches(key if isinstance(key, pd.Period) else moment).any():
+            return 0
+        return int(moment > last) - int(moment < first)
+
+    def cuts_a_day(self, period: Any) -> bool:
+        """Whether a period is a midnight, which may be meant as all the periods of its day."""
+        if not (isinstance(period, datetime | np.datetime64) and self.keys.dtype.kind in "MO"):
+            return False
+        key = self._read(period)
+        moment = pd.Timestamp(period).tz_localize(None)
+        midnight = not isinstance(key, pd.Period) and moment == moment.normalize()
+        return bool(midnight and self._matches(moment.to_period("D")).sum() > 1)
 
     def gaps(self) -> list[str]:
         """The places where the calendar skips periods."""
@@ -96,6 +107,15 @@ class Calendar:
             return False
         year, month = np.divmod(self.keys.to_numpy(float), 100)
         return bool(((year > 1000) & (year < 3000) & np.isin(month, range(1, 13))).all())
+
+    def _read(self, period: Any) -> Any:
+        """What an argument means: a number, a moment, or a Period for anything that lasts."""
+        if not isinstance(period, str):
+            return whole_span(period, period)
+        key = parse_period(period, self._day_first(period))
+        if isinstance(key, pd.Period) and isinstance(self.keys, pd.DatetimeIndex):
+            return stata_week(period, key, self.keys)
+        return whole_span(period, key)
 
     def _day_first(self, written: str) -> bool | None:
         shown = day_comes_first([written])
@@ -174,10 +194,14 @@ class Calendar:
         keys = self.keys.to_numpy(float)
         step = np.diff(keys).min() if len(keys) > 1 else 1.0
         if isinstance(key, pd.Period | pd.Timestamp):
-            start = key.start_time if isinstance(key, pd.Period) else key
+            # A week belongs to the month in which it starts.
+            long = isinstance(key, pd.Period) and (key.end_time - key.start_time).days > 7
+            first = key.start_time if isinstance(key, pd.Period) else key
+            last = key.end_time if long else first
             if self.coded_months:
-                return keys == 100 * start.year + start.month
-            return _years_holding(keys, step, start)
+                low, high = (100 * end.year + end.month for end in (first, last))
+                return (keys >= low) & (keys <= high)
+            return _years_holding(keys, step, first, last)
         if not is_number(key):
             return np.zeros(len(self), dtype=bool)
         # 2012.083 means 2012.08333, but 1988.5 is not a year.
@@ -192,15 +216,18 @@ def _moment(key: Any) -> pd.Timestamp | None:
     return pd.Timestamp(key).tz_localize(None) if isinstance(key, date | np.datetime64) else None
 
 
-def _years_holding(years: np.ndarray, step: float, moment: pd.Timestamp) -> np.ndarray:
-    """Which whole or fractional years lie in the same month, quarter or year as a date."""
+def _years_holding(
+    years: np.ndarray, step: float, first: pd.Timestamp, last: pd.Timestamp
+) -> np.ndarray:
+    """Which whole or fractional years stand for a month, quarter or year between two dates."""
     months = round(12 * min(step, 1))
     if months not in (1, 2, 3, 4, 6, 12) or abs(min(step, 1) - months / 12) > 0.012:
         return np.zeros(len(years), dtype=bool)
     # Starts of periods may be rounded down, as in 2020.08. Middles and ends skip the whole years.
     starts = (np.abs(years - years.round()) < 1e-6).any() or years[0] // 1 == years[-1] // 1
     held = np.floor(12 * (years + (0.01 if starts else 1e-6)) / months)
-    return held == (12 * moment.year + moment.month - 1) // months
+    low, high = ((12 * end.year + end.month - 1) // months for end in (first, last))
+    return (held >= low) & (held <= high)
 
 
 def _number_as_period(year: float) -> pd.Period | None:

@@ -65,13 +65,22 @@ class Treatment:
         dates, notes = adopters(who.dates or {}, read_calendar(time)[0])
         return replace(who, treat_time=dates), notes
 
-    def unfinished(self, calendar: Calendar) -> list[str]:
-        ends = self.end_time
-        ends = dict(ends).values() if isinstance(ends, Mapping | pd.Series) else [ends]
-        if not any(not is_blank(end) and calendar.side(end) > 0 for end in ends):
-            return []
-        last = calendar.name(len(calendar) - 1)
-        return [f"end_time is after the data, so the effect and its total cover only up to {last}."]
+    def notes_on_ends(self, calendar: Calendar) -> list[str]:
+        given, notes = self.end_time, []
+        given = dict(given).values() if isinstance(given, Mapping | pd.Series) else [given]
+        ends = {repr(end): end for end in given if not is_blank(end)}.values()
+        if any(calendar.side(end) > 0 for end in ends):
+            last = calendar.name(len(calendar) - 1)
+            notes.append(
+                f"end_time is after the data, so the effect and its total cover only up to {last}."
+            )
+        if days := [str(pd.Timestamp(end).date()) for end in ends if calendar.cuts_a_day(end)]:
+            notes.append(
+                f"end_time is the midnight that starts {listing(days)}, so the rest of that day "
+                f"counts as untreated. Give it as text: {days[0]!r} for the whole day, or "
+                f"'{days[0]} 00:00'."
+            )
+        return notes
 
     def indicator(self, data: Columns) -> np.ndarray | None:
         if self.column is None:

@@ -95,7 +95,7 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
     if total_among(matrix) == len(matrix) - 1:
         raise SynthError("The last row is the sum of the others. Remove that row of totals.")
     remarks += (
-        late + treatment.unfinished(grid.calendar) + total_as_control(matrix, units, adoption)
+        late + treatment.notes_on_ends(grid.calendar) + total_as_control(matrix, units, adoption)
     )
     if has_default and treatment.column is None:
         remarks += earlier_marks(spread("treated", True)[:, None], adoption, grid, [treated])

@@ -1,9 +1,10 @@
 import datetime as dt
+import io
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, run
+from helpers import assert_same, make_panel, run
 
 from synthlearn import SynthError, SynthWarning
 
@@ -116,3 +117,38 @@ def test_a_gap_in_the_calendar_warns(data, periods):
     with pytest.warns(SynthWarning, match="gaps between"):
         res = run(with_periods(data[data["time"] != 10], periods), treat_time=periods[30])
     assert "calendar has gaps" in res.summary().as_text()
+
+
+HOURS = pd.date_range("2023-01-01", periods=40, freq="6h")  # the 29th starts 8 January
+ENDS = [
+    *((HOURS, end, 36) for end in ("2023-01-09", "9 Jan 2023", dt.date(2023, 1, 9))),
+    (HOURS, np.datetime64("2023-01-09"), 36),
+    (HOURS.tz_localize("Asia/Tokyo"), "2023-01-09", 36),
+    (HOURS, "2023-01-09 00:00", 33),
+    (HOURS, pd.Timestamp("2023-01-09 06:00"), 34),
+    (MONTHS, "2020Q3", 33),
+    (MONTHS, "2020h2", 36),
+    (100 * MONTHS.year + MONTHS.month, "2020Q3", 33),
+    (2018 + np.arange(40) / 12, "2020Q3", 33),
+]
+
+
+@pytest.mark.parametrize(("periods", "end", "last"), ENDS)
+def test_an_end_that_is_coarser_than_the_data_covers_its_whole_span(data, periods, end, last):
+    res = run(with_periods(data, periods), treat_time=periods[28], end_time=end)
+    assert_same(res, run(data, treat_time=29, end_time=last))
+
+
+def test_a_midnight_that_may_mean_its_day_gets_a_note(data):
+    with pytest.warns(SynthWarning, match="'2023-01-09' for the whole day, or '2023-01-09 00:00'"):
+        res = run(with_periods(data, HOURS), treat_time=HOURS[28], end_time=HOURS[32])
+    assert_same(res, run(data, treat_time=29, end_time=33))
+
+
+@pytest.mark.parametrize(("week", "day"), [("2021w21", "2021-05-21"), ("2022w2", "2022-01-08")])
+def test_statas_weeks_count_from_the_first_of_january(week, day):
+    starts = [pd.Timestamp(2021 + k // 52, 1, 1) + pd.Timedelta(weeks=k % 52) for k in range(60)]
+    file = io.BytesIO()
+    with_periods(make_panel(6, 60), starts).to_stata(file, convert_dates={"time": "tw"})
+    res = run(pd.read_stata(io.BytesIO(file.getvalue())), treat_time=week)
+    assert res.treat_time == pd.Timestamp(day)

@@ -11,6 +11,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -150,9 +151,10 @@ class StataPeriods:
                     )
                 return (int(found[1]) - 1960) * length + int(found[2]) - 1
             value = parse_period(value, None)
-        if not isinstance(value, pd.Timestamp) or not _YEARS[0] < value.year < _YEARS[1]:
+        if not isinstance(value, date) or not _YEARS[0] < value.year < _YEARS[1]:
             return None
-        part = min((value.day_of_year - 1) // 7, 51) if self.kind == "w" else (value.month - 1) // 6
+        week = min((value.timetuple().tm_yday - 1) // 7, 51)
+        part = week if self.kind == "w" else (value.month - 1) // 6
         return (value.year - 1960) * length + part
 
 

@@ -30,7 +30,9 @@ def decode(vector: Vector | None, function: Callable[[int], Any] | None = None) 
     if vector.type == LIST:
         values = [decode(value, function) for value in vector.values]
     else:
-        values = _column(vector, "value").tolist()
+        column = _column(vector, "value")
+        days = "Date" in classes and column.dtype.kind == "M"  # each is all of it, not its midnight
+        values = (column.dt.date if days else column).tolist()
     if names:
         if len(set(names)) < len(names):
             raise SynthError(f"The names {names} are not all different. Give each element its own.")
