@@ -24,6 +24,7 @@ class GSC(Imputer):
     """
 
     factors: int | None = None
+    by_cohort = True
 
     def tuned(self, problems: Sequence[Problem]) -> GSC:
         if self.factors is not None:
@@ -32,6 +33,7 @@ class GSC(Imputer):
         losses = np.zeros(max(most, 0) + 1)
         for problem in problems:
             common, _, basis = _factors(problem.controls)
+            losses = losses[: basis.shape[1]]  # no more factors than every problem has
             y = problem.treated - common[problem.train, None]
             for count in range(len(losses)):
                 Q = np.linalg.qr(basis[problem.train, : count + 1])[0]
@@ -42,8 +44,11 @@ class GSC(Imputer):
     def impute(self, problem: Problem) -> Imputation:
         count = whole("factors", self.tuned([problem]).factors)
         common, blends, basis = _factors(problem.controls)
-        if count >= min(basis.shape[1], len(problem.train)):
+        most = min(basis.shape[1], len(problem.train)) - 1
+        if count > most and problem.exact:
             raise ValueError(f"factors={count} is more than the controls and periods can give")
+        if count > most:  # a trial has fewer of both, and keeps a period to spare, as tuning does
+            count = max(0, min(most, len(problem.train) - 3))
         y = problem.y - common[problem.train]
         loadings = np.linalg.lstsq(basis[problem.train, : count + 1], y, rcond=None)[0]
         weights = 1 / len(blends) + blends[:, :count] @ loadings[1:]

@@ -19,7 +19,7 @@ class Problem:
     treated: np.ndarray  # training period by treated unit
     train: np.ndarray
     post: range
-    exact: bool = True  # False in a trial, where an iterative solver may stop early
+    exact: bool = True  # False in a trial, where a solver may stop early, or make do with less
 
     @property
     def y(self) -> np.ndarray:
@@ -41,6 +41,7 @@ class Imputer(Builtin):
     """Its fields are its settings. Those left at None are chosen from the data."""
 
     reads = "controls"
+    by_cohort = False  # whether its published form, too, fits staggered adopters a cohort at a time
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -22,6 +22,7 @@ class SDID(Imputer):
     """
 
     zeta: float | None = None
+    by_cohort = True
 
     def impute(self, problem: Problem) -> Imputation:
         X, zeta = problem.X, self.zeta
