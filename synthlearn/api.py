@@ -36,6 +36,7 @@ def synth_test(
     eta: float | None = None,
     split: Any = 0.5,
     carryover: int = 0,
+    anticipation: int = 0,
     time_effects: bool = False,
     bias: str = "split",
     refit: bool = False,
@@ -91,6 +92,9 @@ def synth_test(
         Weights for averaging over treated units: a column's mean before treatment, or by unit.
     carryover : int
         Treated periods to skip before evaluating.
+    anticipation : int
+        Periods before each unit's date in which the effect may have begun. They train nothing, are
+        shown as the window ``"anticipation"``, and are not averaged.
 
     The method
     ----------
@@ -309,4 +313,6 @@ def synth_design(
     found = find_designs(source, settings, brief)
     for note in found.notes:
         warn(note)
+    if found.warning:
+        warn(found.warning, CalibrationWarning)
     return DesignResults(found)

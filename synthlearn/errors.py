@@ -5,7 +5,6 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
-from numbers import Number
 from types import FrameType
 from typing import Any
 
@@ -49,15 +48,6 @@ def listing(items: Any, limit: int = 5, total: int | None = None) -> str:
     shown = ", ".join(str(item) for item in items[:limit])
     more = (len(items) if total is None else total) - limit
     return f"{shown} and {more:,} more" if more > 0 else shown
-
-
-def as_typed(value: Any) -> str:
-    """An argument about as a user would write it, with long lists cut short."""
-    if hasattr(value, "items"):
-        return "{" + listing([f"{as_typed(k)}: {as_typed(v)}" for k, v in value.items()], 30) + "}"
-    if isinstance(value, list | tuple) or getattr(value, "shape", ()) != ():
-        return "[" + listing([as_typed(item) for item in value], 30) + "]"
-    return str(value) if isinstance(value, Number) or value is None else repr(str(value))
 
 
 def plural(count: int, noun: str) -> str:

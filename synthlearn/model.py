@@ -10,11 +10,11 @@ from typing import Any
 from synthlearn.analysis.cohort_notes import checked_cohorts
 from synthlearn.analysis.run import run
 from synthlearn.ensemble.settings import Settings
-from synthlearn.errors import as_typed
 from synthlearn.inference.methods import read_settings
 from synthlearn.panel.read import read_arrays, read_frame
 from synthlearn.panel.source import Source
 from synthlearn.panel.treatment import Treatment
+from synthlearn.report.call import as_typed
 from synthlearn.report.results import SynthResults
 from synthlearn.report.staggered import StaggeredResults, results_of
 
@@ -39,11 +39,24 @@ def read(
         from synthlearn.r.embedded import from_r
 
         formula, data, engine = from_r(formula, data, engine, [unit, time])
-    given = {"formula": formula, "unit": unit, "time": time, "treated": who.treated}
-    given |= {"treat_time": who.treat_time, "treatment": who.column, "end_time": who.end_time}
-    given |= {"unit_weights": who.unit_weights}
-    arguments = {name: as_typed(value) for name, value in given.items() if value is not None}
-    return replace(read_frame(formula, data, unit, time, who, engine, context), arguments=arguments)
+    return _given(
+        read_frame(formula, data, unit, time, who, engine, context),
+        formula=formula,
+        unit=unit,
+        time=time,
+        treated=who.treated,
+        treat_time=who.treat_time,
+        treatment=who.column,
+        end_time=who.end_time,
+        unit_weights=who.unit_weights,
+        engine=engine if engine == "patsy" else None,
+    )
+
+
+def _given(source: Source, **arguments: Any) -> Source:
+    """The source, with a record of some more of the call for the report to show."""
+    typed = {name: as_typed(value) for name, value in arguments.items() if value is not None}
+    return replace(source, arguments={**(source.arguments or {}), **typed})
 
 
 class SyntheticLearner:
@@ -84,7 +97,9 @@ class SyntheticLearner:
         **options: Any,
     ) -> None:
         who = Treatment(treat_time=treat_time, end_time=end_time)
-        self._hold(read_arrays(endog, exog, covariates, who), options)
+        names = ["endog", "exog", *(() if covariates is None else ["covariates"])]
+        source = replace(read_arrays(endog, exog, covariates, who), arguments={n: n for n in names})
+        self._hold(_given(source, treat_time=treat_time, end_time=end_time), options)
 
     @classmethod
     def from_formula(
@@ -118,7 +133,9 @@ class SyntheticLearner:
 
     def fit(self, **options: Any) -> SynthResults | StaggeredResults:
         """Run the analysis. Options given here take the place of the model's."""
-        settings, source = read_settings(self._options | options), self._source
+        options = self._options | options
+        settings = read_settings(options)
+        source = _given(self._source, learners=options.get("learners"))
         if settings.missing == "zero":
             source = source.zero_filled()
         cohorts, notes = checked_cohorts(source, settings)

@@ -19,7 +19,7 @@
 #'   data frame `x` and a vector `y`, and returns a model for [predict()] or a function of new data.
 #' @param ... `method = "panel"`, which we recommend, judges the learners on the whole panel. Or
 #'   any other option of the Python function: `end_time`, `unit_weights`, `alternative`,
-#'   `weights`, `eta`, `split`, `carryover`,
+#'   `weights`, `eta`, `split`, `carryover`, `anticipation`,
 #'   `time_effects`, `bias`, `refit`, `inference`, `null`, `n_boot`, `block_length`, `bootstrap`,
 #'   `placebo`, `folds`, `missing`, `seed`, `n_jobs` and `progress`. Write a dict as a named list.
 #' @return A list of class `synth_test`, or `synth_staggered` if the units' dates, ends or periods
@@ -57,6 +57,7 @@ synth_test <- function(formula, data, ..., unit = NULL, time = NULL, treated = N
 with_inputs <- function(fit, call, step = NULL) {
   if (!is.null(step)) call$steps <- c(call$steps, list(step))
   call$att <- fit$att
+  call$revision <- fit[["revision"]]
   fit$inputs <- call
   for (i in seq_along(fit[["units"]])) {
     fit$units[[i]] <- with_inputs(fit$units[[i]], call, list(unit = i))

@@ -132,7 +132,7 @@ ask_python <- function(question, calls, arguments = list()) {
     data <- plain_frame(call$data)
     bytes(list(
       method = call$method, data = data, options = call$options, att = call$att, steps = call$steps,
-      interactive = interactive()
+      revision = call$revision, interactive = interactive()
     ))
   })
   hosts <- lapply(unname(calls), function(call) {

@@ -23,7 +23,13 @@
 #' return_on(fit, spend = 1000)
 #' report(fit, tempfile(fileext = ".html"))
 #' @export
-total_effect <- function(fit, level = 0.95) member(fit, "total_effect", level)
+total_effect <- function(fit, level = 0.95) {
+  total <- member(fit, "total_effect", level)
+  if (!is.null(fit$total_warning)) {
+    warning(warningCondition(fit$total_warning, class = c("synth_data_warning", "synth_warning")))
+  }
+  total
+}
 
 #' @rdname total_effect
 #' @export
@@ -62,9 +68,20 @@ describe <- function(fit, level = 0.95) member(fit, "description", level)
 #' @export
 report <- function(fit, path, level = 0.95) {
   inputs <- stored_call(fit)
-  as_text <- function(x) if (is.object(x) && is.atomic(x)) format(x) else x
+  as_text <- function(x) {
+    if (!is.object(x) || !is.atomic(x)) return(x)
+    text <- if (inherits(x, "POSIXct")) format(x, "%Y-%m-%d %H:%M:%S%z") else as.character(x)
+    stats::setNames(text, names(x))
+  }
   options <- lapply(inputs$options, as_text)
   given <- as.call(c(quote(synth_test), inputs$formula, quote(data), options))
+  for (step in inputs$steps) {
+    given <- if (is.null(step[["unit"]])) {
+      as.call(c(quote(synth_backdate), given, lapply(step, as_text)))
+    } else {
+      bquote(.(given)$units[[.(as.numeric(step[["unit"]]))]])
+    }
+  }
   call <- paste(deparse(given, width.cutoff = 60), collapse = "\n")
   arguments <- list(path = path.expand(path), call = call, alpha = alpha_of(level))
   ask_python("report", list(inputs), arguments)

@@ -26,7 +26,7 @@ outcome: for a sum, write \code{I(y + z)}.}
 
 \item{...}{\code{method = "panel"}, which we recommend, judges the learners on the whole panel. Or
 any other option of the Python function: \code{end_time}, \code{unit_weights}, \code{alternative},
-\code{weights}, \code{eta}, \code{split}, \code{carryover},
+\code{weights}, \code{eta}, \code{split}, \code{carryover}, \code{anticipation},
 \code{time_effects}, \code{bias}, \code{refit}, \code{inference}, \code{null}, \code{n_boot}, \code{block_length}, \code{bootstrap},
 \code{placebo}, \code{folds}, \code{missing}, \code{seed}, \code{n_jobs} and \code{progress}. Write a dict as a named list.}
 

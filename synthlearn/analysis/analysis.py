@@ -18,6 +18,7 @@ from synthlearn.inference.methods import METHODS
 from synthlearn.inference.pooling import pool_of
 from synthlearn.inference.pooling.base import Periods, Pool, evaluated, mean_gap, parts_of
 from synthlearn.inference.results import Interval
+from synthlearn.learners.imputer import Imputer
 from synthlearn.panel.panel import Panel
 
 MANY = 20  # adopters, beyond which they are shown by cohort
@@ -147,7 +148,12 @@ class Analysis:
 
     @cached_property
     def caveats(self) -> list[str]:
-        return self.pool.caveats()
+        inference, (label, *others) = self.cases[0].inference, self.settings.ensemble
+        found = [*self.pool.caveats(), *inference.caveats(self.cases)]
+        published = not others and isinstance(self.settings.ensemble[label], Imputer)
+        if published and (why := inference.unlike_published(self.cases)):
+            found.append(f"This is not the published estimate of {label}: {why}.")
+        return found
 
     @property
     def notes(self) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Case:
     fit: Any  # a Counterfactual, of the kind that the method makes
     placebos: Placebos | None = None
     members: Sequence[Case] = ()  # each unit alone, where they were fitted along with their average
+    placebo_failure: str = ""  # why placebos that would only have checked the test are missing
 
     def __post_init__(self) -> None:
         # Tests run lazily, by when the caller's array or function may have changed.
@@ -120,22 +121,3 @@ class Case:
     def plus(self, effect: np.ndarray) -> Case:
         """The case with an effect planted. No fit or placebo depends on treated outcomes."""
         return replace(self, fit=self.fit.plus(effect))
-
-
-class Refit(NamedTuple):
-    """All that a worker needs to estimate some cases' ATT again."""
-
-    panels: list[Panel]
-    shares: np.ndarray
-    settings: Settings
-
-    @classmethod
-    def of(cls, cases: Sequence[Case], shares: np.ndarray) -> Refit:
-        return cls([case.panel for case in cases], shares, cases[0].settings)
-
-    def att_without(self, controls: Sequence[int]) -> float:
-        """A case that would be left with no control keeps its own."""
-        inference = METHODS[self.settings.inference]
-        panels = [fewer if (fewer := p.without(controls)).controls else p for p in self.panels]
-        settings = inference.tuned(panels, self.settings)
-        return float(self.shares @ [inference.estimate(panel, settings).att for panel in panels])

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from synthlearn.analysis.case import Case
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import Windows
 from synthlearn.errors import SynthError, TooShort, plural
 from synthlearn.inference.methods import METHODS
 from synthlearn.inference.pooling import pooling
-from synthlearn.panel.panel import Panel, Timing, group_name
+from synthlearn.panel.panel import Timing, group_name
 from synthlearn.panel.source import Cohort, Source
 
 ENOUGH_CONTROLS = 5  # a cohort is followed while this many have not adopted, or half of them
@@ -22,9 +23,9 @@ def windows_of(source: Source, cohort: Cohort, settings: Settings) -> Windows:
     if cohort.first == 0:
         raise TooShort(
             f"There is no untreated period for the unit {who}, so its effect cannot be estimated. "
-            "Add earlier data."
+            f"Add earlier data{', or lower anticipation' if cohort.anticipation else ''}."
         )
-    if cohort.first == cohort.last:
+    if np.searchsorted(cohort.rows, cohort.start) >= cohort.last:
         raise TooShort(f"There is no treated period with an outcome for {who}. Supply some.")
     calendar, event_times = source.calendar.take(cohort.rows), cohort.rows - cohort.start
     timing = Timing(calendar, cohort.first, cohort.last, who, event_times)
@@ -35,10 +36,12 @@ def windows_of(source: Source, cohort: Cohort, settings: Settings) -> Windows:
         raise TooShort(f"{error}{lags}") from None
 
 
-def cohort_of(source: Source, panel: Panel) -> Cohort:
+def cohort_of(source: Source, case: Case) -> Cohort:
+    panel = case.panel
     rows = source.calendar.keys.get_indexer(panel.calendar.keys)
     end = int(rows[panel.stop]) if panel.stop < len(rows) else None
-    return Cohort(panel.treated, rows, int(rows[0] - panel.event_times[0]), end)
+    start = int(rows[0] - panel.event_times[0])
+    return Cohort(panel.treated, rows, start, end, case.settings.anticipation)
 
 
 @dataclass(eq=False)
@@ -63,12 +66,14 @@ def find_cohorts(source: Source, settings: Settings) -> Grouping:
 
     for (start, end, _), units in sorted(alike.items()):
         rows = np.flatnonzero(~skipped[:, units[0]])
-        cohort = whole = Cohort(tuple(units), rows, start, end if end < len(observed) else None)
+        ends = end if end < len(observed) else None
+        cohort = whole = Cohort(tuple(units), rows, start, ends, settings.anticipation)
         if source.formula.not_yet_treated:
             cohort = replace(
                 whole, rows=rows[rows < _while_controls_remain(source, whole, settings)]
             )
-            nothing_left = 0 < cohort.first >= cohort.last - settings.carryover
+            date = np.searchsorted(cohort.rows, start)
+            nothing_left = 0 < date >= cohort.last - settings.carryover
             if nothing_left and len(cohort.rows) < len(rows):
                 found.only_controls += units
                 continue
@@ -84,7 +89,11 @@ def find_cohorts(source: Source, settings: Settings) -> Grouping:
 
 def _while_controls_remain(source: Source, cohort: Cohort, settings: Settings) -> int:
     """The row before which enough of the pool is still untreated."""
-    at_first = len(source.controls_until(cohort.start + 1 + settings.carryover))
+
+    def remaining(stop: int) -> int:
+        return len(source.controls_until(stop, settings.anticipation))
+
+    at_first = remaining(cohort.start + 1 + settings.carryover)
     enough = max(pooling(settings).fewest_controls, min(ENOUGH_CONTROLS, -(-at_first // 2)))
     stops = range(len(source.calendar), cohort.start, -1)
-    return next((s for s in stops if len(source.controls_until(s)) >= enough), cohort.start)
+    return next((s for s in stops if remaining(s) >= enough), cohort.start)

@@ -6,11 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from synthlearn.analysis.case import Case, Refit
+from synthlearn.analysis.case import Case
+from synthlearn.analysis.refit import Change, Refit, without_controls, without_covariates
 from synthlearn.diagnostics.breakaway import breakaway
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import Concern, Refitted
 from synthlearn.diagnostics.drift import own_drift
-from synthlearn.inference.methods.base import Inference
+from synthlearn.diagnostics.early_start import early_start
+from synthlearn.diagnostics.moved_covariates import moved_covariates
+from synthlearn.errors import SynthError
 from synthlearn.parallel import one_thread
 
 
@@ -19,9 +22,12 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
     inference = cases[0].inference
     se = float(np.linalg.norm(shares * [inference.rough_se(case) for case in cases]))
 
-    def change(left_out: Sequence[int]) -> float:
-        att = float(shares @ [case.fit.att for case in cases])
-        return Refit.of(cases, shares).att_without(left_out) - att
+    def refitted(change: Change) -> Refitted:
+        try:
+            att = Refit.of(cases, shares, inference.as_fitted(cases[0])).att(change)
+        except SynthError:  # no check may end a fit
+            return Refitted(np.nan, np.nan)
+        return Refitted(att, att - float(shares @ [case.fit.att for case in cases]))
 
     def broken() -> Concern | None:
         reached = None
@@ -29,16 +35,36 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
             windows, last = case.fit.windows, case.panel.calendar.keys[case.panel.stop - 1]
             if reached is None or last > reached:
                 panel, reached = inference.seen_by_learners(case.panel), last
-                if found := breakaway(panel, np.asarray(windows.pre), windows.evaluate, se, change):
+                if found := breakaway(
+                    panel,
+                    np.asarray(windows.pre),
+                    windows.evaluate,
+                    se,
+                    lambda controls: refitted(without_controls(controls)),
+                ):
                     return found
         return None
 
     with one_thread():
-        return [_drift(cases, inference), broken(), inference.covariate_concern(cases, shares, se)]
+        moved = moved_covariates(
+            [(case.panel, case.fit.windows) for case in cases],
+            shares,
+            se,
+            lambda names: refitted(without_covariates(names)),
+            inference.partly_adjusted(cases, shares, se),
+        )
+        early = early_start(
+            [(case.panel, case.fit.baseline) for case in cases],
+            shares,
+            se,
+            lambda lead: refitted(lambda panel: panel.anticipating(lead)),
+        )
+        return [moved, early, drift(cases), broken(), inference.pooled_concern(cases, shares, se)]
 
 
-def _drift(cases: Sequence[Case], inference: Inference) -> Concern | None:
+def drift(cases: Sequence[Case]) -> Concern | None:
     """Of the adopters' average, up to the date that keeps the most untreated unit-periods."""
+    inference = cases[0].inference
     starts, counts = np.array([(case.panel.start, len(case.panel.treated)) for case in cases]).T
     first = cases[int(np.argmax(starts * ((starts >= starts[:, None]) @ counts)))]
     panel, start = inference.seen_by_learners(first.panel), first.panel.start

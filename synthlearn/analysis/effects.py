@@ -8,6 +8,7 @@ import numpy as np
 
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.diagnostics.balance import balance, variables
+from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Source
 
 
@@ -20,13 +21,26 @@ def effect_rows(analysis: Analysis, alpha: float) -> np.ndarray:
     levels = observed_mean(analysis) - average
     finite = np.isfinite(average)
     reach = levels[1:] if finite.all() else levels[0] + np.array([-2, 2]) * interval.se
+    clear = (reach * levels[0] > 0).all() and abs(levels[0]) > 1e-9 * np.abs(observed).max()
     relative = np.full(3, np.nan)
     if log_unit is not None:  # a share of the log's level would mean nothing
         relative = np.expm1(np.where(average * log_unit > 700, np.inf, average * log_unit))
-    elif (reach * levels[0] > 0).all() and abs(levels[0]) > 1e-9 * np.abs(observed).max():
+    elif clear and not analysis.panel.transformed:
         relative = np.divide(average, np.abs(levels), out=average.copy(), where=finite)
         relative[1:].sort()
     return np.array([average, average * len(observed), relative])
+
+
+def why_no_share(panel: Panel) -> str:
+    """The reason for a relative effect of NaN."""
+    if panel.transformed:
+        return (
+            f"{panel.transformed}, whose change is no share of the quantity behind it. For one, "
+            "analyse that quantity, or log() of it."
+        )
+    if panel.log_unit is None:
+        return "the untreated level cannot be told from zero."
+    return "the log is shifted or rescaled, so its change is no share of the outcome."
 
 
 def balance_table(analysis: Analysis, source: Source, columns: Any) -> tuple[list[str], np.ndarray]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import logsumexp
 
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.case import Case
@@ -20,9 +21,36 @@ def log_base(panel: Panel) -> float | None:
     return panel.log_unit if panel.log_base is None else panel.log_base
 
 
+def _in_levels(fit: Counterfactual, base: float) -> np.ndarray:
+    """By evaluated period: a unit's log outcome, its gap, and a factor on its error.
+
+    The exponential of a mean log falls short of the mean. So the gaps are measured from the log
+    of the mean of the past gaps' exponentials (Duan's smearing), under the weights that the ATT
+    gives those periods. Their skew also makes a sum noisier than a mean of logs.
+    """
+    rows, (_, past, weights) = fit.windows.evaluate, fit.baseline
+    past = base * (past - weights @ past)
+    smear = logsumexp(past, b=weights) / base
+    ratios = np.exp(past - past.max())
+    skew = ratios.std() / ratios.mean() / past.std() if past.std() > 1e-9 else 1.0
+    gaps = fit.gaps[rows] - fit.bias - smear
+    return np.array([(fit.y + fit.common)[rows], gaps, np.full(len(rows), max(1.0, skew))])
+
+
 @dataclass(eq=False)
 class Total:
     analysis: Analysis
+
+    @property
+    def caveat(self) -> str | None:
+        """Why the total is not in the units that the user knows, if it is not."""
+        panel = self.analysis.panel
+        if np.isnan(log_base(panel) or 0):
+            return "The outcome's log is rescaled, so its own units are unknown. Use a plain log()."
+        return panel.transformed and (
+            f"The total is in transformed units, since {panel.transformed}. For an amount of the "
+            "quantity behind it, analyse that quantity, or log() of it."
+        )
 
     def with_bounds(self, alpha: float) -> np.ndarray:
         base, summed = log_base(self.analysis.panel), self._reweighted
@@ -34,11 +62,8 @@ class Total:
             return np.full(3, np.nan)
         # Each unit's own gaps, since a mean of logs is not the log of a sum. A bound moves them
         # all by its distance from the ATT.
-        paths = [
-            (np.array([f.y + f.common, f.gaps - f.bias]), f.windows) for f in self._fits_by_unit
-        ]
-        logs, gaps = np.hstack([path[:, windows.evaluate] for path, windows in paths])
-        effects = gaps + (average - summed.att)[:, None]
+        logs, gaps, widening = np.hstack([_in_levels(fit, base) for fit in self._fits_by_unit])
+        effects = gaps + (average - summed.att)[:, None] * widening
         with np.errstate(over="ignore", invalid="ignore"):
             total = -np.expm1(-base * effects) @ np.exp(base * logs)
         return np.where(np.isinf(average), average, total)

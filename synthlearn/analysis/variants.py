@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from synthlearn.analysis.analysis import Analysis
-from synthlearn.analysis.case import Refit
 from synthlearn.analysis.cohorts import cohort_of, windows_of
+from synthlearn.analysis.refit import Refit
 from synthlearn.analysis.run import run
 from synthlearn.errors import SynthError, listing, warn
 from synthlearn.panel.source import Cohort, Source
@@ -19,13 +19,15 @@ from synthlearn.parallel import run_all
 def backdated(source: Source, analysis: Analysis, period: Any, split: Any) -> Analysis:
     """The first adopters start in `period`, and the rest as much earlier than they really did."""
     calendar, settings = source.calendar, analysis.settings
-    real = [cohort_of(source, case.panel) for case in analysis.cases]
+    real = [cohort_of(source, case) for case in analysis.cases]
     start, has_split = calendar.locate(period, "period"), analysis.cases[0].fit.windows.weight
     if (lead := real[0].start - start) <= 0:
         raise SynthError(f"Backdate to a period before treatment, {calendar.name(real[0].start)}.")
-    if lead <= settings.carryover:
+    skipped = {"carryover": settings.carryover, "anticipation": settings.anticipation}
+    if lead <= sum(skipped.values()):
+        options = " with ".join(f"{name}={count}" for name, count in skipped.items() if count)
         raise SynthError(
-            f"carryover={settings.carryover} leaves nothing to evaluate between "
+            f"{options} leaves nothing to evaluate between "
             f"{calendar.name(start)} and treatment. Backdate to an earlier period."
         )
     if split is not None and not has_split:
@@ -37,7 +39,12 @@ def backdated(source: Source, analysis: Analysis, period: Any, split: Any) -> An
         history = tuple(cohort.rows[: cohort.first])
         alike.setdefault((cohort.start - lead, history), set()).update(cohort.treated)
     earlier = [
-        Cohort(tuple(j for j in source.starts if j in units), np.array(history), date)
+        Cohort(
+            tuple(j for j in source.starts if j in units),
+            np.array(history),
+            date,
+            anticipation=settings.anticipation,
+        )
         for (date, history), units in alike.items()
     ]
     try:
@@ -61,12 +68,13 @@ def leave_one_out(analysis: Analysis) -> dict[int, float]:
     if needed:
         names = listing([analysis.panel.units[unit] for unit in needed])
         warn(f"Some adopters have no control but {names}, so the ATT without it is NaN.")
-    refit, workers = Refit.of(analysis.cases, analysis.shares), analysis.settings.workers
+    refit = Refit.of(analysis.cases, analysis.shares, analysis.cases[0].settings)
+    workers = analysis.settings.workers
     spare = [unit for unit in controls if unit not in needed]
     found = run_all(Refit.att_without, refit, [[j] for j in spare], "Leave one out", workers)
     return dict.fromkeys(controls, np.nan) | dict(zip(spare, found, strict=True))
 
 
 def each_alone(source: Source, group: Analysis) -> list[Analysis]:
-    cohort = cohort_of(source, group.case.panel)
+    cohort = cohort_of(source, group.case)
     return [run(source, [replace(cohort, treated=(j,))], group.settings) for j in cohort.treated]

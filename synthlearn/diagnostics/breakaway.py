@@ -3,69 +3,106 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import MATERIAL, Concern, Refitted, figure
 from synthlearn.diagnostics.peers import peer_residuals
 from synthlearn.errors import listing
 from synthlearn.panel.panel import Panel
 
-FAR = 6.0  # times the usual shift, of the control itself and of the others
 MOST = 5
-MATERIAL = 0.5  # standard errors: a bias this large takes a 95% interval's coverage to 92%
+
+
+class _Measure(NamedTuple):
+    of: Callable[[np.ndarray, np.ndarray, range, float], np.ndarray]  # a size for each column
+    far: float  # times the usual size, for the control itself and for the others
+    usual: float  # the median size where nothing is wrong
 
 
 def breakaway(
-    panel: Panel, pre: np.ndarray, after: range, se: float, change: Callable[[Sequence[int]], float]
+    panel: Panel,
+    pre: np.ndarray,
+    after: range,
+    se: float,
+    without: Callable[[Sequence[int]], Refitted],
 ) -> Concern | None:
-    """`change` gives the ATT without some controls less the ATT, which no treated outcome moves."""
-    found = _broken(panel, pre, after)
-    if not found or abs(shift := change(found)) <= MATERIAL * se:
-        return None
-    labels = [panel.units[j] for j in found]
-    noun, verb, it = (
-        ("control", "breaks", "it") if len(found) == 1 else ("controls", "break", "them")
-    )
-    return Concern(
-        f"the {noun} {listing(labels)} {verb} away from the others after treatment, and without "
-        f"{it} the ATT moves by {shift:+.3g}",
-        f"If the treated unit did not share the cause, write controls(exclude={labels!r})",
-    )
+    """`without` refits without some controls."""
+
+    @cache
+    def residuals(pool: tuple[int, ...]) -> np.ndarray:
+        controls = panel.outcomes[:, pool]
+        return peer_residuals(controls[:, 0], controls, pre).controls
+
+    for measure, how in ((_SHIFT, "after treatment"), (_JUMP, "in some treated periods")):
+        found = _broken(panel, residuals, measure, pre, after)
+        if not found or abs(shift := without(found).change) <= MATERIAL * se:
+            continue
+        labels = [panel.units[j] for j in found]
+        noun, verb, it = (
+            ("control", "breaks", "it") if len(found) == 1 else ("controls", "break", "them")
+        )
+        return Concern(
+            f"the {noun} {listing(labels)} {verb} away from the others {how}, and without "
+            f"{it} the ATT moves by {figure(shift, signed=True)}",
+            f"If the treated unit did not share the cause, write controls(exclude={labels!r})",
+        )
+    return None
 
 
-def _broken(panel: Panel, pre: np.ndarray, after: range) -> list[int]:
+def _broken(
+    panel: Panel,
+    residuals: Callable[[tuple[int, ...]], np.ndarray],
+    measure: _Measure,
+    pre: np.ndarray,
+    after: range,
+) -> list[int]:
     """Take out the farthest control again and again, since each distorts the others' residuals."""
     pool, suspects, sizes = list(panel.controls), [], []
-    far = FAR + FAR * 3 / len(pre)  # a short history says less about what is usual
+    far = measure.far * (1 + 3 / len(pre))  # a short history says less about what is usual
+
+    def measured() -> np.ndarray:
+        rounding = 1e-9 * np.abs(panel.outcomes[:, pool]).max()
+        return measure.of(residuals(tuple(pool)), pre, after, rounding)
+
     for _ in range(min(MOST, len(pool) // 2) * (len(pre) > 3)):
-        shifts = _shifts(panel.outcomes[:, pool], pre, after)
-        sizes.append(shifts.max())
+        found = measured()
+        sizes.append(found.max())
         if len(pool) == 2:  # each is the other's mirror, so blame the one that itself moved
-            shifts = _standard_shift(panel.outcomes[:, pool], pre, after)
-        suspects.append(pool.pop(int(shifts.argmax())))
+            found = measure.of(panel.outcomes[:, pool], pre, after, 0.0)
+        suspects.append(pool.pop(int(found.argmax())))
         if sizes[-1] <= far:
             break
     if max(sizes, default=0) <= far:
         return []
-    # The median of |z| is 0.67 where nothing drifts.
-    usual = max(1.0, np.median(_shifts(panel.outcomes[:, pool], pre, after)) / 0.67)
+    usual = max(1.0, np.median(measured()) / measure.usual)
     return suspects[: max(np.flatnonzero(np.array(sizes) > far * usual), default=-1) + 1]
 
 
-def _shifts(controls: np.ndarray, pre: np.ndarray, after: range) -> np.ndarray:
-    residuals = peer_residuals(controls[:, 0], controls, pre).controls
-    return _standard_shift(residuals, pre, after, 1e-9 * np.abs(controls).max())
-
-
-def _standard_shift(
-    series: np.ndarray, pre: np.ndarray, after: range, floor: float = 0.0
-) -> np.ndarray:
+def _standard_shift(series: np.ndarray, pre: np.ndarray, after: range, floor: float) -> np.ndarray:
     """Each column's move from its recent mean, over the error of such a move before treatment."""
     recent = pre[-max(len(after), len(pre) // 4) :]
     shift = np.abs(series[after].mean(axis=0) - series[recent].mean(axis=0))
     error = mean_error(series[pre], len(after), len(recent))
     return shift / np.maximum(error, floor or 1e-300 + 1e-9 * shift.max())
+
+
+def _standard_jump(series: np.ndarray, pre: np.ndarray, after: range, floor: float) -> np.ndarray:
+    """Each column's largest change in one period, over the size of those before treatment.
+
+    An outage of a few periods shows here, where the window's mean would hide it.
+    """
+    jump = np.abs(np.diff(series[after.start - 1 : after.stop], axis=0)).max(axis=0)
+    past = np.abs(np.diff(series[pre], axis=0))
+    # Normal changes reach about three times their size. A control with wilder ones often jumps.
+    usual = np.maximum(np.sqrt(np.mean(past**2, axis=0)), past.max(axis=0) / 3)
+    return jump / np.maximum(usual, floor or 1e-300 + 1e-9 * jump.max())
+
+
+_SHIFT = _Measure(_standard_shift, far=6, usual=0.67)  # the median of a normal's size
+_JUMP = _Measure(_standard_jump, far=8, usual=2)  # and of the largest of about 15
 
 
 def mean_error(history: np.ndarray, first: int, second: int) -> np.ndarray:

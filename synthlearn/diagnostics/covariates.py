@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from synthlearn.diagnostics.breakaway import MATERIAL, mean_error
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.breakaway import mean_error
+from synthlearn.diagnostics.concern import MATERIAL, Concern
+from synthlearn.diagnostics.moved_covariates import against_controls
 from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import Windows
@@ -40,10 +41,10 @@ def _blind(learner: object) -> bool:
     return getattr(learner, "reads", "all") == "controls"
 
 
-def unadjusted(
+def partly_adjusted(
     cases: Sequence[tuple[Panel, Fit]], shares: np.ndarray, settings: Settings, se: float
-) -> Concern | None:
-    """For one fit, or for the staggered units' fits with their shares of the ATT."""
+) -> dict[str, Concern]:
+    """By covariate, for one fit or for the staggered units' fits with their shares of the ATT."""
     found = [_moves(panel, fit) for panel, fit in cases]
     weights = shares @ np.array([fit.weights for _, fit in cases])
     blind = {
@@ -59,16 +60,11 @@ def unadjusted(
         shows = blind or abs(shares @ bias) > MOVES * np.linalg.norm(shares * bias_error)
         if moved and shows and abs(shares @ bias) > MATERIAL * se:
             names.append(name)
-    if not names:
-        return None
     fault = "the learners adjust for it only in part"
     if blind:
         share = sum(blind.values())
         fault = f"learners that ignore it ({listing(list(blind))}) hold {share:.0%} of the weight"
-    return Concern(
-        f"the treated unit's {listing(names)} moves at treatment, and {fault}",
-        "To adjust for it in full use method='panel'; if the treatment moved it, leave it out",
-    )
+    return dict.fromkeys(names, Concern(fault, "use method='panel' to adjust in full"))
 
 
 def _moves(panel: Panel, fit: Fit) -> dict[str, list[float]]:
@@ -76,16 +72,10 @@ def _moves(panel: Panel, fit: Fit) -> dict[str, list[float]]:
     found, windows = {}, fit.windows
     pre, gaps = np.asarray(windows.pre), fit.held_out_gaps - fit.held_out_gaps.mean()
     for covariate in panel.covariates:
-        values = covariate.values
-        if covariate.scope == "controls":
+        if (x := against_controls(panel, covariate)) is None:
             continue
-        x = values[:, 0] if covariate.scope == "common" else panel.mean_of(values, panel.treated)
-        if covariate.scope != "common":  # a move that the controls share is in their outcomes too
-            peers = values[:, panel.controls]
-            peers = peers[:, np.isfinite(peers).all(axis=0)]
-            x = x - peers.mean(axis=1) if peers.size else x
         held = x[windows.weight] - x[windows.weight].mean()
-        if not np.isfinite(x).all() or not held @ held > 0:
+        if not held @ held > 0:
             continue
         shift, slope = x[windows.evaluate].mean() - x[pre].mean(), held @ gaps / (held @ held)
         slope_error = np.std(gaps - slope * held) / np.sqrt(held @ held)

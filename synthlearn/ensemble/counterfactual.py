@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from synthlearn.ensemble.baseline import Baseline, time_weights
 from synthlearn.ensemble.predict import Predictions
 from synthlearn.ensemble.windows import Windows
 
@@ -43,6 +44,12 @@ class Counterfactual:
     @property
     def att(self) -> float:
         return self.mean_gap(self.windows.evaluate)
+
+    @property
+    def baseline(self) -> Baseline:
+        rows = self.windows.train
+        weights = time_weights(self.final.time_weights, self.weights, len(rows))
+        return Baseline(rows, self.gaps[rows], weights)
 
     def mean_gap(self, rows: Sequence[int]) -> float:
         return float(self.gaps[rows].mean() - self.bias)

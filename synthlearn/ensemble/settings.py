@@ -26,6 +26,7 @@ class Settings:
     eta: float | None = None
     split: Any = 0.5
     carryover: int = 0
+    anticipation: int = 0
     time_effects: bool = False
     bias: str = "split"
     refit: bool = False
@@ -81,6 +82,7 @@ class Settings:
         if self.eta is not None and not (checks.is_number(self.eta) and self.eta >= 0):
             raise SynthError(f"eta must be a number of at least 0, or None, not {self.eta!r}.")
         self.carryover = checks.whole("carryover", self.carryover)
+        self.anticipation = checks.whole("anticipation", self.anticipation)
         self.folds = checks.whole("folds", self.folds, 2)
         self.n_boot = checks.whole("n_boot", self.n_boot, 1, MAX_DRAWS)
         if self.block_length is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ class Windows:
     carryover: range
     evaluate: range
     after: range = range(0)  # once treatment has ended
+    anticipation: range = range(0)  # between the history and the date
 
     @property
     def pre(self) -> Sequence[int]:
@@ -37,12 +38,12 @@ class Windows:
 
     @property
     def edges(self) -> list[int]:
-        windows = (self.train, self.weight, self.carryover, self.evaluate, self.after)
+        windows = (getattr(self, field.name) for field in fields(self))
         return [edge for window in windows for edge in (window.start, window.stop)]
 
 
 def make_windows(timing: Timing, split: Any, carryover: int) -> Windows:
-    calendar, start, who = timing.calendar, timing.start, timing.treated_name
+    calendar, start = timing.calendar, timing.start
     if isinstance(split, Mapping):
         train, weight = _given_windows(calendar, start, split)
     else:
@@ -50,34 +51,51 @@ def make_windows(timing: Timing, split: Any, carryover: int) -> Windows:
         train, weight = range(min(cut, start)), range(cut, start)
     if len(train) < MIN_TRAIN or len(weight) < MIN_WEIGHT:
         raise TooShort(
-            f"Too few periods before {who} is treated in {calendar.name(start)}: "
+            f"{_too_few(timing)}: "
             f"{start} in all, {len(train)} for training and {len(weight)} for weighting. At least "
             f"{MIN_TRAIN} and {MIN_WEIGHT} are needed. "
-            + ("Add earlier data." if start < MIN_TRAIN + MIN_WEIGHT else "Change split.")
+            + (_more_history(timing) if start < MIN_TRAIN + MIN_WEIGHT else "Change split.")
         )
-    return Windows(train, weight, *_treated(timing, carryover))
+    return _after_history(train, weight, timing, carryover)
 
 
 def whole_history(timing: Timing, carryover: int) -> Windows:
     """The panel method's windows: every period before treatment trains."""
-    calendar, start, who = timing.calendar, timing.start, timing.treated_name
+    start = timing.start
     if start < MIN_TRAIN:
         raise TooShort(
-            f"Too few periods before {who} is treated in {calendar.name(start)}: {start}, where "
-            f"at least {MIN_TRAIN} are needed. Add earlier data."
+            f"{_too_few(timing)}: {start}, where at least {MIN_TRAIN} are needed. "
+            + _more_history(timing)
         )
-    return Windows(range(start), range(start, start), *_treated(timing, carryover))
+    return _after_history(range(start), range(start, start), timing, carryover)
 
 
-def _treated(timing: Timing, carryover: int) -> tuple[range, range, range]:
-    start, stop = timing.start, timing.stop
-    first = int(np.searchsorted(timing.event_times, carryover))
+def _too_few(timing: Timing) -> str:
+    event = "may anticipate treatment" if timing.anticipates else "is treated"
+    when = timing.calendar.name(timing.start)
+    return f"Too few periods before {timing.treated_name} {event} in {when}"
+
+
+def _more_history(timing: Timing) -> str:
+    return "Add earlier data, or lower anticipation." if timing.anticipates else "Add earlier data."
+
+
+def _after_history(train: range, weight: range, timing: Timing, carryover: int) -> Windows:
+    date, first = np.searchsorted(timing.event_times, [0, carryover]).tolist()
+    stop = timing.stop
     if first >= stop:
         raise TooShort(
             f"carryover={carryover} leaves nothing to evaluate: {timing.treated_name} has "
-            f"{plural(stop - start, 'treated period')}. Lower it."
+            f"{plural(stop - date, 'treated period')}. Lower it."
         )
-    return range(start, first), range(first, stop), range(stop, len(timing.calendar))
+    return Windows(
+        train,
+        weight,
+        anticipation=range(timing.start, date),
+        carryover=range(date, first),
+        evaluate=range(first, stop),
+        after=range(stop, len(timing.calendar)),
+    )
 
 
 def _training_length(split: Any, periods: int) -> int:
@@ -109,7 +127,8 @@ def _given_windows(calendar: Calendar, start: int, split: Mapping[str, Any]) -> 
             raise SynthError(f"{argument} ends before it starts. Give (first, last).")
         if window.stop > start:
             raise SynthError(
-                f"{argument} must end before treatment starts in {calendar.name(start)}."
+                f"{argument} must end before {calendar.name(start)}, when treatment or its "
+                "anticipation starts."
             )
         windows.append(window)
     train, weight = windows

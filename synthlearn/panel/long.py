@@ -47,7 +47,7 @@ def read_long(
     indicator = treatment.indicator(data)
     flagged = None if indicator is None else np.unique(codes[indicator == 1]).tolist()
     treatment = treatment.keyed_by(labels)
-    if treatment.undecided:
+    if treatment.undecided and treatment.named is None:
         return _undecided(formula, data, unit, time, labels, codes)
     adopting = treatment.who(labels, flagged)
     chosen = (
@@ -100,7 +100,8 @@ def read_long(
     variables = {name: spread(name) for name in formula.columns}
     spare = [n for n in data.names if n not in {*variables, text(unit), text(time.name)}]
     spare = [name for name in spare if data[name].dtype.kind in "biuf"]
-    remarks += total_as_control(variables[formula.outcome.columns[0]], units, adoption)
+    if not treatment.undecided:  # a design sets the total aside
+        remarks += total_as_control(variables[formula.outcome.columns[0]], units, adoption)
     return Source(
         formula,
         grid,
@@ -129,7 +130,7 @@ def _undecided(
 ) -> Source:
     """Every unit, since any may come to be treated. The best-observed one stands in meanwhile."""
     known = np.bincount(codes, data[formula.outcome.columns[0]].notna().to_numpy())
-    anyone = Treatment([labels[known.argmax()]], dated=False)
+    anyone = Treatment([labels[known.argmax()]], dated=False, undecided=True)
     source = read_long(replace(formula, include=None, exclude=[]), data, unit, time, anyone)
     return replace(source, pool=_pool(formula, labels, []))
 

@@ -30,22 +30,28 @@ class Timing(NamedTuple):
     treated_name: str
     event_times: np.ndarray
 
+    @property
+    def anticipates(self) -> bool:
+        return bool(self.event_times[self.start] < 0)
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
     calendar: Calendar
     units: Sequence[Any]
     outcome: str
-    log_unit: float | None  # see syntax.log_unit
+    log_unit: float | None  # see outcome_scale.log_unit
     outcomes: np.ndarray  # period by unit
     covariates: tuple[Covariate, ...]
     treated: tuple[int, ...]  # several are analysed as their average
     controls: tuple[int, ...]
-    start: int  # the first treated row
+    start: int  # the first treated row, or the first that may anticipate treatment
     end: int | None = None  # the row after the last treated one, if treatment ends
     unit_weights: Mapping[int, float] | None = None  # of the treated units
     log_base: float | None = None  # like log_unit, but known for a shifted log too
-    adopted: tuple[str, np.ndarray] | None = None  # if rows lack: the date, and their event times
+    # The date and each row's time since then, unless `start` is the date and no row lacks.
+    adopted: tuple[str, np.ndarray] | None = None
+    transformed: str | None = None  # see outcome_scale.transformation
 
     @cached_property
     def y(self) -> np.ndarray:
@@ -114,6 +120,11 @@ class Panel:
                 zip(np.array(group)[np.argsort(sizes)].tolist(), np.sort(self.masses), strict=True)
             )
         return replace(self.without(group), treated=tuple(group), unit_weights=weights)
+
+    def anticipating(self, periods: int) -> Panel:
+        """The panel whose history ends that many periods before its date."""
+        start = int(np.searchsorted(self.event_times, -periods))
+        return replace(self, start=start, adopted=(self.date, self.event_times))
 
     def head(self, periods: int) -> Panel:
         return self.take(slice(periods))

@@ -16,9 +16,10 @@ from synthlearn.panel.formula import Formula
 from synthlearn.panel.grid import Grid, check_size, describe_cells
 from synthlearn.panel.lookalikes import copies_of_the_outcome
 from synthlearn.panel.missing import resolve_holes
+from synthlearn.panel.outcome_scale import log_unit, transformation
 from synthlearn.panel.panel import Covariate, Panel
 from synthlearn.panel.periods import Calendar
-from synthlearn.panel.syntax import Term, arithmetic, log_unit
+from synthlearn.panel.syntax import Term, arithmetic
 from synthlearn.panel.terms import Evaluator, lag_depth
 from synthlearn.panel.treatment import indicator_in_formula
 from synthlearn.panel.unit_weights import weights_before
@@ -32,11 +33,12 @@ class Cohort:
     rows: np.ndarray  # the ones that it uses
     start: int
     end: int | None = None
+    anticipation: int = 0
 
     @property
     def first(self) -> int:
-        """The first treated one among its rows."""
-        return int(np.searchsorted(self.rows, self.start))
+        """The first among its rows that is treated, or may anticipate it."""
+        return int(np.searchsorted(self.rows, self.start - self.anticipation))
 
     @property
     def last(self) -> int:
@@ -120,13 +122,12 @@ class Source:
                 known[lag:] &= self.grid.rows[:-lag] >= 0
         return known[self.lost :]
 
-    def controls_until(self, stop: int) -> tuple[int, ...]:
-        """The units of the pool that are untreated in all the rows before `stop`."""
+    def controls_until(self, stop: int, anticipation: int) -> tuple[int, ...]:
+        """The units of the pool that treatment has not touched in any row before `stop`."""
         pool = range(len(self.units)) if self.pool is None else self.pool
         waiting = self.adoption if self.formula.not_yet_treated else {}
-        return tuple(
-            j for j in pool if j not in self.adoption or waiting.get(j, 0) >= stop + self.lost
-        )
+        earliest = stop + anticipation + self.lost
+        return tuple(j for j in pool if j not in self.adoption or waiting.get(j, 0) >= earliest)
 
     def panel(
         self, cohort: Cohort, train: range, edges: Sequence[int], missing: str
@@ -136,7 +137,8 @@ class Source:
         in_train = np.isin(range(len(self.grid.calendar)), rows[train] + self.lost)
         evaluate = Evaluator(self.variables, in_train, self.formula.engine, self.known)
         outcome, outcomes = self.formula.outcome, self._outcomes(evaluate)[self.lost :]
-        controls = tuple(j for j in self.controls_until(rows[-1] + 1) if j not in treated)
+        untouched = self.controls_until(rows[-1] + 1, cohort.anticipation)
+        controls = tuple(j for j in untouched if j not in treated)
         undefined = [
             *self._undefined(evaluate, outcomes, rows, treated, refuse=True),
             *self._undefined(evaluate, outcomes, rows, controls, missing != "drop"),
@@ -159,11 +161,13 @@ class Source:
             start,
             end=None if cohort.end is None else cohort.last,
             log_base=log_unit(outcome, shift_matters=False),
+            transformed=transformation(outcome, outcomes[rows[:start]]),
         )
         if self.weights is not None:
-            weights = weights_before(self.weights, cohort.start + self.lost, treated, self.units)
+            history = cohort.start - cohort.anticipation + self.lost
+            weights = weights_before(self.weights, history, treated, self.units)
             panel = replace(panel, unit_weights=weights)
-        if rows[-1] >= len(rows):
+        if rows[-1] >= len(rows) or cohort.anticipation:
             adopted = self.calendar.name(cohort.start), rows - cohort.start
             panel = replace(panel.take(rows), adopted=adopted)
         # In wide data the outcome bears the treated unit's name, which would not suit a control.

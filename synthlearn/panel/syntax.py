@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
@@ -119,7 +118,7 @@ def find_call(tokens: Tokens, *names: str) -> tuple[int, int] | None:
             and tokens[i + 1].text == "("
             and not foreign
         ):
-            return i, _closing(tokens, i + 1) + 1
+            return i, closing(tokens, i + 1) + 1
     return None
 
 
@@ -136,35 +135,7 @@ def arithmetic(tokens: Tokens) -> Tokens:
     return (Token("name", "I", "I"), Token("symbol", "("), *tokens, Token("symbol", ")"))
 
 
-def log_unit(outcome: Term, shift_matters: bool = True) -> float | None:
-    """One unit of a log outcome in natural logs; NaN if that is unclear; None if it is no log."""
-    calls = {"log": 1.0, "log1p": 1.0, "log2": math.log(2), "log10": math.log(10)}
-    units = {
-        prefix + name: unit for name, unit in calls.items() for prefix in ("", "np.", "numpy.")
-    }
-    call = find_call(outcome.tokens, *units)
-    if call is None:
-        return None
-    plain = call == (0, len(outcome.tokens)) and len(arguments(outcome.tokens)) == 1
-    shifted = outcome.tokens[0].value.endswith("log1p") or _adds_constant(outcome.tokens)
-    return units[outcome.tokens[0].value] if plain and not (shifted and shift_matters) else math.nan
-
-
-def _adds_constant(tokens: Tokens) -> bool:
-    """Whether some sum, at any depth, has a part that reads no column, as y + 1 does."""
-    parts = [part for _, part in split(tokens, "+-") if part]
-    if len(parts) > 1 and not all(Term(part).columns for part in parts):
-        return True
-    at = 0
-    while at < len(tokens):
-        end = _closing(tokens, at)
-        if end > at and _adds_constant(tokens[at + 1 : end]):
-            return True
-        at = end + 1
-    return False
-
-
-def _closing(tokens: Tokens, opening: int) -> int:
+def closing(tokens: Tokens, opening: int) -> int:
     depth = 0
     for i in range(opening, len(tokens)):
         depth += (tokens[i].text in _CLOSERS) - (tokens[i].text in _CLOSERS.values())
@@ -183,7 +154,7 @@ def _terms(whole: Term, formula: str) -> Iterator[Term]:
             )
         term = replace(whole, tokens=tokens, removed=whole.removed != (sign == "-"))
         own = find_call(tokens, "own")
-        if tokens[0].text == "(" and _closing(tokens, 0) == len(tokens) - 1:
+        if tokens[0].text == "(" and closing(tokens, 0) == len(tokens) - 1:
             yield from _terms(replace(term, tokens=tokens[1:-1]), formula)
         elif own == (0, len(tokens)):
             for _, inner in split(tokens[2:-1], ","):

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from synthlearn.analysis.case import Case
 from synthlearn.analysis.run import build_panel
 from synthlearn.analysis.totals import log_base
 from synthlearn.ensemble.panel_method.adjustment import adjust
@@ -20,17 +21,22 @@ from synthlearn.ensemble.panel_method.rounds import TREATED
 from synthlearn.ensemble.panel_method.tuning import PANEL
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError, listing, plural
+from synthlearn.panel.files import total_among
 from synthlearn.panel.grid import find_units
+from synthlearn.panel.lookalikes import copies_of_the_outcome
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Cohort, Source
 from synthlearn.parallel import one_thread, run_all
 from synthlearn.planning.brief import Brief
-from synthlearn.planning.power import untreated_rows
+from synthlearn.planning.history import doubts, on_percentages, untreated_rows, window
 from synthlearn.planning.screen import Screen, search
 
 ASSESSED = 6  # designs that get the real method, over all durations
 FEWEST_WINDOWS = 2  # held out; with fewer the history is too short for an honest promise
 SCALE_WORTH = 4  # held-out windows that the method's own standard error counts as
+# The best of the assessed designs is again partly lucky, and its error in a new window is larger.
+# On real panels this margin takes the power at the promised effect from about 0.7 to over 0.8.
+MARGIN = 1.2
 
 
 class Design(NamedTuple):
@@ -49,6 +55,7 @@ class Designs:
     designs: list[Design]  # best first
     cut: int  # sets were chosen on the rows before it
     notes: list[str]
+    warning: str | None = None  # from the checks of the best design's history
 
     def labels(self, design: Design) -> tuple[Any, ...]:
         return tuple(self.panel.units[j] for j in design.treated)
@@ -63,6 +70,14 @@ class _Market:
     pool: np.ndarray  # which of them may be controls
     levels: np.ndarray  # each one's recent outcome, before any log
     cut: int
+    total: int | None  # a unit of the panel that only sums the others, and is not among `units`
+
+    def latest(self, treated: tuple[int, ...], duration: int, settings: Settings) -> Case:
+        """The analysis of the last window, had these units been treated in it."""
+        controls = tuple(j for j in self.units[self.pool].tolist() if j not in treated)
+        panel = replace(self.panel, treated=treated, controls=controls)
+        panel = window(panel, len(panel.calendar) - duration, duration, settings)
+        return Case(panel, settings, estimate_panel(panel, settings, PANEL)[0])
 
     def design(self, chosen: tuple[int, ...], duration: int, effect: float, brief: Brief) -> Design:
         """From the detectable effect on the units' mean, in the outcome as the formula has it."""
@@ -107,7 +122,11 @@ def find_designs(source: Source, settings: Settings, brief: Brief) -> Designs:
         )
     designs = [design for design in designs if not design.budget > (brief.budget or np.inf)]
     designs.sort(key=lambda design: design.mde)
-    return Designs(market.panel, settings, brief, designs, market.cut, notes)
+    with one_thread():
+        best = market.latest(designs[0].treated, designs[0].duration, settings)
+    notes = list(dict.fromkeys([*notes, *copies_of_the_outcome(best.panel, wide=False)]))
+    warning = doubts(best, "The best design is")
+    return Designs(market.panel, settings, brief, designs, market.cut, notes, warning)
 
 
 def _market(source: Source, settings: Settings, brief: Brief) -> tuple[_Market, list[str]]:
@@ -116,11 +135,11 @@ def _market(source: Source, settings: Settings, brief: Brief) -> tuple[_Market, 
     rows, skipped = untreated_rows(source, settings)
     periods, longest = len(rows), brief.duration[-1]
     cut = periods - max(longest, min(periods // 3, 6 * longest), min(periods // 2, 2 * longest))
-    if cut < longest + 3:
+    if cut < longest + 3 + settings.anticipation:
         raise SynthError(
             f"{plural(periods, 'untreated period')} cannot hold one window of {longest} to choose "
-            f"on and one to report from: {2 * longest + 6} are needed. Add history, or "
-            "shorten duration."
+            f"on and one to report from: {2 * longest + 6 + 2 * settings.anticipation} are needed. "
+            "Add history, or shorten duration."
         )
     stand_in = Cohort(tuple(source.starts), rows, rows[-brief.duration[0]])
     panel, notes = build_panel(replace(source, pool=None), stand_in, settings)
@@ -130,26 +149,38 @@ def _market(source: Source, settings: Settings, brief: Brief) -> tuple[_Market, 
         raise SynthError(
             f"A percentage of {panel.outcome} has no clear meaning. Use the column, or its log."
         )
-    recent = panel.outcomes[cut:, units]
-    levels = (np.exp(base * recent) if base else recent).mean(axis=0)
+    amounts = np.exp(base * panel.outcomes[:, units]) if base else panel.outcomes[:, units]
+    place = total_among(amounts.T)
+    total = None if place is None else int(units[place])
+    units, levels = units[units != total], amounts[cut:, units != total].mean(axis=0)
     if (levels < 0).any() or not levels.any():
         raise SynthError(
             f"Shares and percentages need a positive outcome, and {panel.outcome} is not."
         )
-    notes = [*source.notes, *skipped, *notes]
+    # The stand-in's copies matter only if it comes to be treated.
+    notes = [n for n in notes if n not in copies_of_the_outcome(panel, wide=False)]
+    notes = [*source.notes, *skipped, *notes, *on_percentages(panel)]
+    if total is not None and total in (source.pool or ()):
+        notes.append(
+            f"{panel.units[total]} is the total of the other units, so it has no part in the "
+            f"designs or their shares. Write controls(exclude=[{panel.units[total]!r}]), in the "
+            "read-out too."
+        )
     if min(cut, periods - cut) < FEWEST_WINDOWS * longest:
         notes.append(
             f"The history is too short for an honest promise: {periods} periods, where a duration "
             f"of {longest} needs {2 * FEWEST_WINDOWS * longest}. The detectable effects may be too "
             "small, and the read-out's interval too narrow. Add history, or shorten duration."
         )
-    return _Market(panel, units, np.isin(units, source.pool or ()), levels, cut), notes
+    return _Market(panel, units, np.isin(units, source.pool or ()), levels, cut, total), notes
 
 
 def _candidates(market: _Market, brief: Brief) -> tuple[list[int], np.ndarray]:
     """The places, among the market's units, of those that must be treated and those that may."""
     labels = [market.panel.units[j] for j in market.units]
-    wanted = [market.panel.units[j] for j in find_units(brief.include, market.panel.units)]
+    if market.total in (places := find_units(brief.include, market.panel.units)):
+        raise SynthError("include names the total of the other units. Remove it.")
+    wanted = [market.panel.units[j] for j in places]
     if lost := [label for label in wanted if label not in labels]:
         raise SynthError(
             f"include names {listing(lost)}, which missing='drop' left out for its holes. "
@@ -196,21 +227,17 @@ def _judge(
 def _assess(shared: tuple[_Market, Settings, Brief, int], chosen: tuple[int, ...]) -> Design:
     """Run the panel method on the last window. Its trials of the set give the earlier ones."""
     market, settings, brief, duration = shared
-    treated = tuple(market.units[list(chosen)].tolist())
-    controls = tuple(j for j in market.units[market.pool].tolist() if j not in treated)
-    start = len(market.panel.calendar) - duration
-    panel = replace(market.panel, treated=treated, controls=controls, start=start)
-    (fit,) = estimate_panel(panel, settings, PANEL)
-    trials = fit.trials
+    fit = market.latest(tuple(market.units[list(chosen)].tolist()), duration, settings).fit
+    trials, skipped = fit.trials, settings.anticipation + settings.carryover
     unseen = (trials.units == TREATED) & (trials.origins >= market.cut)
     errors = [
         fit.att,
-        *(trials.errors[unseen, settings.carryover :].mean(axis=1) * trials.scales[unseen]),
+        *(trials.errors[unseen, skipped:].mean(axis=1) * trials.scales[unseen]),
     ]
     se = fit.mean_se(fit.windows.evaluate)
     tails = fit.tuning.tails
     shown = np.sum(np.square(errors)) * (tails - 2) / tails  # as the scale of a t
     real = max(se, np.sqrt((SCALE_WORTH * se**2 + shown) / (SCALE_WORTH + len(errors))))
     level = brief.alpha / (2 - abs(settings.side))
-    effect = (stdtrit(fit.df, brief.power) - stdtrit(fit.df, level)) * real
+    effect = MARGIN * (stdtrit(fit.df, brief.power) - stdtrit(fit.df, level)) * real
     return market.design(chosen, duration, effect * (settings.side or 1), brief)

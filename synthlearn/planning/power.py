@@ -17,12 +17,13 @@ from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import MIN_TRAIN
-from synthlearn.errors import SynthError, listing, plural
+from synthlearn.errors import SynthError, plural
 from synthlearn.inference.methods import METHODS
 from synthlearn.inference.placebo import Placebos
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Cohort, Source
 from synthlearn.parallel import run_all
+from synthlearn.planning.history import doubts, on_percentages, untreated_rows, window
 
 HALVINGS = 20
 FEWEST_INDEPENDENT = 5  # below this the Monte Carlo error of a rate can pass 0.22
@@ -76,6 +77,7 @@ class PowerCurve:
     effects: np.ndarray  # the plan's, and any more that were tried to find the detectable one
     power: np.ndarray
     notes: list[str]
+    doubt: str | None = None  # from the checks of the history
 
     @property
     def independent(self) -> float:
@@ -101,6 +103,10 @@ class PowerCurve:
 
     @property
     def warning(self) -> str | None:
+        return " ".join(filter(None, [self._too_many_rejections, self.doubt])) or None
+
+    @property
+    def _too_many_rejections(self) -> str | None:
         """Whether more windows reject with nothing planted than chance explains."""
         rate, count = self.false_positive_rate, self.independent
         # The binomial tail, for counts that need not be whole.
@@ -118,10 +124,11 @@ class PowerCurve:
     def detectable(self, shift: float = 0.0) -> float:
         """The effect from which on power, moved by `shift` errors, stays at the target.
 
-        It is negative only if every planted effect is, and infinite if the curve ends too low.
+        It is negative if the test is for a fall or no rise is planted, and infinite if the curve
+        ends too low.
         """
-        target = self.plan.target
-        side = 1 if self.effects[-1] > 0 else -1
+        target, falls = self.plan.target, self.settings.side < 0 and self.effects[0] < 0
+        side = -1 if falls or self.effects[-1] <= 0 else 1
         kept = np.flatnonzero(side * self.effects >= 0)[::side]
         effects, power = self.effects[kept], (self.power + shift * self.se)[kept]
         short = np.flatnonzero(power < target)
@@ -142,7 +149,7 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
     history = len(rows)
     last = history - plan.duration
     # Every window keeps at least half the history before it, so that fits resemble the real one.
-    first = max(min(history // 2, last), 2 * MIN_TRAIN)
+    first = max(min(history // 2, last), 2 * MIN_TRAIN + settings.anticipation)
     if last < first:
         raise SynthError(
             f"{plural(history, 'untreated period')} cannot hold a window of {plan.duration} with "
@@ -159,18 +166,26 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
         remarks.append("null= does not move the curve: effects are planted as distances from it.")
         settings = replace(settings, null=0)
     # One panel serves every window. Its stateful terms know only the earliest training periods.
-    earliest = rows[starts[0]], rows[starts[0] + plan.duration - 1] + 1
+    earliest = rows[starts[0]], rows[starts[0] + plan.duration - 1] + 1, settings.anticipation
     panel, notes = build_panel(source, Cohort(tuple(source.starts), rows, *earliest), settings)
+    if plan.percent:
+        remarks += on_percentages(panel)
+    if settings.side and not (settings.side * plan.effects > 0).any():
+        remarks.append(
+            f"alternative={settings.alternative!r} cannot detect effects of this sign. Plant "
+            f"{'positive' if settings.side > 0 else 'negative'} ones."
+        )
     settings = replace(settings, placebo=METHODS[settings.inference].needs_placebos and "auto")
     shared = panel, settings, plan, RoundCache()
     runs = run_all(_analyse_window, shared, starts, "Windows", settings.workers)
     windows = [
-        Case(_window(panel, start, plan), settings, fit, placebos=placebos)
+        Case(window(panel, start, plan.duration, settings), settings, fit, placebos=placebos)
         for start, (fit, placebos, _) in zip(starts, runs, strict=True)
     ]
     power = np.mean([rejected for _, _, rejected in runs], axis=0)
     notes = [*source.notes, *notes, *remarks]
-    curve = PowerCurve(panel, settings, plan, starts, plan.effects, power, notes)
+    doubt = doubts(windows[-1], "The plan is")
+    curve = PowerCurve(panel, settings, plan, starts, plan.effects, power, notes, doubt)
     curve = _refined(curve, windows)
     if curve.independent < FEWEST_INDEPENDENT:
         curve.notes.append(
@@ -187,16 +202,6 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
     return curve
 
 
-def untreated_rows(source: Source, settings: Settings) -> tuple[np.ndarray, list[str]]:
-    """The periods before any treatment, less those that missing='drop' skips."""
-    rows = np.arange(min(source.starts.values()))
-    known = source.observed(with_lags=True)[rows][:, list(source.starts)].all(axis=1)
-    if settings.missing != "drop" or known.all():
-        return rows, []
-    skipped = listing([source.calendar.name(row) for row in rows[~known]])
-    return rows[known], [f"Skipped the periods in which a treated unit has no data: {skipped}."]
-
-
 def _refined(curve: PowerCurve, windows: list[Case]) -> PowerCurve:
     """Halve the step that holds the detectable effect until a straight line will do across it."""
     for _ in range(HALVINGS):
@@ -209,21 +214,17 @@ def _refined(curve: PowerCurve, windows: list[Case]) -> PowerCurve:
         low, high = curve.effects[above - 1 : above + 1]
         if high - low <= abs(low + high) / 6:
             break
-        power = np.mean([_rejects(window, (low + high) / 2, curve.plan) for window in windows])
+        power = np.mean([_rejects(case, (low + high) / 2, curve.plan) for case in windows])
         effects = np.insert(curve.effects, above, (low + high) / 2)
         curve = replace(curve, effects=effects, power=np.insert(curve.power, above, power))
     return curve
-
-
-def _window(panel: Panel, start: int, plan: Plan) -> Panel:
-    return replace(panel.head(start + plan.duration), start=start, end=None, adopted=None)
 
 
 def _analyse_window(
     shared: tuple[Panel, Settings, Plan, RoundCache], start: int
 ) -> tuple[Fit, Placebos | None, list[bool]]:
     panel, settings, plan, cache = shared
-    untreated = analyse([_window(panel, start, plan)], settings, cache=cache).case
+    untreated = analyse([window(panel, start, plan.duration, settings)], settings, cache=cache).case
     rejected = [_rejects(untreated, effect, plan) for effect in plan.effects]
     return untreated.fit, untreated.placebos, rejected
 

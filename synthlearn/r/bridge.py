@@ -18,7 +18,7 @@ from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, Synt
 from synthlearn.parallel import watched
 from synthlearn.r.wire import serial
 from synthlearn.r.wire.coded import Coding
-from synthlearn.r.wire.export import Labels, export, export_summary, export_test, in_r
+from synthlearn.r.wire.export import REVISION, Labels, export, export_summary, export_test, in_r
 from synthlearn.r.wire.session import RFunction, Session, callbacks
 from synthlearn.r.wire.values import decode, encode, strings, whole_labels
 from synthlearn.report.compare import compare
@@ -115,23 +115,34 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
         for step in call.get("steps") or []:  # from the fit to one of its units, or a backdating
             res = _follow(res, coding.arguments(step))
     if stored:
-        _check_repeated(behind(res)[0], call["att"])
+        _check_repeated(behind(res)[0], call)
     return res, coding
 
 
-def _check_repeated(analysis: Analysis, stored: float) -> None:
+def _check_repeated(analysis: Analysis, call: dict[str, Any]) -> None:
+    stored, older = call["att"], call.get("revision") != REVISION
     rounding = 1e-6 * abs(stored) + 1e-9 * np.abs(analysis.panel.y).max()
     if abs(analysis.att - stored) <= rounding:
         return
-    if not abs(analysis.att_of_units - stored) <= rounding:
+    by_units = abs(analysis.att_of_units - stored) <= rounding
+    if not (older and (how := _correction(analysis, by_units, call["options"] or {}))):
         raise SynthError(
             "The fit no longer reproduces: a variable in its formula, a learner or the package "
             "has changed since. Fit it again."
         )
     warn(
-        f"The stored ATT, {stored:.6g}, averages the units' own fits, which has been corrected. "
-        f"This answer rests on the cohorts' fits, with an ATT of {analysis.att:.6g}. Fit it again."
+        f"This answer rests on an ATT of {analysis.att:.6g}, not the stored {stored:.6g}. Since "
+        f"that was stored, {how} has been corrected. Fit it again."
     )
+
+
+def _correction(analysis: Analysis, by_units: bool, options: dict[str, Any]) -> str | None:
+    """What may have moved the ATT of an earlier release's fit."""
+    if by_units:
+        return "the average over a cohort's units"
+    if analysis.settings.method == "panel" and analysis.panel.covariates:
+        return "the adjustment for covariates"
+    return None if options.get("end_time") is None else "the reading of end_time"
 
 
 def _follow(res: Any, step: dict[str, Any]) -> Any:

@@ -169,12 +169,14 @@ class _Figures:
         return interval_layers(self.x[self.start :], lower, upper, f"{self.confidence} band")
 
     def _treatment(self) -> Layer:
-        return Layer("vline", [self.time.edge(self.start)], label="Treatment", dash="12", width=1)
+        date = self.time.edge(self.windows.carryover.start)
+        return Layer("vline", [date], label="Treatment", dash="12", width=1)
 
     def _over_time(self, title: str, ylabel: str, layers: list[Layer]) -> Chart:
         shades = [
             ("Training", self.windows.train, "#F3F3F3"),
             ("Weighting", self.windows.weight, "#E3E3E3"),
+            ("Anticipation", self.windows.anticipation, "#E4EEF6"),
             ("Carry-over", self.windows.carryover, "#D2D2D2"),
             ("After", self.windows.after, "#FBEFE0"),
         ]
@@ -216,10 +218,11 @@ def _cumulative(analysis: Analysis, alpha: float) -> Chart:
 
 def _event_study(analysis: Analysis, alpha: float) -> Chart:
     x, estimate, lower, upper, _ = event_study(analysis, alpha).T
+    name = "Mean bias-adjusted gap" if analysis.cases[0].fit.bias_rows else "Mean gap"
     layers = [
         *interval_layers(x, lower, upper, f"{level(1 - alpha)} interval"),
         _ZERO,
-        Layer("line", x, estimate, label="Mean bias-adjusted gap"),
+        Layer("line", x, estimate, label=name),
         Layer("vline", [-0.5], label="Adoption", dash="12", width=1),
     ]
     title, outcome = "Effect by time since adoption", shortened(analysis.panel.outcome)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from synthlearn.analysis.analysis import Analysis
-from synthlearn.analysis.effects import effect_rows, unbounded
+from synthlearn.analysis.effects import effect_rows, unbounded, why_no_share
 from synthlearn.analysis.totals import Total, log_base
 from synthlearn.inference.results import Interval
 from synthlearn.report.numbers import Number, level, number, percent, probability
@@ -41,17 +41,14 @@ def effect_table(analysis: Analysis, summed: Total, alpha: float) -> tuple[Table
     periods = "unit-periods" if analysis.staggered else "periods"
     notes = [f"Cumulative: the ATT times the evaluated {periods}. Relative: {meaning}."]
     if np.isnan(relative[0]):
-        notes[0] += " It is withheld, since " + (
-            "that level cannot be told from zero."
-            if panel.log_unit is None
-            else "the log is shifted or rescaled, so its change is no share of the outcome."
-        )
+        notes[0] += f" It is withheld, since {why_no_share(panel)}"
     total, logged = summed.with_bounds(alpha), log_base(panel) is not None
     if (several or logged) and not np.isnan(total[0]):
         rows.insert(2, _spaced("Total", total_cells(total)))
         notes[0] += " Total: the sum over all treated units and evaluated periods"
         notes[0] += ", unweighted" if panel.unit_weights else ""
         notes[0] += ", before taking logs." if logged else "."
+        notes[0] += f" {summed.caveat}" if summed.caveat else ""
     if analysis.after:
         rows.append(_tested("After it ended", analysis.after, alpha, like))
         notes[0] += " After it ended: the mean effect in the later periods."

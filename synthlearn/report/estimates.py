@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,16 +21,20 @@ from synthlearn.errors import SynthError, listing, warn
 from synthlearn.inference.results import ratio
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Source
+from synthlearn.report.call import as_typed, call_text
 from synthlearn.report.numbers import level
 
 if TYPE_CHECKING:
     from synthlearn.report.tables import Summary
 
 BOUNDED = ["estimate", "lower", "upper"]
+Derived = TypeVar("Derived", bound="Estimate")
 
 
 class Estimate:
     """An ATT with its standard error, p-value and interval."""
+
+    _steps: tuple[str, ...] = ()  # for one that came from another: that call, and what followed
 
     def __init__(self, analysis: Analysis, source: Source, model: Any) -> None:
         self._analysis, self._source, self.model = analysis, source, model
@@ -82,10 +87,11 @@ class Estimate:
         """The ``average``, ``cumulative`` and ``relative`` effect, with intervals.
 
         The relative effect is a share of the untreated level's size, so it has the ATT's sign.
-        It is NaN when that level cannot be told from zero. For a log outcome it is the
-        change before taking logs, such as ``exp(ATT) - 1``. ``cumulative`` is per unit if the units
-        share a date, and over all unit-periods if not: see `total_effect` for one meaning. If
-        treatment ends, a row ``after`` has the mean effect in the later periods.
+        For a log outcome it is the change before taking logs, such as ``exp(ATT) - 1``. It is NaN
+        for any other transform, and when the level cannot be told from zero: the summary says why.
+        ``cumulative`` is per unit if the units share a date, and over all unit-periods if not: see
+        `total_effect` for one meaning. If treatment ends, a row ``after`` has the mean effect in
+        the later periods.
         """
         rows = effect_rows(self._analysis, self._level(alpha))
         table = pd.DataFrame(rows, ["average", "cumulative", "relative"], BOUNDED)
@@ -99,8 +105,8 @@ class Estimate:
         It ignores ``unit_weights``, and for a log outcome it is in the units before the log.
         """
         total = self._summed.with_bounds(self._level(alpha))
-        if np.isnan(total[0]):
-            warn("The outcome's log is rescaled, so its own units are unknown. Use a plain log().")
+        if caveat := self._summed.caveat:
+            warn(caveat)
         return pd.Series(total, BOUNDED, name="total effect")
 
     def return_on(self, spend: float, alpha: float = 0.05) -> pd.Series:
@@ -153,7 +159,9 @@ class Estimate:
         The true effect is then zero. With staggered dates the first adopters start in `period`, and
         the rest move back as far. Pass `split` if the fit's own does not suit the shorter data.
         """
-        return self._like(backdated(self._source, self._analysis, period, split))
+        earlier = self._like(backdated(self._source, self._analysis, period, split))
+        given = as_typed(period) + ("" if split is None else f", split={as_typed(split)}")
+        return self._leads_to(earlier, f".backdate({given})")
 
     def balance(self, columns: Any = None) -> pd.DataFrame:
         """Means before treatment for the ``treated``, the ``synthetic`` unit and the ``controls``.
@@ -178,10 +186,9 @@ class Estimate:
 
     def report(self, path: str | os.PathLike[str], alpha: float = 0.05) -> None:
         """Write one self-contained HTML file: `describe`, figures, checks, tables and the call."""
-        from synthlearn.report.page import call_text, write_page
+        from synthlearn.report.page import write_page
 
-        call = call_text(self._source, self._analysis.settings)
-        write_page(path, self._analysis, self._summed, call, checks.level(alpha))
+        write_page(path, self._analysis, self._summed, "".join(self._call), checks.level(alpha))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The study and its effect, as a table for any format.
@@ -202,6 +209,17 @@ class Estimate:
         return type(self)(analysis, self._source, self.model)
 
     @cached_property
+    def _call(self) -> tuple[str, ...]:
+        return self._steps or (call_text(self._source, self._analysis.settings),)
+
+    def _leads_to(self, result: Derived, step: str) -> Derived:
+        result._steps = (*self._call, step)  # noqa: SLF001
+        return result
+
+    def _by_unit(self, results: Mapping[Any, Derived]) -> dict[Any, Derived]:
+        return {k: self._leads_to(res, f".units[{as_typed(k)}]") for k, res in results.items()}
+
+    @cached_property
     def _summed(self) -> Total:
         return Total(self._analysis)
 
@@ -219,7 +237,7 @@ class Estimate:
 
 def _frame(panel: Panel, fit: Counterfactual) -> pd.DataFrame:
     window = np.full(len(fit.y), "unused", dtype=object)
-    for name in ("train", "weight", "carryover", "evaluate", "after"):
+    for name in ("train", "weight", "anticipation", "carryover", "evaluate", "after"):
         window[getattr(fit.windows, name)] = name
     columns = {"observed": panel.y, "counterfactual": fit.counterfactual, "effect": fit.gaps}
     return pd.DataFrame({**columns, "window": window}, panel.labels())

@@ -4,20 +4,15 @@ from __future__ import annotations
 
 import base64
 import io
-from dataclasses import fields
 from html import escape
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.totals import Total
-from synthlearn.ensemble.settings import LIBRARIES, Settings
-from synthlearn.errors import SynthError, as_typed
-from synthlearn.inference.methods import METHODS
-from synthlearn.panel.source import Source
+from synthlearn.errors import SynthError
 from synthlearn.report import charts
 from synthlearn.report.chart_matplotlib import draw
 from synthlearn.report.chart_spec import Chart
@@ -89,23 +84,6 @@ def _page(analysis: Analysis, summed: Total, call: str, alpha: float) -> str:
 </body>
 </html>
 """
-
-
-def call_text(source: Source, settings: Settings) -> str:
-    """The call, with the options that differ from their defaults."""
-    given = dict(source.arguments or {})
-    lines = [given.pop("formula", "..."), "data", *(f"{k}={v}" for k, v in given.items())]
-    values = {f.name: getattr(settings, f.name) for f in fields(settings)}
-    values["learners"] = tuple(settings.ensemble)
-    if isinstance(path := settings.null, np.ndarray):  # by now a value for each period
-        values["null"] = path if np.ptp(path) else path[0] or 0
-    usual = vars(Settings()) | {"learners": LIBRARIES[settings.method]}
-    if settings.method != "paper" or not (
-        settings.refit or METHODS[settings.inference].needs_placebos
-    ):
-        usual["inference"] = settings.inference
-    lines += [f"{k}={as_typed(v)}" for k, v in values.items() if as_typed(v) != as_typed(usual[k])]
-    return "synth_test(\n" + "".join(f"    {line},\n" for line in lines) + ")"
 
 
 def _image(chart: Chart) -> str:

@@ -72,4 +72,5 @@ def summarise_designs(found: Designs) -> Summary:
     )
     note += " Budget: the cost of that lift." if brief.cost_per_outcome else ""
     title = f"{method_name(found.settings)}: designs for {panel.outcome}"
-    return Summary(title, [Table([], facts), Table(header, rows)], [note], found.notes)
+    warnings = [*filter(None, [found.warning]), *found.notes]
+    return Summary(title, [Table([], facts), Table(header, rows)], [note], warnings)

@@ -101,7 +101,7 @@ class SynthResults(Estimate):
     def treat_time(self) -> Any:
         """The first treated period, as the data spell it."""
         if self._case.panel.adopted:  # the unit may have no outcome in that period
-            return self._source.calendar.labels[cohort_of(self._source, self._case.panel).start]
+            return self._source.calendar.labels[cohort_of(self._source, self._case).start]
         return self._case.panel.labels()[self._case.panel.start]
 
     @property
@@ -252,7 +252,8 @@ class SynthResults(Estimate):
     def bands(self, alpha: float = 0.05, joint: bool = False) -> pd.DataFrame:
         """An interval for the effect in each period since treatment: its gap less `bias`.
 
-        It is pointwise. With `joint`, it holds in all those periods at once.
+        It is pointwise. With `joint`, it holds in all those periods at once. Any periods of
+        ``anticipation`` come first.
         """
         periods = self._case.panel.labels()[self._case.panel.start :]
         bands = self._case.bands(checks.level(alpha), checks.flag("joint", joint))
@@ -267,7 +268,7 @@ class SynthResults(Estimate):
         if len(labels) == 1:
             return {labels[0]: self}
         alone = zip(labels, each_alone(self._source, self._analysis), strict=True)
-        return {label: SynthResults(unit, self._source, self.model) for label, unit in alone}
+        return self._by_unit({k: SynthResults(unit, self._source, self.model) for k, unit in alone})
 
     def plot(self, kind: str = "overview", ax: Any = None, alpha: float = 0.05) -> Any:
         """Draw a figure with matplotlib.

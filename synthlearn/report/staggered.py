@@ -33,7 +33,7 @@ class StaggeredResults(Estimate):
     @cached_property
     def _units(self) -> dict[Any, SynthResults]:
         each = self._analysis.by_label.items()
-        return {label: SynthResults(unit, self._source, self.model) for label, unit in each}
+        return self._by_unit({k: SynthResults(unit, self._source, self.model) for k, unit in each})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

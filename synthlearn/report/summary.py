@@ -38,6 +38,9 @@ def _facts(analysis: Analysis) -> list[list[str]]:
         treated = f"{plural(len(analysis.units), 'unit')}, with {cells:,} evaluated unit-periods"
         longest = max((case.panel for case in analysis.cases), key=lambda p: len(p.calendar))
         how = [["Periods", window(longest, range(len(longest.calendar)))], *ensemble]
+        if lead := analysis.settings.anticipation:
+            how.insert(1, ["Anticipation", f"{plural(lead, 'period')} before each date"])
+        how += first.inference.pooled_facts(analysis.cases, analysis.shares)
     else:
         treated = f"{treated_text(panel)}, from {panel.date}"
         how = [*_windows(first), *ensemble[1:], *first.inference.facts(first)]
@@ -130,6 +133,7 @@ def _windows(case: Case) -> list[list[str]]:
         "Training": windows.train,
         "Weighting": windows.weight,
         "Refitted on": windows.pre if case.settings.refit else range(0),
+        "Anticipation": windows.anticipation,
         "Carry-over": windows.carryover,
         "Evaluation": windows.evaluate,
         "After": windows.after,

@@ -50,7 +50,7 @@ def _happened(analysis: Analysis, summed: Total, alpha: float) -> list[str]:
         + ("" if np.isnan(share) else f" ({percent(share)})"),
     ]
     total = summed.with_bounds(alpha)
-    if np.isnan(total[0]) or (count == 1 and log_base(panel) is None):
+    if summed.caveat or (count == 1 and log_base(panel) is None):
         return [*said[:2], f"{said[2]}."]
     logs = "" if log_base(panel) is None else " before taking logs"
     logs += ", without those weights" if weighted else ""

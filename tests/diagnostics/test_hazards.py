@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import make_panel, planted, run, run_panel, wide
+from helpers import make_panel, outside_panel, planted, run, run_panel, wide
 
 from synthlearn import CalibrationWarning, SynthWarning, datasets, synth_test
 from synthlearn.diagnostics.peers import PENALTY, peer_residuals
@@ -98,7 +98,7 @@ def test_a_covariate_that_moves_names_the_learners_that_ignore_it(term, options)
     with pytest.warns(CalibrationWarning, match=r"price moves.*ignore it \(did, sc\)"):
         run(dearer(), learners=["did", "sc", "ridge"], **options)
     cured = run_panel(dearer(), options["formula"], treat_time=71)
-    assert cured.calibration_warning is None
+    assert "ignore it" not in cured.calibration_warning
     assert abs(cured.att) < 0.6
     still = run(dearer(rise=0), learners=["did", "sc", "ridge"], **options)
     assert "price" not in (still.calibration_warning or "")
@@ -173,3 +173,35 @@ def test_one_wild_period_before_treatment_is_named_and_the_advice_cures_it():
         )
     assert cured.calibration_warning is None
     assert abs(cured.att) < 0.5
+
+
+def test_an_outage_of_two_days_in_three_controls_is_named():
+    call = {"unit": "location", "time": "date", "method": "panel"}
+    data = outside_panel("geolift")
+    with pytest.warns(CalibrationWarning, match="in some treated periods") as seen:
+        synth_test("Y ~ controls", data, **call)
+    pool = re.search(r"controls\(exclude=\[.*?\]\)", str(seen[0].message))[0]
+    assert sorted(re.findall("'(.*?)'", pool)) == ["honolulu", "las vegas", "saint paul"]
+    assert synth_test(f"Y ~ {pool}", data, **call).att == pytest.approx(232, abs=1)
+
+
+def test_a_peak_in_the_largest_markets_asks_for_logs_and_they_cure_it():
+    data, largest = make_panel(30, 60), {"treated": ["u0", "u1", "u2"], "treat_time": 51}
+    sizes = 1000 / (1 + data["unit"].str[1:].astype(int))
+    data["y"] = sizes * np.exp(np.random.default_rng(0).normal(0, 0.03, len(data)))
+    assert run_panel(data, **largest).calibration_warning is None
+    data.loc[data["time"] > 50, "y"] *= 1.5
+    with pytest.warns(CalibrationWarning, match=r"in proportion to their size, by 5.%.*log\(y\)"):
+        run_panel(data, **largest)
+    cured = run_panel(data, "log(y) ~ controls", **largest)
+    assert cured.calibration_warning is None
+    assert abs(cured.att) < 0.02
+
+
+def test_a_trend_before_adoption_shows_in_the_earlier_bands():
+    data = make_panel(25)
+    trending = moved(data, ["u0", "u1", "u2"], 0.2 * data["time"])
+    flat, steep = (run_panel(d, **DATES).event_study().loc[-20:-1] for d in (data, trending))
+    assert flat.eval("lower * upper > 0").mean() <= 0.1
+    assert steep.eval("lower * upper > 0").mean() > 0.5
+    assert (steep.eval("upper - lower") / flat.eval("upper - lower")).max() < 2

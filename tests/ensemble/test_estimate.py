@@ -97,7 +97,7 @@ def test_donor_weights_rebuild_the_prediction(data):
         ({"split": 1.5}, "split must be"),
         ({"split": 30}, "0 for weighting"),
         ({"split": {"train": (1, 20), "weight": (20, 30)}}, "overlap in 20"),
-        ({"split": {"train": (1, 20), "weight": (21, 31)}}, "before treatment"),
+        ({"split": {"train": (1, 20), "weight": (21, 31)}}, "must end before 31"),
         ({"split": {"train": (1, 20)}}, "keys"),
         ({"carryover": 10}, "nothing to evaluate"),
         ({"carryover": -1}, "at least 0"),

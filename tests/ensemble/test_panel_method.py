@@ -147,13 +147,21 @@ def test_a_users_learner_takes_part_and_a_bad_one_gets_no_weight():
     res = run_panel(make_panel(12), learners={"mine": Ridge(), "noise": Noise(), "did": "did"})
     assert res.weights["noise"] < 1e-3 < res.weights["mine"]
 
+
+def test_a_trial_that_a_learner_fails_is_left_out_while_others_remain():
     class Picky(PlainDiD):
         def fit(self, X, y):
             super().fit(X, y)
             assert len(y) == 30
 
-    with pytest.raises(LearnerError, match=r"In a trial from \d+: The learner 'Picky'"):
-        run_panel(make_panel(), learners=[Picky()])
+    failed = r"In a trial from \d+: The learner 'Picky'"
+    with pytest.warns(SynthWarning, match=f"failed in 66 trials.*{failed}"):
+        res = run_panel(make_panel(), learners=[Picky()])
+    assert res.att == pytest.approx(run_panel(make_panel(), learners=["did"]).att)
+    assert len(res.trials) == 5
+    assert "failed in 66 trials" in res.summary().as_text()
+    with pytest.raises(LearnerError, match=failed):
+        run_panel(make_panel(3), learners=[Picky()])
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import make_panel, outside_panel, run, run_panel
 
-from synthlearn import LearnerError, SynthError, datasets, synth_test
+from synthlearn import LearnerError, SynthError, SynthWarning, datasets, synth_test
 from synthlearn.learners import ASCM, FDID, GSC, MC, SDID, TROP
 from synthlearn.learners.completion import complete
 from synthlearn.learners.imputer import Problem
@@ -92,6 +92,7 @@ def test_completion_meets_its_optimality_conditions():
     assert np.linalg.norm(pull, 2) == pytest.approx(0.7, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:This is not the published estimate")
 @pytest.mark.parametrize("name", ["sdid", "ascm", "mc", "gsc", "fdid", "trop"])
 def test_units_and_treated_outcomes_do_not_matter(name):
     data = make_panel(6, 16)
@@ -107,3 +108,26 @@ def test_bad_settings(data):
     with pytest.raises(LearnerError, match="factors=9 is more than"):
         run_panel(data, learners=[GSC(9)])
     assert (run_panel(data, learners=[FDID(most=1)]).donor_weights > 0).sum().item() == 1
+
+
+def test_factors_that_a_trial_cannot_hold_do_not_end_the_fit():
+    call = {"outcome": "womparl", "unit": "country", "treatment": "quota"}
+    assert alone(GSC(2), outside_panel("quota"), **call).att == pytest.approx(4.5916, abs=1e-3)
+    for seed in range(8):
+        res = run_panel(make_panel(12, 12, seed), learners=["gsc"], treat_time=10)
+        assert np.isfinite(res.conf_int()).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("fit", "formula", "options", "why"),
+    [
+        (run_panel, "y ~ controls + price", {}, "covariates are first taken out"),
+        (run, "y ~ controls", {}, "the paper's method trains it"),
+        (run_panel, "y ~ controls", {"treated": None, "treat_time": {"u0": 9, "u1": 11}}, "apart"),
+    ],
+)
+def test_a_result_that_is_not_the_published_one_says_so(fit, formula, options, why):
+    options = {"learners": [MC(1)], "treat_time": 11} | options
+    with pytest.warns(SynthWarning, match=f"not the published estimate of MC: .*{why}"):
+        res = fit(make_panel(5, 13), formula, **options)
+    assert "not the published estimate" in res.summary().as_text()

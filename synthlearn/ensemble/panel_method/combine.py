@@ -95,6 +95,8 @@ def _fitted(prior: Anchors, trials: Gaps, say: np.ndarray, shrinkage: float) -> 
     # Each memory enters less the longest, which takes up the rest so that the sum stays one.
     X = trials.recent[:, :-1] - trials.recent[:, -1:]  # learner by shorter memory by trial
     count = X.shape[1]
+    # A learner that fits the past exactly leaves only rounding, which must explain nothing.
+    X = X * (np.abs(X) > 1e-9 * np.abs(trials.later).max(axis=1, keepdims=True))
     gram = (X * say) @ X.transpose(0, 2, 1)
     ridge = shrinkage * np.trace(gram, axis1=1, axis2=2) / count
     gram += np.where(ridge > 0, ridge, 1)[:, None, None] * np.eye(count)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,16 @@ from synthlearn.ensemble.panel_method.adjustment import adjust
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.panel_method.combine import Ensemble, combine
 from synthlearn.ensemble.panel_method.forecasts import Forecasts, forecast, refit
+from synthlearn.ensemble.panel_method.groups import Floors, like_controls, own_past
 from synthlearn.ensemble.panel_method.rounds import Gaps, memories, play
 from synthlearn.ensemble.panel_method.stages import Group, Stage, schedule
-from synthlearn.ensemble.panel_method.trials import Trials, Worth, scales, standardised
+from synthlearn.ensemble.panel_method.trials import (
+    Trials,
+    Worth,
+    own_variances,
+    scales,
+    standardised,
+)
 from synthlearn.ensemble.panel_method.tuning import PANEL, Tuning
 from synthlearn.ensemble.predict import Predictions, Regression
 from synthlearn.ensemble.settings import Settings
@@ -24,6 +32,9 @@ from synthlearn.errors import LearnerError, SynthError
 from synthlearn.learners.imputer import Imputer
 from synthlearn.panel.panel import Panel
 
+FEWEST_TRIALS = 3  # where there is no earlier date
+NO_FLOORS = Floors()
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PanelFit(Counterfactual):
@@ -31,16 +42,21 @@ class PanelFit(Counterfactual):
     scale: float
     slopes: dict[str, float]  # on the covariates
     slope_errors: np.ndarray  # a row for each, by horizon
+    slope_sizes: dict[str, float] | None = None  # their standard errors
     tuning: Tuning = PANEL
+    floors: Floors = NO_FLOORS
+    published: Mapping[str, Imputer] | None = None  # such learners, as they were tuned
+    failures: Sequence[str] = ()  # of learners, in the trials that were left out
 
     @cached_property
     def errors(self) -> np.ndarray:
         """The trials' errors by horizon, had each had this unit's scale."""
-        return self.trials.errors * self.scale * (1 + self.tuning.optimism / self._count)
+        scale = self.scale * self.floors.factor(self.tuning)
+        return self.trials.errors * scale * self.optimism
 
     @property
     def df(self) -> float:
-        return 1 / (1 / self.tuning.tails + 1 / self._count)
+        return 1 / (1 / self.tuning.tails + 1 / self.trial_df)
 
     def se(self, contrast: np.ndarray) -> np.ndarray:
         """The t scale of a weighted sum of the gaps since treatment, or of each column's."""
@@ -54,8 +70,12 @@ class PanelFit(Counterfactual):
         return float(self.se(contrast[len(self.windows.train) :]))
 
     @property
-    def _count(self) -> float:
+    def trial_df(self) -> float:
         return self.trials.independent + self.tuning.spare_trials
+
+    @property
+    def optimism(self) -> float:
+        return 1 + self.tuning.optimism / self.trial_df
 
 
 def estimate_panel(
@@ -67,26 +87,31 @@ def estimate_panel(
 ) -> list[PanelFit]:
     """The fit of the treated units' average, then that of each of `members` by the same weights."""
     windows = whole_history(panel.timing, settings.carryover)
-    if panel.start <= MIN_TRAIN and len(panel.controls) < 3:
+    if panel.start <= MIN_TRAIN and len(panel.controls) < FEWEST_TRIALS:
         raise SynthError(
             "Three periods before treatment and fewer than three controls leave no trial to judge "
             "an error by. Add earlier data, or controls."
         )
     adjustment = adjust(panel, tuning)
-    panel, evaluated = adjustment.panel, slice(len(windows.carryover), panel.stop - panel.start)
+    panel = adjustment.panel
+    evaluated = slice(windows.evaluate.start - panel.start, panel.stop - panel.start)
     targets: list[Group] = [panel.treated, *((unit,) for unit in members)]
-    real, *earlier = schedule(panel, targets, tuned([panel], settings, tuning), tuning)
-    forecasts, gaps = _run_rounds(real, earlier, cache)
+    settings = tuned([panel], settings, tuning)
+    real, earlier, forecasts, gaps, failures = _run_rounds(
+        schedule(panel, targets, settings, tuning), cache
+    )
 
     on_trial, worth = gaps.known > 0, Worth.of(real, earlier)
     tried = gaps.where(on_trial)
     ensemble = combine(panel, tried, evaluated, worth.independent, tuning)
-    scale = scales(gaps, ensemble, tuning)
+    own = own_variances(gaps, ensemble, tuning)
+    scale = scales(gaps, own, tuning)
     trials = standardised(real, forecasts, tried, scale[on_trial], ensemble, worth)
 
-    names = [str(panel.units[unit]) for unit in real.donors]
-    return [
-        PanelFit(
+    fits, names = [], [str(panel.units[unit]) for unit in real.donors]
+    for k, (target, own_scale) in enumerate(zip(targets, scale[~on_trial], strict=True)):
+        slopes = adjustment.slopes(target)
+        fit = PanelFit(
             windows=windows,
             y=panel.mean_of(panel.outcomes, target),
             common=panel.mean_of(adjustment.part, target),
@@ -95,18 +120,28 @@ def estimate_panel(
             final=_anchored(real, forecasts.of_target(k), real.target_outcomes[:, k], ensemble),
             trials=trials,
             scale=own_scale,
-            slopes=adjustment.slopes,
-            slope_errors=adjustment.errors[:, panel.start :],
+            slopes=slopes.values,
+            slope_sizes=slopes.standard_errors,
+            slope_errors=slopes.errors[:, panel.start :],
             tuning=tuning,
+            published=_published(settings),
+            failures=failures,
         )
-        for k, (target, own_scale) in enumerate(zip(targets, scale[~on_trial], strict=True))
-    ]
+        if len(target) > 1:
+            least = like_controls(real, own[: len(real.cast)]) / (own_scale or np.inf)
+            unrest = own_past(real, fit.baseline, trials.paths[:, : panel.start])
+            fit = replace(fit, floors=Floors(least, unrest, panel.group_size))
+        fits.append(fit)
+    return fits
+
+
+def _published(settings: Settings) -> dict[str, Imputer]:
+    return {k: v for k, v in settings.ensemble.items() if isinstance(v, Imputer)}
 
 
 def tuned(panels: Sequence[Panel], settings: Settings, tuning: Tuning) -> Settings:
     """The settings with each published learner tuned once, so that its trials need not be."""
-    published = {k: v for k, v in settings.ensemble.items() if isinstance(v, Imputer)}
-    if not published:
+    if not (published := _published(settings)):
         return settings
     learners = dict(settings.ensemble)
     regressions = [Regression(adjust(p, tuning).panel, range(p.start), False) for p in panels]
@@ -121,19 +156,28 @@ def tuned(panels: Sequence[Panel], settings: Settings, tuning: Tuning) -> Settin
     return replace(settings, learners=learners)
 
 
-def _run_rounds(
-    real: Stage, earlier: list[Stage], cache: RoundCache | None
-) -> tuple[Forecasts, Gaps]:
-    """The forecasts at the real date, and the gaps of every round."""
-    rounds = cache.find(earlier) if cache else {}
-    unplayed = [stage for stage in earlier if stage not in rounds]
-    refits = refit([real, *unplayed])
-    for stage in unplayed:
-        rounds[stage] = play(stage, forecast(stage, refits))
-        if cache:
-            cache.keep(stage, rounds[stage])
+class _Played(NamedTuple):
+    real: Stage
+    earlier: list[Stage]
+    forecasts: Forecasts  # at the real date
+    gaps: Gaps  # of every round
+    failures: list[str]  # a message for each trial that a learner failed, and that is left out
+
+
+def _run_rounds(stages: list[Stage], cache: RoundCache | None) -> _Played:
+    rounds = cache.find(stages[1:]) if cache else {}
+    refits = refit([stage for stage in stages if stage not in rounds])
+    real, *earlier = filter(None, map(refits.playable, stages))
+    if refits.failures and not earlier and len(real.cast) < FEWEST_TRIALS:
+        raise next(iter(refits.failures.values()))
+    for stage in earlier:
+        if stage not in rounds:
+            rounds[stage] = play(stage, forecast(stage, refits))
+            if cache and not refits.failures:
+                cache.keep(stage, rounds[stage])
     forecasts = forecast(real, refits)
-    return forecasts, Gaps.stacked([play(real, forecasts), *(rounds[stage] for stage in earlier)])
+    gaps = Gaps.stacked([play(real, forecasts), *(rounds[stage] for stage in earlier)])
+    return _Played(real, earlier, forecasts, gaps, list(map(str, refits.failures.values())))
 
 
 def _anchored(real: Stage, raw: Predictions, y: np.ndarray, ensemble: Ensemble) -> Predictions:

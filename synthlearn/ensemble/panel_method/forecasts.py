@@ -19,7 +19,19 @@ from synthlearn.learners.registry import Learner
 from synthlearn.panel.panel import Panel
 from synthlearn.parallel import run_all
 
-Refits = Mapping[tuple[int, Group], Predictions]  # by origin, and by who is forecast
+Job = tuple[int, Group]  # an origin, and who is forecast from it
+
+
+class Refits(NamedTuple):
+    fits: Mapping[Job, Predictions]
+    failures: Mapping[Job, SynthError]  # in trials alone: the real fit's is raised
+
+    def playable(self, stage: Stage) -> Stage | None:
+        """The round without the trials that failed, or None if its target's did."""
+        if any((stage.origin, group) in self.failures for group in stage.targets):
+            return None
+        failed = [(stage.origin, group) in self.failures for group in _cast_groups(stage)]
+        return replace(stage, cast=stage.cast[~np.array(failed)]) if any(failed) else stage
 
 
 class Forecast(NamedTuple):
@@ -76,8 +88,8 @@ def _blended(stage: Stage, training: Training, blend: Blend) -> Forecast:
 
 def _refitted(stage: Stage, refits: Refits, label: str) -> Forecast:
     column = list(_not_blends(stage)).index(label)
-    controls = [refits[stage.origin, group] for group in _cast_groups(stage)]
-    treated = [refits[stage.origin, group] for group in stage.targets]
+    controls = [refits.fits[stage.origin, group] for group in _cast_groups(stage)]
+    treated = [refits.fits[stage.origin, group] for group in stage.targets]
     return Forecast(
         np.array([fit.values[:, column] for fit in (*controls, *treated)]),
         [fit.slopes.get(label) for fit in treated],
@@ -89,12 +101,16 @@ def refit(stages: Sequence[Stage]) -> Refits:
     """The fits that these rounds of one analysis need, as one batch for the workers."""
     first = stages[0]
     if not (learners := _not_blends(first)):
-        return {}
+        return Refits({}, {})
     # Targets go first, so that a learner which cannot work at all is not blamed on a trial.
     jobs = [(s.origin, group) for s in stages for group in (*s.targets, *_cast_groups(s))]
     jobs, shared = list(dict.fromkeys(jobs)), (first.panel, learners, first.settings.seed)
     fits = run_all(_fit, shared, jobs, "Trials", first.settings.workers)
-    return dict(zip(jobs, fits, strict=True))
+    found = list(zip(jobs, fits, strict=True))
+    return Refits(
+        {job: fit for job, fit in found if isinstance(fit, Predictions)},
+        {job: fit for job, fit in found if isinstance(fit, SynthError)},
+    )
 
 
 def _not_blends(stage: Stage) -> dict[str, Learner]:
@@ -105,7 +121,7 @@ def _cast_groups(stage: Stage) -> list[Group]:
     return [(unit,) for unit in stage.donors[stage.cast].tolist()]
 
 
-def _fit(shared: tuple[Panel, Mapping[str, Learner], int], job: tuple[int, Group]) -> Predictions:
+def _fit(shared: tuple[Panel, Mapping[str, Learner], int], job: Job) -> Predictions | SynthError:
     (panel, learners, seed), (origin, group) = shared, job
     real = origin == panel.start and set(group) <= set(panel.treated)
     trial = replace(panel.placebo(group), start=origin, end=origin + panel.stop - panel.start)
@@ -116,4 +132,4 @@ def _fit(shared: tuple[Panel, Mapping[str, Learner], int], job: tuple[int, Group
     except SynthError as error:
         if real:
             raise
-        raise type(error)(f"In a trial from {panel.calendar.name(origin)}: {error}") from error
+        return type(error)(f"In a trial from {panel.calendar.name(origin)}: {error}")

@@ -49,12 +49,16 @@ class Trials:
     paths: np.ndarray  # the gaps in every period, of those at the real date
 
 
-def scales(gaps: Gaps, ensemble: Ensemble, tuning: Tuning) -> np.ndarray:
-    """The size of error to expect of each unit, up to a factor that the trials supply."""
+def own_variances(gaps: Gaps, ensemble: Ensemble, tuning: Tuning) -> np.ndarray:
+    """The part of each unit's squared scale that its own forecasts and past supply."""
     weights, errors = ensemble.weights, ensemble.anchors.att_errors(gaps)
     disagreement = weights @ (errors - weights @ errors) ** 2  # any outcome cancels out of it
     changes = np.maximum(weights @ (weights @ gaps.changes), 0)
-    own = tuning.disagreement * disagreement + changes + gaps.yardstick
+    return tuning.disagreement * disagreement + changes + gaps.yardstick
+
+
+def scales(gaps: Gaps, own: np.ndarray, tuning: Tuning) -> np.ndarray:
+    """The size of error to expect of each unit, up to a factor that the trials supply."""
     typical = np.zeros(len(own))
     for members in gaps.by_round().values():
         if (controls := members & (gaps.unit != TREATED)).any():

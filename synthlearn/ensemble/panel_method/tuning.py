@@ -21,6 +21,9 @@ class Tuning:
 
     # Covariates' slopes are fitted to x[t] - carry * x[t-1], so that trends do not decide them.
     carry: float = CARRY
+    # Units get slopes of their own only if these differ by this many standard errors more than
+    # chance would have it, over all units or in one. Otherwise the common slope is the sharper.
+    slopes_differ: float = 3.5
 
     # Trials cost little where they share one decomposition, and a whole fit each where they do not.
     shared_work: Workload = Workload(100, 40, 6)
@@ -76,6 +79,24 @@ class Tuning:
     # freedom. The mean of that |t| turns a mean absolute error into its scale.
     tails: float = 5
     mean_size: float = 0.949
+
+    # In a history this short, a group that is quieter than controls of its members' size owes all
+    # of that to luck. In a longer one, luck's share of the variance falls in proportion.
+    lucky_periods: float = 30
+    # A group's past holds few windows that do not overlap, and a quiet draw of them costs more
+    # coverage than a wild one gives back. So their error counts this many times.
+    past_margin: float = 1.2
+    # They decide more in a larger group, where less of the error is the members' own: half, at this
+    # size. More origins than `past_windows` would overlap too much to add anything.
+    half_shared: float = 5
+    past_windows: int = 60
+
+    # In a sum over cohorts a trial counts by its squared scale, so that the luck in those scales
+    # cancels. It counts as at most this many times the median scale, lest a few large units decide.
+    largest_scale: float = 2
+    # The correlation that cohorts' past shows is noisy. It replaces what sharing controls implies
+    # only if it adds this many of its standard errors to the variance: a one-sided test at 5%.
+    surely_correlated: float = 1.65
 
 
 PANEL = Tuning()

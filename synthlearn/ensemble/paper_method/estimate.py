@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from synthlearn.ensemble.baseline import Baseline
 from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.ensemble.paper_method.weights import Scheme, default_eta
 from synthlearn.ensemble.predict import Predictions, Regression
@@ -43,6 +44,11 @@ class Fit(Counterfactual):
     def reference(self) -> Sequence[int]:
         """The periods whose mean gap the effect is measured from."""
         return self.bias_rows or self.windows.weight
+
+    @property
+    def baseline(self) -> Baseline:
+        used = np.isin(self.windows.weight, self.reference)
+        return Baseline(self.windows.weight, self.held_out_gaps, used / used.sum())
 
     @property
     def mismatch(self) -> float:

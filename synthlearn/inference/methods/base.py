@@ -26,6 +26,7 @@ class Fitted(Protocol):
     settings: Settings
     fit: Any  # of the kind that the method's own estimator makes
     placebos: Placebos | None
+    placebo_failure: str
 
     def require_placebos(self, checks_only: bool = False) -> Placebos: ...
 
@@ -144,10 +145,33 @@ class Inference(ABC):
         """The panel after any adjustment for covariates, which the checks should read too."""
         return panel
 
-    def covariate_concern(
+    def as_fitted(self, case: Fitted) -> Settings:
+        """The case's settings, with whatever `tuned` chose."""
+        return case.settings
+
+    def partly_adjusted(
+        self, cases: Sequence[Fitted], shares: np.ndarray, se: float
+    ) -> dict[str, Concern]:
+        """The covariates that move at treatment, and that it does not adjust for in full."""
+        return {}
+
+    def pooled_concern(
         self, cases: Sequence[Fitted], shares: np.ndarray, se: float
     ) -> Concern | None:
+        """A check of its own assumptions that reads all the cases together."""
         return None
+
+    def pooled_facts(self, cases: Sequence[Fitted], shares: np.ndarray) -> list[list[str]]:
+        """The summary's rows for several cases together."""
+        return []
+
+    def caveats(self, cases: Sequence[Fitted]) -> list[str]:
+        """On the trials or checks that a learner failed, and that were left out."""
+        return []
+
+    @abstractmethod
+    def unlike_published(self, cases: Sequence[Fitted]) -> str | None:
+        """Why a lone published learner does not give its published estimate here."""
 
     def advice(self, case: Fitted) -> str:
         """What to do when a check fails that has no remedy of its own."""

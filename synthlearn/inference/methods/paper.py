@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from synthlearn.diagnostics import calibration
 from synthlearn.diagnostics.concern import Concern
-from synthlearn.diagnostics.covariates import idle_covariates, unadjusted
+from synthlearn.diagnostics.covariates import idle_covariates, partly_adjusted
 from synthlearn.diagnostics.peers import error_growth
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.paper_method.estimate import Fit, estimate
@@ -55,8 +55,13 @@ class PaperInference(Inference):
         wanted, panel = case.settings.placebo, case.panel
         if wanted == "auto" and not self.needs_placebos:
             wanted = len(panel.controls) >= max(AUTO_FEWEST, len(panel.treated) + 1)
-        if wanted:
-            case.require_placebos(checks_only=not self.needs_placebos)
+        try:
+            if wanted:
+                case.require_placebos(checks_only=not self.needs_placebos)
+        except SynthError as error:
+            if self.needs_placebos or case.settings.placebo is True:
+                raise
+            case.placebo_failure = str(error)
 
     def check(self, panel: Panel, windows: Windows, settings: Settings) -> list[str]:
         Resampling.of(settings).length(len(windows.pool))
@@ -88,10 +93,27 @@ class PaperInference(Inference):
     def concerns(self, case: Fitted) -> list[Concern | None]:
         return [calibration.unsteady_gaps(case.fit)]
 
-    def covariate_concern(
+    def partly_adjusted(
         self, cases: Sequence[Fitted], shares: np.ndarray, se: float
-    ) -> Concern | None:
-        return unadjusted([(case.panel, case.fit) for case in cases], shares, cases[0].settings, se)
+    ) -> dict[str, Concern]:
+        fits = [(case.panel, case.fit) for case in cases]
+        return partly_adjusted(fits, shares, cases[0].settings, se)
+
+    def caveats(self, cases: Sequence[Fitted]) -> list[str]:
+        failures = [case.placebo_failure for case in cases if case.placebo_failure]
+        return [
+            f"The placebos, which only check the test, were left out. {f}" for f in failures[:1]
+        ]
+
+    def unlike_published(self, cases: Sequence[Fitted]) -> str | None:
+        settings = cases[0].settings
+        if len(cases) > 1:
+            return "the paper's method fits each adopter alone. For that, use method='panel'"
+        if not settings.refit or settings.time_effects or cases[0].fit.fold_effects is not None:
+            return "the paper's method trains it in its own way. For that, use method='panel'"
+        if cases[0].panel.covariates:
+            return "it does not read the covariates as its authors' software does"
+        return None
 
     def evidence(self, case: Fitted) -> Evidence:
         return Evidence(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,6 +12,7 @@ from scipy.special import stdtrit
 from synthlearn.diagnostics import calibration
 from synthlearn.diagnostics.concern import Concern
 from synthlearn.diagnostics.outlier import wild_period
+from synthlearn.diagnostics.proportions import out_of_proportion
 from synthlearn.ensemble.panel_method.adjustment import adjust
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.panel_method.estimate import PanelFit, estimate_panel, tuned
@@ -26,10 +29,11 @@ from synthlearn.inference.results import (
     rank_test,
     ratio,
 )
-from synthlearn.panel.panel import Panel, Timing
+from synthlearn.panel.panel import Covariate, Panel, Timing
 
 PAPERS_OWN = ["weights", "eta", "split", "time_effects", "bias", "refit", "inference", "n_boot"]
 PAPERS_OWN += ["block_length", "bootstrap", "placebo", "folds"]
+MOST_SLOPES = 20  # in a summary; dummies can run to hundreds
 
 
 class TrialInference(Inference):
@@ -67,8 +71,10 @@ class TrialInference(Inference):
         return tuned(panels, settings, self.tuning)
 
     def check(self, panel: Panel, windows: Windows, settings: Settings) -> list[str]:
-        slopes = adjust(panel, self.tuning).slopes
-        if idle := [c.name for c in panel.covariates if c.name not in slopes]:
+        slopes = adjust(panel, self.tuning).slopes(panel.treated).values
+        # One that was dropped for its holes has a note already.
+        whole = [c.name for c in panel.covariates if _complete(c, panel)]
+        if idle := [name for name in whole if name not in slopes]:
             return [
                 f"The untreated data give no slope for {listing(idle)}, which never changes there "
                 "or changes alike for all units, so it plays no part. Leave it out."
@@ -118,6 +124,39 @@ class TrialInference(Inference):
             wild_period(panel, fit.gaps, times, self.rough_se(case)),
         ]
 
+    def pooled_concern(
+        self, cases: Sequence[Fitted], shares: np.ndarray, se: float
+    ) -> Concern | None:
+        labels = list(cases[0].settings.ensemble)
+        each = [
+            (self.seen_by_learners(c.panel), c.fit, c.fit.blended(c.fit.final.slopes, labels))
+            for c in cases
+        ]
+        return out_of_proportion(each, shares, se)
+
+    def caveats(self, cases: Sequence[Fitted]) -> list[str]:
+        if not (failures := [failure for case in cases for failure in case.fit.failures]):
+            return []
+        return [
+            f"A learner failed in {plural(len(failures), 'trial')}, so the weights and the "
+            f"interval rest on the others. {failures[0]}"
+        ]
+
+    def unlike_published(self, cases: Sequence[Fitted]) -> str | None:
+        (learner,) = cases[0].settings.ensemble.values()
+        if len(cases) > 1 and not getattr(learner, "by_cohort", True):
+            return "each cohort is fitted apart, where its authors fit all adopters at once"
+        if cases[0].panel.covariates:
+            return (
+                "the covariates are first taken out by our regression, not by its authors' method"
+            )
+        return None
+
+    def as_fitted(self, case: Fitted) -> Settings:
+        return replace(
+            case.settings, learners={**case.settings.ensemble, **(case.fit.published or {})}
+        )
+
     def seen_by_learners(self, panel: Panel) -> Panel:
         return adjust(panel, self.tuning).panel
 
@@ -138,8 +177,7 @@ class TrialInference(Inference):
 
     def facts(self, case: Fitted) -> list[list[str]]:
         fit, labels = case.fit, list(case.settings.ensemble)
-        slopes = [f"{name} {slope:.4g}" for name, slope in fit.slopes.items()]
-        rows = [["Slopes", listing(slopes)]] if slopes else []
+        rows = self.pooled_facts([case], np.ones(1))
         kinds = {
             "Unit": (fit.final.slopes, lambda j: fit.columns[j]),
             "Time": (fit.final.time_weights, case.panel.calendar.name),
@@ -151,11 +189,29 @@ class TrialInference(Inference):
                 rows.append([f"{kind} weights", "largest: " + ", ".join(shown)])
         return rows
 
+    def pooled_facts(self, cases: Sequence[Fitted], shares: np.ndarray) -> list[list[str]]:
+        slopes = []
+        for name in dict.fromkeys(name for case in cases for name in case.fit.slopes):
+            has = [name in case.fit.slopes for case in cases]
+            fits = [case.fit for case in compress(cases, has)]
+            found = [(fit.slopes[name], (fit.slope_sizes or {}).get(name, np.nan)) for fit in fits]
+            # Cohorts' slopes come from much the same cells, so their errors do not average out.
+            slope, error = np.average(found, axis=0, weights=shares[has])
+            slopes.append(
+                f"{name} {slope:.4g}" + ("" if np.isnan(error) else f" (s.e. {error:.2g})")
+            )
+        return [["Slopes", listing(slopes, MOST_SLOPES)]] if slopes else []
+
     def options(self, settings: Settings) -> dict[str, str]:
         return {"Method": self.method}
 
     def placebo_gaps(self, case: Fitted) -> np.ndarray | None:
         return case.fit.trials.paths if len(case.fit.trials.paths) else None
+
+
+def _complete(covariate: Covariate, panel: Panel) -> bool:
+    columns = (0,) if covariate.scope == "common" else panel.treated
+    return bool(np.isfinite(covariate.values[0, columns]).all())
 
 
 def _count(fit: PanelFit) -> int:

@@ -1,7 +1,8 @@
 """Pooling under the panel method. The units with one date are a case, and share their trials.
 
 A case's error is that of its average, so whatever its members share is in it. Cases' errors are
-then added with the correlation that leaning on the same controls gives them.
+then added with the correlation that leaning on the same controls gives them. The more of them
+there are, the nearer the sum is to normal, and the more the luck in their scales cancels.
 """
 
 from __future__ import annotations
@@ -12,6 +13,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from synthlearn.ensemble.panel_method.groups import Floors
+from synthlearn.ensemble.panel_method.sums import Term, before_date, since_date
+from synthlearn.inference.methods.base import Fitted
 from synthlearn.inference.pooling.base import Part, Pool, mean_gap
 from synthlearn.inference.results import StudentInterval
 
@@ -20,11 +24,21 @@ class Correlated(Pool):
     name = "trials"
 
     def over(self, parts: Sequence[Part]) -> StudentInterval:
-        own = {id(part.case): part.share * _se(part) for part in parts}
-        errors = np.array([own.get(id(case), 0.0) for case in self.cases])
-        variance = max(errors @ correlation @ errors for correlation in self._correlations)
-        df = sum(part.share * part.case.fit.df for part in parts)
-        return StudentInterval(mean_gap(parts), float(np.sqrt(variance)), float(df))
+        fits, shares = [part.case.fit for part in parts], np.array([part.share for part in parts])
+        terms, tuning = [_term(part) for part in parts], fits[0].tuning
+        alone = shares * [term.alone for term in terms] / _scale_of_t(tuning.tails)
+        among_many = shares * [term.among_many for term in terms]
+        relative = alone / alone.max() if alone.any() else shares
+        count = np.sum(relative**2) ** 2 / np.sum(relative**4)  # of the cases that matter
+        errors = alone / count + among_many * (1 - 1 / count)
+
+        floors = Floors(*shares @ np.array([fit.floors for fit in fits]))
+        spread = np.sqrt(self._variance(parts, terms, errors)) * floors.factor(tuning, count)
+        tails = tuning.tails * count
+        # The cases' slopes come from much the same cells, so their errors add up in full.
+        se = np.hypot(spread * _scale_of_t(tails), shares @ [term.slopes for term in terms])
+        df = 1 / (1 / tails + shares @ [1 / fit.trial_df for fit in fits])
+        return StudentInterval(mean_gap(parts), float(se), float(df))
 
     def describe(self) -> str:
         return "trials on the controls at each cohort's date, and at earlier ones"
@@ -35,26 +49,64 @@ class Correlated(Pool):
             "noise. They hold if nothing else hit the adopters at the same time."
         )
 
+    def _variance(self, parts: Sequence[Part], terms: Sequence[Term], errors: np.ndarray) -> float:
+        cases = [part.case for part in parts]
+        implied = shared_controls(cases)
+
+        def variance(correlation: np.ndarray) -> float:
+            return float(errors @ np.where(np.eye(len(errors)), 1, correlation) @ errors)
+
+        places = [self.cases.index(case) for case in cases]
+        seen = variance(self._past_correlation[np.ix_(places, places)])
+        chance = np.sqrt(2 / min(case.panel.start for case in cases))  # the error of a variance
+        if seen > variance(implied) * (1 + cases[0].fit.tuning.surely_correlated * chance):
+            return seen
+        return variance(implied * _overlap(parts, terms))
+
     @cached_property
-    def _correlations(self) -> tuple[np.ndarray, np.ndarray]:
-        """What independent units would give, and what the gaps before adoption show."""
-        controls = np.array([len(case.panel.controls) for case in self.cases])
-        sizes = np.array([case.panel.group_size for case in self.cases])
-        shared = np.sqrt(sizes / (sizes + controls))  # the controls' part of a case's error
-        implied = np.outer(shared, shared)
-        before = [
-            pd.Series(c.fit.gaps, c.panel.calendar.keys).iloc[: c.panel.start] for c in self.cases
-        ]
-        changes = pd.concat([gaps.diff() for gaps in before], axis=1, sort=False).fillna(0).values
-        squares = (changes**2).T @ (changes != 0)  # of each case, where the other has periods too
-        seen = changes.T @ changes / np.where(squares > 0, np.sqrt(squares * squares.T), np.inf)
-        np.fill_diagonal(implied, 1)
-        np.fill_diagonal(seen, 1)
-        return implied, seen
+    def _past_correlation(self) -> np.ndarray:
+        """Over a lag that lets slow shocks show."""
+        parts = 2 * self.cases[0].fit.tuning.history_parts
+        lag = max(1, min(case.panel.start for case in self.cases) // parts)
+        return past_correlation(self.cases, lag)
 
 
-def _se(part: Part) -> float:
-    fit, start = part.case.fit, part.case.panel.start
-    if part.rows[0] < start:  # no trial reaches back before its origin
-        return float(fit.gaps[:start].std(ddof=1))
-    return fit.mean_se(part.rows)
+def shared_controls(cases: Sequence[Fitted]) -> np.ndarray:
+    """The correlation of the cases' errors, were all units independent."""
+    controls = np.array([len(case.panel.controls) for case in cases])
+    sizes = np.array([case.panel.group_size for case in cases])
+    shared = np.sqrt(sizes / (sizes + controls))  # the controls' part of a case's error
+    return np.outer(shared, shared)
+
+
+def past_correlation(cases: Sequence[Fitted], lag: int) -> np.ndarray:
+    """Of the gaps' changes before adoption."""
+    before = [pd.Series(c.fit.gaps, c.panel.calendar.keys).iloc[: c.panel.start] for c in cases]
+    changes = pd.concat([gaps.diff(lag) for gaps in before], axis=1, sort=False)
+    return _correlation(changes.fillna(0).to_numpy())
+
+
+def _term(part: Part) -> Term:
+    early = part.rows[0] < part.case.panel.start
+    return (before_date if early else since_date)(part.case.fit, part.rows)
+
+
+def _scale_of_t(df: float) -> float:
+    """With a standard deviation of one."""
+    return float(np.sqrt((df - 2) / df))
+
+
+def _overlap(parts: Sequence[Part], terms: Sequence[Term]) -> np.ndarray:
+    """How far one control's errors agree from case to case. Without evidence, in full."""
+    z = np.zeros((len(parts[0].case.panel.units), len(parts)))
+    for column, part, term in zip(z.T, parts, terms, strict=True):
+        column[part.case.fit.trials.units[: len(term.controls)]] = term.controls
+    both, spare = (z != 0).T @ (1.0 * (z != 0)), parts[0].case.fit.tuning.spare_trials
+    return (both * np.maximum(_correlation(z), 0) + spare) / (both + spare)
+
+
+def _correlation(columns: np.ndarray) -> np.ndarray:
+    """About zero, and for each pair over the rows in which neither is zero."""
+    columns = columns / (np.abs(columns).max() or 1.0)
+    squares = (columns**2).T @ (columns != 0)
+    return columns.T @ columns / np.where(squares > 0, np.sqrt(squares * squares.T), np.inf)

@@ -28,6 +28,7 @@ from synthlearn.report.results import SynthResults
 from synthlearn.report.staggered import StaggeredResults
 
 FORMAT_VERSION = 1
+REVISION = 1  # of the estimates: raise it when a correction moves an ATT
 FORMATS = ("text", "latex", "html", "markdown", "csv")
 _LEVELS = np.append(np.arange(50, 100) / 100, [0.995, 0.999])
 
@@ -148,6 +149,7 @@ def _estimate(res: Estimate, alpha: float, brief: bool) -> dict[str, Any]:
         "outcome": analysis.panel.outcome,
         "method": res.method,
         "inference": analysis.pool.name,
+        "revision": REVISION,
         "seed": analysis.settings.seed,
         "att": res.att,
         "std_error": res.bse["ATT"],
@@ -162,6 +164,7 @@ def _estimate(res: Estimate, alpha: float, brief: bool) -> dict[str, Any]:
         "effect_table": _table("effect", effects.index, effects),
         "alternative": analysis.settings.alternative,
         "total_effect": pd.Series(summed(res).with_bounds(alpha), BOUNDED),
+        "total_warning": summed(res).caveat,
     }
 
 

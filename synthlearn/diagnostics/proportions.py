@@ -1,0 +1,54 @@
+"""Units that rise or fall in proportion to their size, which a model of differences misses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from synthlearn.diagnostics.concern import Concern
+from synthlearn.ensemble.counterfactual import Counterfactual
+from synthlearn.panel.panel import Panel
+
+FEWEST_CONTROLS = 5
+NEW = 1.5  # standard deviations of the market's past; the blend has learnt to follow smaller moves
+CLEARLY = 0.75  # a common share must leave at most this much of what a common amount leaves
+LARGE = 1.0  # standard errors: the bias is only inferred, so it must be twice a material one
+
+
+def out_of_proportion(
+    cases: Sequence[tuple[Panel, Counterfactual, np.ndarray | None]], shares: np.ndarray, se: float
+) -> Concern | None:
+    """Each case comes with its weights on the controls, if it has any."""
+    panel = cases[0][0]
+    if panel.log_base is not None:
+        return None
+    growth, bias = shares @ np.array([_missed(*case) for case in cases])
+    if abs(bias) <= LARGE * se:
+        return None
+    history = panel.outcomes[: panel.start, panel.treated]
+    log = "log" if min(history.min(), panel.control_outcomes.min()) > 0 else "log1p"
+    return Concern(
+        f"the controls {'rise' if growth > 0 else 'fall'} in proportion to their size, by "
+        f"{abs(growth):.0%}, and their blend is not of the treated size, which adds about "
+        f"{bias:+.3g} to the ATT",
+        f"Analyse {log}({panel.outcome})",
+    )
+
+
+def _missed(panel: Panel, fit: Counterfactual, weights: np.ndarray | None) -> tuple[float, float]:
+    """The controls' common growth, and what it makes of the blend's shortfall in size."""
+    controls = panel.outcomes[:, panel.ordered_controls(fit.windows.train)]
+    history, times = panel.outcomes[: panel.start, panel.treated], fit.baseline.weights
+    if weights is None or len(weights) < FEWEST_CONTROLS or min(controls.min(), history.min()) < 0:
+        return 0, 0
+    sizes = times @ controls[: panel.start]
+    changes = controls[fit.windows.evaluate].mean(axis=0) - sizes
+    growth = np.median(changes / np.where(sizes > 0, sizes, np.inf))
+    market = controls[: panel.start].mean(axis=1)
+    if abs(growth) * (times @ market) <= NEW * market.std():
+        return 0, 0
+    by_share, by_amount = changes - growth * sizes, changes - np.median(changes)
+    if np.median(np.abs(by_share)) >= CLEARLY * np.median(np.abs(by_amount)):
+        return 0, 0
+    return growth, growth * (times @ panel.y[: panel.start] - weights @ sizes)

@@ -1,0 +1,57 @@
+"""What a cohort adds to the error of a sum over cohorts, after its date or before it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from synthlearn.ensemble.panel_method.estimate import PanelFit
+
+
+class Term(NamedTuple):
+    """The error of its mean gap over some periods."""
+
+    alone: float  # the t scale, with neither floors nor slopes
+    among_many: float  # its standard deviation, without the allowance for luck in its own scale
+    slopes: float  # the standard deviation that they add
+    controls: np.ndarray  # the cast controls' standardised errors in those periods
+
+
+def since_date(fit: PanelFit, rows: Sequence[int]) -> Term:
+    trials, horizons = fit.trials, np.array(rows) - len(fit.windows.train)
+    z = trials.errors[:, horizons].mean(axis=1)
+    alone, among_many = _spreads(z, trials.shares, trials.scales, fit)
+    slopes = float(np.linalg.norm(fit.slope_errors[:, horizons].mean(axis=1)))
+    return Term(fit.scale * alone, fit.scale * among_many, slopes, z[: len(trials.paths)])
+
+
+def before_date(fit: PanelFit, rows: Sequence[int]) -> Term:
+    """From the controls' gaps there, for the noise in each one's changes.
+
+    A trend, which the band should show, leaves changes all but alone.
+    """
+    start = len(fit.windows.train)
+    past = fit.trials.paths[:, :start]
+    noise, own = np.diff(past).std(axis=1), np.diff(fit.gaps[:start]).std()
+    if not noise.any():  # no control has a peer
+        spread = float(fit.gaps[:start].std(ddof=1))
+        return Term(spread, spread, 0.0, np.zeros(len(past)))
+    z = past / np.where(noise > 0, noise, np.inf)[:, None]
+    # The other periods count as earlier trials do, and decide where controls are few.
+    every = np.column_stack([z[:, rows].mean(axis=1), z])
+    worth = np.append(len(past) - 1, np.full(start, fit.tuning.earlier_worth / start))
+    shares = np.tile(worth / worth.sum() / len(past), len(past))
+    alone, among_many = _spreads(every.ravel(), shares, noise.repeat(1 + start), fit)
+    return Term(own * alone, own * among_many, 0.0, every[:, 0])
+
+
+def _spreads(
+    z: np.ndarray, shares: np.ndarray, scales: np.ndarray, fit: PanelFit
+) -> tuple[float, float]:
+    tuning = fit.tuning
+    typical = np.median(scales) or scales.max() or 1.0
+    say = shares * np.minimum(scales / typical, tuning.largest_scale) ** 2
+    alone = fit.optimism * shares @ np.abs(z) / tuning.mean_size
+    return float(alone), float(np.sqrt(say @ z**2 / (say.sum() or 1.0)))

@@ -1,0 +1,52 @@
+"""What the planners share: the untreated history, its windows, and the checks of it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from synthlearn.analysis.case import Case
+from synthlearn.analysis.concerns import drift
+from synthlearn.diagnostics.calibration import degenerate_controls
+from synthlearn.diagnostics.concern import warning_text
+from synthlearn.ensemble.settings import Settings
+from synthlearn.errors import listing
+from synthlearn.panel.panel import Panel
+from synthlearn.panel.source import Source
+from synthlearn.parallel import one_thread
+
+
+def untreated_rows(source: Source, settings: Settings) -> tuple[np.ndarray, list[str]]:
+    """The periods that no treatment can touch, less those that missing='drop' skips."""
+    end = min(source.starts.values())
+    rows = np.arange(end - settings.anticipation if end < len(source.calendar) else end)
+    known = source.observed(with_lags=True)[rows][:, list(source.starts)].all(axis=1)
+    if settings.missing != "drop" or known.all():
+        return rows, []
+    skipped = listing([source.calendar.name(row) for row in rows[~known]])
+    return rows[known], [f"Skipped the periods in which a treated unit has no data: {skipped}."]
+
+
+def window(panel: Panel, start: int, duration: int, settings: Settings) -> Panel:
+    """The panel of an experiment that had run in those periods."""
+    panel = replace(panel.head(start + duration), start=start, end=None, adopted=None)
+    return panel.anticipating(settings.anticipation) if settings.anticipation else panel
+
+
+def doubts(latest: Case, subject: str) -> str | None:
+    """From those checks of the read-out that need only its history."""
+    with one_thread():
+        found = [drift([latest]), degenerate_controls(latest.panel)]
+    # Before an experiment there is a better remedy for drift than any option.
+    found[0] = found[0] and found[0]._replace(advice="Treat other units, or add controls like them")
+    return warning_text(subject, found, "")
+
+
+def on_percentages(panel: Panel) -> list[str]:
+    if not panel.transformed:
+        return []
+    return [
+        f"These percentages are not of the quantity behind the outcome, since {panel.transformed}. "
+        "Plan on that quantity."
+    ]
