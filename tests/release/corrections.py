@@ -5,6 +5,7 @@ that record must still equal its right value: the one in `pinned.json` if the la
 wrong, and otherwise the latest release's own, computed beside it with the same libraries.
 """
 
+import re
 from typing import NamedTuple
 
 RELEASES = ["3d6f1df", "ef4a070"]  # oldest first; each has a program_<release>.py
@@ -21,6 +22,12 @@ BOOTSTRAP = (
     "default|learners|least squares|equal|blocks|terms|patsy|drop|interpolate|wide|arrays|model"
 )
 INTERVAL = r"bse|tvalues|pvalues|conf_int|effect_table|summary\..*"
+
+# Under the panel method: all that rests on the standard error.
+TRIALS = (
+    rf"{INTERVAL}|total_effect|return_on|cumulative|describe\..*|report\..*"
+    r"|pvalue|critical_values|(joint )?bands|test|event_study"
+)
 
 CORRECTIONS = [
     Correction(
@@ -51,4 +58,38 @@ CORRECTIONS = [
         "A staggered estimate came from the units' fits, and its error from the cohorts'.",
         pickles_keep=False,
     ),
+    Correction(
+        "ef4a070",
+        rf"(group|weighted logs|many controls): ({TRIALS})"
+        r"|(power|design|design on a budget): (table|mde|mde_range|summary\..*)",
+        "A group's error left out a slow shock that its members share, and luck in their past.",
+    ),
+    Correction(
+        "ef4a070",
+        r"(design|design on a budget): (table|summary\..*)",
+        "A design's mde had no margin for the luck in being the best of those assessed.",
+    ),
+    Correction(
+        "ef4a070",
+        rf"(staggered( logs| ends| sdid)?|subgroup|unbalanced|everyone|many adopters): ({TRIALS})"
+        r"|compare\..*",
+        "A sum over cohorts kept each one's heavy tails, and earlier bands widened with a trend.",
+    ),
+    Correction(
+        "ef4a070",
+        rf"covariates: ({TRIALS})|staggered logs: (unit_table|units)",
+        "The slopes' error counted moves that shared series explain, and was a cohort's for each "
+        "of its units.",
+    ),
+    Correction(
+        "ef4a070",
+        r"(terms|wide|(weighted|staggered|paper's) logs): "
+        r"(total_effect|return_on|summary\..*|describe\..*)",
+        "The total of a log outcome took the exponential of a mean log for the mean.",
+        pickles_keep=False,
+    ),
 ]
+
+
+def corrected(name, corrections):
+    return any(re.fullmatch(correction.records, name) for correction in corrections)

@@ -13,6 +13,9 @@ from corrections import RELEASES
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 LATEST = RELEASES[-1]
+# Each release's program, with every release that can run it.
+PAIRS = [(program, release) for k, program in enumerate(RELEASES) for release in RELEASES[k:]]
+STATES = ["fresh", "used"]  # of a pickled result: before and after it computed anything on demand
 CLOSE = {"rtol": 1e-7, "atol": 1e-9, "equal_nan": True}
 
 
@@ -40,8 +43,9 @@ def record(program, tree, out, stored=None):
     return found
 
 
-def pinned(program):
-    return json.loads((HERE / "pinned.json").read_text(encoding="utf-8")).get(program, {})
+def pinned(*key):
+    """A program's right values. With a release and a state, those of what it pickled."""
+    return json.loads((HERE / "pinned.json").read_text(encoding="utf-8")).get(" ".join(key), {})
 
 
 def same(name, old, new):

@@ -9,6 +9,7 @@ set.seed(1)
 d <- expand.grid(t = 1:30, u = letters[1:12])
 d$price <- runif(nrow(d))
 d$y <- 20 + rnorm(30)[d$t] + rnorm(nrow(d))
+d$sloped <- d$y + 3 * as.integer(d$u) * d$price
 d$trend <- sin(2 * as.integer(d$u)) * d$t
 on_d <- function(run, formula = y ~ controls, ...) run(formula, d, unit = "u", time = "t", ...)
 panel <- function(...) on_d(synth_test, method = "panel", ...)
@@ -21,7 +22,15 @@ fits <- list(
   paper = on_d(synth_test, treated = "a", treat_time = 24, learners = c("did", "sc"), n_boot = 99),
   papers = on_d(synth_test, treat_time = dates, learners = "sc", n_boot = 99)
 )
-sdid <- panel(I(y + trend) ~ controls, treat_time = dates, learners = "sdid")
+d$hour <- as.POSIXct("2020-01-01", "UTC") + 6 * 3600 * d$t
+moved <- list(
+  sdid = panel(I(y + trend) ~ controls, treat_time = dates, learners = "sdid"),
+  slopes = panel(sloped ~ controls + price, treated = "a", treat_time = 24),
+  day = synth_test(
+    y ~ controls, d, unit = "u", time = "hour", treated = "a", treat_time = "2020-01-06",
+    end_time = "2020-01-07", method = "panel"
+  )
+)
 plans <- list(
   design = on_d(synth_design, size = 2, duration = 4),
   power = on_d(synth_power, treated = "a", duration = 4, effects = 2, method = "panel")
@@ -40,32 +49,52 @@ further <- function(fits) {
 
 if (mode == "save") {
   asked <- suppressWarnings(further(fits))
-  saveRDS(list(fits = fits, sdid = sdid, plans = plans, further = asked), file)
+  saveRDS(list(fits = fits, moved = moved, plans = plans, further = asked), file)
   quit()
 }
 
 # Every number that was stored is in the new object, under the same name. Figures may be redrawn.
-holds <- function(old, new) {
-  if (!is.list(old)) return(!is.numeric(old) || isTRUE(all.equal(old, new, tolerance = 1e-7)))
+holds <- function(old, new) length(changed(old, new)) == 0
+changed <- function(old, new, path = NULL) {
+  if (!is.list(old)) {
+    same <- !is.numeric(old) || isTRUE(all.equal(old, new, tolerance = 1e-7))
+    return(if (!same) paste(path, collapse = "$"))
+  }
   parts <- if (is.null(names(old))) seq_along(old) else setdiff(names(old), c("charts", "inputs"))
-  all(vapply(parts, function(part) holds(old[[part]], new[[part]]), TRUE))
+  unlist(lapply(parts, function(part) changed(old[[part]], new[[part]], c(path, part))))
 }
 
 stored <- readRDS(file)
+repeated <- further(stored$fits)
+
+# Exactly these were corrected (see corrections.py), and a repeated fit gives the right ones.
+corrected <- c(
+  "fits$group$total_effect", "plans$design$table$share", "plans$design$table$mde",
+  paste0("fits$staggered$", c(
+    "std_error", "t_value", "att_pvalue", "df.residual", "intervals$lower", "effect_table$lower",
+    "total_effect", "cumulative$lower", "event_study$lower", "event_study$upper"
+  )),
+  paste0("further$1$", c("group$1", "staggered$1", "staggered$3$lower"))
+)
+now <- list(fits = fits, plans = plans, further = repeated)
 stopifnot(
-  holds(stored$fits, fits), holds(stored$plans, plans), holds(stored$further, further(stored$fits))
+  setequal(changed(stored[names(now)], now), corrected),
+  holds(lapply(fits, total_effect, 0.8), lapply(repeated[[1]], `[[`, 1))
 )
 
-# This one's ATT was corrected. It still answers, with the right numbers and a word on why.
-said <- tryCatch(total_effect(stored$sdid, 0.8), synth_warning = conditionMessage)
-stopifnot(
-  abs(stored$sdid$att - sdid$att) > 0.01, grepl("has been corrected", said),
-  all.equal(suppressWarnings(total_effect(stored$sdid, 0.8)), total_effect(sdid, 0.8)),
-  holds(stored$sdid$units, sdid$units)
-)
+# These ATTs were corrected. They still answer, with the right numbers and a word on why.
+for (name in names(moved)) {
+  old <- stored$moved[[name]]
+  said <- tryCatch(total_effect(old, 0.8), synth_warning = conditionMessage)
+  stopifnot(
+    abs(old$att - moved[[name]]$att) > 0.01, grepl("has been corrected", said),
+    all.equal(suppressWarnings(total_effect(old, 0.8)), total_effect(moved[[name]], 0.8))
+  )
+}
+stopifnot(holds(stored$moved$sdid$units, moved$sdid$units))
 
 pdf(NULL)
-for (object in c(stored$fits, stored["sdid"], stored$plans)) {
+for (object in c(stored$fits, stored$moved, stored$plans)) {
   print(object)
   print(summary(object))
   plot(object)

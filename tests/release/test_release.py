@@ -8,13 +8,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-from corrections import CORRECTIONS, RELEASES
-from guard import HERE, LATEST, ROOT, call, differences, pinned, record, unpack
+from corrections import CORRECTIONS, RELEASES, corrected
+from guard import HERE, LATEST, PAIRS, ROOT, STATES, call, differences, pinned, record, unpack
 
 pytestmark = pytest.mark.xdist_group("release")
-
-# Each release's program, with every release that can run it.
-PAIRS = [(program, release) for k, program in enumerate(RELEASES) for release in RELEASES[k:]]
 
 
 @pytest.fixture(scope="module")
@@ -34,10 +31,6 @@ def released(trees):
 @pytest.fixture(scope="module")
 def right(released):
     return lambda program: released(program, LATEST)["run"] | pinned(program)
-
-
-def corrected(name, corrections):
-    return any(re.fullmatch(correction.records, name) for correction in corrections)
 
 
 def since(release):
@@ -82,16 +75,17 @@ def test_every_table_has_numbers_to_compare(right):
 
 @pytest.mark.parametrize(("program", "release"), PAIRS)
 def test_pickles_print_plot_and_retest(program, release, trees, released, right, tmp_path):
-    own, expected = released(program, release)["run"], right(program)
+    own = released(program, release)["run"]
     opened = record(program, ROOT, tmp_path / "record", trees[release] / program)
     kept = [correction for correction in since(release) if correction.pickles_keep]
-    for found in (opened["fresh"], opened["used"]):
+    for state in STATES:
+        found, expected = opened[state], right(program) | pinned(program, release, state)
         changed = differences({name: expected[name] for name in found}, found)
         assert [name for name in changed if not corrected(name, kept)] == []
         assert differences({name: own[name] for name in changed}, found) == []
 
 
-@pytest.mark.parametrize("state", ["fresh", "used"])
+@pytest.mark.parametrize("state", STATES)
 def test_the_first_releases_pickles_gain_the_newer_members(released, state, tmp_path):
     results = pickle.loads(released(RELEASES[0], RELEASES[0])["pickles"][state])
     for name in ("group", "terms", "conformal", "staggered"):
@@ -103,7 +97,7 @@ def test_the_first_releases_pickles_gain_the_newer_members(released, state, tmp_
 
 
 @pytest.mark.parametrize("release", RELEASES)
-@pytest.mark.parametrize("state", ["fresh", "used"])
+@pytest.mark.parametrize("state", STATES)
 def test_staggered_pickles_gain_the_members_of_one_date(released, release, state):
     res = pickle.loads(released(release, release)["pickles"][state])["staggered"]
     paths = res.to_frame()
