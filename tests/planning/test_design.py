@@ -1,10 +1,11 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import make_panel, planted, run_panel, wide
 
-from synthlearn import SynthError, SynthWarning, synth_design
+from synthlearn import CalibrationWarning, SynthError, SynthWarning, synth_design
 from synthlearn.planning.screen import Screen, search
 
 QUIET = ["u3", "u7", "u11"]
@@ -126,3 +127,20 @@ def test_a_short_history_warns():
 def test_bad_briefs(options, message):
     with pytest.raises(SynthError, match=message):
         plan(**options)
+
+
+def test_a_row_of_totals_has_no_part_in_the_designs_or_their_shares():
+    data = markets()
+    both = pd.concat([data, data.groupby("time", as_index=False)["y"].sum().assign(unit="All")])
+    with pytest.warns(SynthWarning, match=r"All is the total.*controls\(exclude=\['All'\]\)"):
+        found = plan(both).table
+    pd.testing.assert_frame_equal(found, plan(data).table)
+    pd.testing.assert_frame_equal(found, plan(both, "y ~ controls(exclude=['All'])").table)
+
+
+def test_the_best_designs_history_is_checked():
+    data = markets()
+    data["y"] += 0.2 * data["time"] * (data["unit"] == "u0")
+    with pytest.warns(CalibrationWarning, match="best design.*drifts up.*Treat other units"):
+        assert "drifts" in plan(data, size=1, include=["u0"]).summary().as_text()
+    assert "drifts" not in plan(data, size=1).summary().as_text()

@@ -131,3 +131,20 @@ def test_the_plotted_curve_reaches_the_target_at_the_detectable_effect():
     res = plan(make_panel(periods=120), effects=[10])
     effects, power = max((line.get_data() for line in res.plot().lines), key=lambda xy: len(xy[0]))
     assert np.interp(res.mde, effects, power) == pytest.approx(0.8)
+
+
+def test_mde_is_on_the_side_that_is_tested():
+    data, call = make_panel(8, 90), {"method": "panel", "learners": None, "n_boot": 9999}
+    call |= {"duration": 3, "windows": 15}
+    fall = plan(data, effects=[-4, -1, 1, 4], alternative="less", **call)
+    assert -4 < fall.mde < 0
+    assert fall.mde == plan(data, effects=[-4, -1], alternative="less", **call).mde
+    with pytest.warns(SynthWarning, match="cannot detect effects of this sign. Plant negative"):
+        plan(data, effects=[1, 4], alternative="less", **call)
+
+
+def test_the_history_is_checked_as_the_read_out_would():
+    data = make_panel(16, 90)
+    data["y"] += 0.1 * data["time"] * (data["unit"] == "u0")
+    with pytest.warns(CalibrationWarning, match="u0 drifts up"):
+        plan(data, windows=9)

@@ -150,6 +150,9 @@ test_that("further tests and checks repeat the fit", {
   changed <- run(y ~ controls + I(price^power))
   power <- 9
   expect_error(synth_retest(changed), "no longer reproduces")
+  changed <- run(y ~ controls + I(price^power), method = "panel", learners = NULL, n_boot = NULL)
+  power <- 2
+  expect_error(synth_retest(changed), "no longer reproduces")
 })
 
 test_that("several units and power", {

@@ -34,3 +34,32 @@ test_that("a design can be planned and then run", {
   expect_setequal(as.character(run(data = d, treated = plan$table$treated[1])$treated),
                   plan$table$treated[[1]])
 })
+
+panel <- function(...) run(..., method = "panel", learners = NULL, n_boot = NULL)
+
+test_that("anticipation keeps its periods out of the history and the ATT", {
+  fit <- panel(anticipation = 2)
+  expect_equal(fit$att, panel(treat_time = "2021-03-29", carryover = 2)$att)
+  expect_equal(which(fit$series$window == "anticipation"), 29:30)
+})
+
+test_that("a Date ends treatment with its whole day", {
+  d <- make_panel()
+  d$day <- as.POSIXct("2021-01-01", "UTC") + 6 * 3600 * (as.integer(factor(d$day)) - 1)
+  fit <- panel(data = d, treat_time = as.Date("2021-01-08"), end_time = as.Date("2021-01-09"))
+  expect_equal(which(fit$series$window == "evaluate"), 29:36)
+})
+
+test_that("the total of a transformed outcome warns", {
+  expect_warning(total_effect(panel(sqrt(y) ~ controls)), "transformed", class = "synth_warning")
+})
+
+test_that("the report's call repeats the result", {
+  data <- make_panel()
+  dates <- as.Date(c(u0 = "2021-03-31", u1 = "2021-04-02"))
+  unit <- panel(data = data, treated = NULL, treat_time = dates)$units[[2]]
+  fit <- quietly(synth_backdate(unit, as.Date("2021-03-25")))
+  page <- paste(readLines(report(fit, tempfile(fileext = ".html"))), collapse = " ")
+  call <- gsub("&quot;", '"', regmatches(page, regexpr("synth_backdate[(][^<]*", page)))
+  expect_equal(confint(quietly(eval(str2lang(call)))), confint(fit))
+})
