@@ -38,6 +38,7 @@ def like_controls(real: Stage, own: np.ndarray) -> float:
     apart = levels - levels.mean()
     slope = apart @ noise / (apart @ apart) if differ else 0.0
     members = panel.outcomes[: real.origin, panel.treated].mean(axis=0)
+    members = np.clip(members, levels.min(), levels.max())  # the line says nothing beyond them
     expected = np.maximum(noise.mean() + slope * (members - levels.mean()), 0)
     luck = min(1, tuning.lucky_periods / real.origin)
     return float(np.sqrt(luck) * np.linalg.norm(expected * panel.masses / panel.masses.sum()))

@@ -32,8 +32,10 @@ class Correlated(Pool):
         count = np.sum(relative**2) ** 2 / np.sum(relative**4)  # of the cases that matter
         errors = alone / count + among_many * (1 - 1 / count)
 
-        floors = Floors(*shares @ np.array([fit.floors for fit in fits]))
-        spread = np.sqrt(self._variance(parts, terms, errors)) * floors.factor(tuning, count)
+        spread = np.sqrt(self._variance(parts, terms, errors))
+        if not _early(parts[0]):  # there the floors would rise with the very gaps under test
+            floors = Floors(*shares @ np.array([fit.floors for fit in fits]))
+            spread *= floors.factor(tuning, count)
         tails = tuning.tails * count
         # The cases' slopes come from much the same cells, so their errors add up in full.
         se = np.hypot(spread * _scale_of_t(tails), shares @ [term.slopes for term in terms])
@@ -86,9 +88,12 @@ def past_correlation(cases: Sequence[Fitted], lag: int) -> np.ndarray:
     return _correlation(changes.fillna(0).to_numpy())
 
 
+def _early(part: Part) -> bool:
+    return part.rows[0] < part.case.panel.start
+
+
 def _term(part: Part) -> Term:
-    early = part.rows[0] < part.case.panel.start
-    return (before_date if early else since_date)(part.case.fit, part.rows)
+    return (before_date if _early(part) else since_date)(part.case.fit, part.rows)
 
 
 def _scale_of_t(df: float) -> float:
