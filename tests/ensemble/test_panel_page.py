@@ -14,6 +14,9 @@ from synthlearn.ensemble.panel_method.estimate import estimate_panel
 from synthlearn.ensemble.panel_method.tuning import PANEL
 
 PAGE = (ROOT / "docs" / "panel-method.md").read_text(encoding="utf-8")
+MASSES = {"u0": 1.0, "u1": 2.5, "u2": 1.5, "u3": 0.7, "u4": 2.0}
+GROUP = list(MASSES)
+COHORTS = {24: ["u0", "u1"], 30: ["u2"], 33: ["u3", "u4"]}  # by the periods before the date
 
 
 def assert_matches(res, reference):
@@ -33,13 +36,82 @@ def split(data, treated, column="y"):
     return frame.drop(columns=treated).to_numpy(), frame[treated].to_numpy()
 
 
+def with_slopes(data, **slopes):
+    """Add a second covariate, and give u0, u1, ... their own slopes on the named ones."""
+    random, unit = np.random.default_rng(7), data["unit"].str[1:].astype(int)
+    data = data.assign(income=random.normal(size=len(data)) + data["price"] + data["season"] * unit)
+    for name, by_unit in slopes.items():
+        data["y"] += np.asarray(by_unit)[unit] * data[name]
+    return data
+
+
+def shocked(data, units, shock):
+    """Add a function of time to these units alone."""
+    return data.assign(y=data["y"] + shock(data["time"]) * data["unit"].isin(units))
+
+
+def plain_fit(data, members, T0, terms=(), adopters=None, **design):
+    """The reference's fit for members, against the units that are not adopters."""
+
+    def pair(column):
+        return split(data, adopters or members, column)[0], wide(data, column)[members].to_numpy()
+
+    return plain.fit(
+        *pair("y"),
+        T0,
+        unit_weights=[MASSES[unit] for unit in members],
+        covariates=[pair(term) for term in terms if term != "season"],
+        shared=[wide(data, "season")["u0"].to_numpy()] if "season" in terms else [],
+        **design,
+    )
+
+
+def run_weighted(data, adopters, terms, **options):
+    masses = {unit: MASSES[unit] for unit in adopters}
+    return run_panel(data, " + ".join(["y ~ controls", *terms]), unit_weights=masses, **options)
+
+
+def compare_group(data, members, before, terms=(), anticipation=0, carryover=0):
+    """Check one date against the reference, and return both."""
+    design = {"anticipation": anticipation, "carryover": carryover}
+    res = run_weighted(data, members, terms, treated=members, treat_time=before + 1, **design)
+    cohort = plain_fit(data, members, before - anticipation, terms, **design)
+    reference = plain.interval(cohort, cohort.E)
+    assert_matches(res, reference)
+    np.testing.assert_allclose(res.effects.iloc[cohort.T0 :], cohort.effects, atol=1e-8)
+    if terms:
+        np.testing.assert_allclose(res.slopes[list(terms)], cohort.adjusted.slopes, rtol=1e-8)
+    return res, reference
+
+
+def compare_cohorts(data, terms=(), cohorts=COHORTS, anticipation=0, carryover=0):
+    """Check several dates against the reference: the ATT, and every row of the event study."""
+    design = {"anticipation": anticipation, "carryover": carryover}
+    dates = {unit: before + 1 for before, units in cohorts.items() for unit in units}
+    res = run_weighted(data, dates, terms, treated=None, treat_time=dates, **design)
+    each = [
+        plain_fit(data, units, before - anticipation, terms, list(dates), **design)
+        for before, units in cohorts.items()
+    ]
+    pooled = plain.pool(each)
+    assert_matches(res, pooled)
+
+    table, T, rows = res.event_study(0.1), data["time"].nunique(), {}
+    for time in table.index:
+        rows[time] = row = plain.event_study(each, time + anticipation)
+        found = table.loc[time, ["estimate", "lower", "upper"]]
+        np.testing.assert_allclose(found, [row.att, *row.interval(0.1)], atol=1e-7, err_msg=time)
+    assert min(rows) < -anticipation and max(rows) == T - min(cohorts) - 1
+    return pooled, each, rows
+
+
 def test_proposition_99():
     data = datasets.load_prop99()
     res = synth_test("cigsale ~ controls", data, unit="state", time="year", method="panel")
     Y = data.pivot(index="year", columns="state", values="cigsale")
     reference = plain.analyse(Y.drop(columns="California"), Y["California"], 19)
     assert_matches(res, reference)
-    assert res.weights.to_dict() == pytest.approx(reference.weights)
+    assert res.weights.to_dict() == pytest.approx(reference.cohort.weights)
     low, high = reference.interval()
     figures = f"{reference.att:.3f}, se is {reference.se:.3f}, df is {reference.df:.3f}"
     assert f"{figures} and the 95% interval is {low:.2f} to {high:.2f}" in " ".join(PAGE.split())
@@ -62,7 +134,7 @@ def test_any_shape_group_and_window(seed):
     )
     reference = plain.analyse(*split(data, treated), T0, T1, carryover, masses)
     assert_matches(res, reference)
-    np.testing.assert_allclose(res.effects.iloc[T0:], reference.effects, atol=1e-8)
+    np.testing.assert_allclose(res.effects.iloc[T0:], reference.cohort.effects, atol=1e-8)
 
 
 @pytest.mark.parametrize("terms", ["price", "season", "price + season"])
@@ -77,15 +149,130 @@ def test_covariates(terms, treated):
     assert_matches(res, plain.analyse(*split(data, treated), 30, **given))
 
 
-@pytest.mark.parametrize("shock", [0, 3])  # to the adopters alone, so that each correlation decides
-def test_several_dates(shock):
-    cohorts = {24: ["u0", "u1"], 30: ["u2"], 33: ["u3", "u4"]}
-    dates = {unit: T0 + 1 for T0, units in cohorts.items() for unit in units}
-    data = trending(12, 40, 1)
-    data["y"] += shock * np.sin(data["time"] ** 2) * data["unit"].isin(list(dates))
-    Y, controls = wide(data), split(data, list(dates))[0]
-    each = [plain.analyse(controls, Y[units], T0) for T0, units in cohorts.items()]
-    assert_matches(run_panel(data, treated=None, treat_time=dates), plain.pool(each))
+@pytest.mark.parametrize("members", [["u0"], GROUP[:3]])
+@pytest.mark.parametrize("terms", [["price"], ["price", "income"], ["price", "income", "season"]])
+def test_slopes_that_differ_by_unit(terms, members):
+    price, income = np.random.default_rng(0).normal(0, [[2], [0.7]], (2, 14))
+    data = with_slopes(trending(14, 40, 2), price=price, income=income * ("income" in terms))
+    own = compare_group(data, members, 30, terms)[1].cohort.adjusted.own
+    assert np.all(own.tau2 > 0)
+
+
+def test_slopes_that_differ_on_one_covariate_of_two():
+    data = with_slopes(trending(14, 40, 2), price=np.linspace(-2, 2, 14))
+    own = compare_group(data, GROUP[:2], 30, ["price", "income"])[1].cohort.adjusted.own
+    assert own.tau2[0] > 0
+    assert not own.prior[:, 1].any()
+
+
+@pytest.mark.parametrize(  # unit 0 is treated, and unit 5 is a control
+    ("outlier", "slope", "all_differ"), [(0, 3, False), (5, 1.6, False), (0, 6, True), (5, 6, True)]
+)
+def test_one_outlying_slope(outlier, slope, all_differ):
+    data = with_slopes(trending(30, 40, 3), price=slope * (np.arange(30) == outlier))
+    own = compare_group(data, ["u0"], 30, ["price"])[1].cohort.adjusted.own
+    assert (own.tau2[0] > 0) == all_differ
+    assert np.sum(own.prior > own.tau2) == 1
+
+
+@pytest.mark.parametrize("before", [6, 7])  # f is 2, and then 3
+def test_a_history_too_short_for_an_own_slope(before):
+    data = with_slopes(trending(12, 20, 0), price=np.linspace(-4, 4, 12))
+    own = compare_group(data, ["u0"], before, ["price"])[1].cohort.adjusted.own
+    assert own.V[-1] > 0
+    assert (own.b[-1] == 0) == (before == 6)
+
+
+def test_a_group_with_covariates_and_one_control():
+    data = with_slopes(trending(6, 40, 0), price=np.linspace(-3, 3, 6))
+    cohort = compare_group(data, GROUP, 30, ["price", "season"])[1].cohort
+    assert (cohort.F_like, cohort.F_past) == (0, 1)
+
+
+def noisy_with_size(periods, seed):
+    """Noise grows with the level, except in the group, which is large and quiet."""
+    data, random = make_panel(20, periods, seed), np.random.default_rng(seed)
+    size = data["unit"].str[1:].astype(int).replace({0: -9, 1: 22, 2: 17, 3: 19, 4: 25})
+    noise = random.normal(size=len(data)) * (size - 4) * ~data["unit"].isin(GROUP)
+    y = data["y"] + 10 * size + 0.3 * noise
+    return data.assign(y=y, season=np.sin(data["time"]))
+
+
+def slow_shock(time):
+    return 4 * np.sin(time / 5)
+
+
+@pytest.mark.parametrize(("before", "terms"), [(20, []), (45, []), (20, ["income"])])
+def test_the_floor_of_like_controls_binds(before, terms):
+    assert 20 < plain.LUCKY_PERIODS < 45
+    data = with_slopes(noisy_with_size(before + 8, 0), income=np.full(20, 3 * len(terms)))
+    reference = compare_group(data, GROUP, before, terms)[1]
+    assert reference.F == reference.cohort.F_like > 1
+
+
+@pytest.mark.parametrize(("before", "stride"), [(12, 1), (30, 1), (100, 2), (170, 3)])
+def test_the_floor_of_the_past_binds(before, stride):
+    data = shocked(trending(14, before + 8, 0), GROUP, slow_shock)
+    reference = compare_group(data, GROUP, before)[1]
+    assert max(1, reference.cohort.F_like) < reference.F
+    assert plain.past_windows(before, 8)[1].step == -stride
+
+
+def test_neither_floor_binds():
+    data = shocked(trending(14, 40, 0), GROUP, lambda time: 3 * np.sin(time**2))
+    assert compare_group(data, GROUP, 30)[1].F == 1
+
+
+@pytest.mark.parametrize(
+    ("members", "terms", "carryover"), [(["u0"], [], 0), (GROUP, ["price", "season"], 2)]
+)
+def test_anticipation(members, terms, carryover):
+    data = shocked(trending(14, 40, 4), GROUP, slow_shock)
+    res, reference = compare_group(data, members, 30, terms, anticipation=3, carryover=carryover)
+    each = [plain.interval(reference.cohort, np.array([h])).interval(0.1) for h in range(13)]
+    np.testing.assert_allclose(res.bands(0.1)[["lower", "upper"]], each, atol=1e-7)
+
+
+@pytest.mark.parametrize(("shock", "branch"), [(0, "overlap"), (3, "past")])
+def test_several_dates(shock, branch):
+    data = shocked(trending(12, 40, 1), GROUP, lambda time: shock * np.sin(time**2))
+    pooled, _, rows = compare_cohorts(data)
+    assert pooled.branch == rows[-3].branch == rows[3].branch == branch
+
+
+def test_event_study_rows_that_lack_the_shortest_history():
+    data = shocked(trending(12, 40, 0), GROUP, lambda time: 2 * np.sin(time**2))
+    rows = compare_cohorts(data, cohorts={10: ["u0", "u1"], 30: ["u2"], 33: ["u3", "u4"]})[2]
+    assert rows[-10].branch == "past"
+
+
+def test_cohorts_where_the_floor_of_like_controls_binds():
+    pooled, each, _ = compare_cohorts(noisy_with_size(40, 0))
+    F_like = np.average([c.F_like for c in each], weights=[c.mass * len(c.E) for c in each])
+    assert F_like > 1
+    assert F_like == pytest.approx(pooled.F)
+
+
+def test_cohorts_where_the_floor_of_the_past_binds():
+    pooled, each, _ = compare_cohorts(shocked(trending(14, 40, 0), GROUP, slow_shock))
+    assert max(1, *(c.F_like for c in each)) < pooled.F
+
+
+def test_cohorts_with_covariates():
+    data = with_slopes(trending(14, 40, 2), price=np.linspace(-3, 3, 14))
+    each = compare_cohorts(data, ["price", "income", "season"])[1]
+    assert all(c.adjusted.own.tau2[0] > 0 for c in each)
+
+
+def test_cohorts_with_anticipation():
+    compare_cohorts(trending(12, 40, 5), anticipation=2, carryover=1)
+
+
+def test_cohorts_that_cast_different_controls():
+    data = with_slopes(trending(122, 16, 0), price=np.linspace(-6, 6, 122))
+    each = compare_cohorts(data, ["price"], {9: ["u0"], 13: ["u1"]})[1]
+    first, second = ({i.control for i in c.cast_now} for c in each)
+    assert first != second
 
 
 def test_the_page_lists_the_tuned_numbers():
