@@ -42,11 +42,11 @@ def untreated_panel(name):
     return data[data["unit"] != treated].reset_index(drop=True)
 
 
-def untreated_panels():
-    """The 16 panels by name: a period-by-unit matrix, and its number of pre-treatment periods."""
-    index = outside("untreated/index.csv")
+def untreated_panels(folder="untreated"):
+    """The panels by name: a period-by-unit matrix, and its number of pre-treatment periods."""
+    index = outside(f"{folder}/index.csv")
     return {
-        name: (outside(f"untreated/{name}.csv").iloc[:, 1:].to_numpy(float), start)
+        name: (outside(f"{folder}/{name}.csv").iloc[:, 1:].to_numpy(float), start)
         for name, start in zip(index["panel"], index["pre_periods"], strict=True)
     }
 

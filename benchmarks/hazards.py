@@ -18,15 +18,21 @@ METHODS = {
 }
 
 
+def autoregressive(random, periods, count, rho):
+    shocks = random.normal(0, np.sqrt(1 - rho**2), (periods + 50, count))
+    return lfilter([1], [1, -rho], shocks, axis=0)[50:]
+
+
 def stationary(random, periods=50, units=21):
     """Exchangeable units: a level, two common AR(1) factors, and AR(1) noise of variance 1."""
+    loadings, levels = random.uniform(0.5, 1.5, (2, units)), random.normal(20, 2, units)
+    common = autoregressive(random, periods, 2, 0.5) @ loadings
+    return levels + common + autoregressive(random, periods, units, 0.3)
 
-    def series(count, rho):
-        shocks = random.normal(0, np.sqrt(1 - rho**2), (periods + 50, count))
-        return lfilter([1], [1, -rho], shocks, axis=0)[50:]
 
-    loadings = random.uniform(0.5, 1.5, (2, units))
-    return random.normal(20, 2, units) + series(2, 0.5) @ loadings + series(units, 0.3)
+def regional(random):
+    """Each 20 units share a slow shock, of 0.3 times a unit's own noise."""
+    return stationary(random, 60, 60) + 0.3 * autoregressive(random, 60, 3, 0.8).repeat(20, axis=1)
 
 
 def case(y, dates, truth=0.0, formula="y ~ controls", **columns):
@@ -45,18 +51,32 @@ def shared_drift(random):
     return case(y, dict(enumerate([36, 40, 44] * 2)))
 
 
-def markets(random, halved):
+def markets(random, days=slice(0), kept=1.0):
     sales = outside("geolift.csv").pivot(index="date", columns="location", values="Y")
     y = sales.iloc[:90].sample(9, axis=1, random_state=random).to_numpy(float, copy=True)
-    y[75:, 1] /= 1 + halved
+    y[days, 1] *= kept
     return case(y, {0: 75})
 
 
-def dearer(random):
+def priced(random, rise, slopes=2, term="price"):
     price = random.normal(size=(100, 21))
-    price[85:, 0] += 3
-    y = stationary(random, 100) - 2 * price
-    return case(y, {0: 85}, formula="y ~ controls + own(price)", price=price)
+    price[85:, 0] += rise
+    y = stationary(random, 100) - slopes * price
+    return case(y, {0: 85}, formula=f"y ~ controls + {term}", price=price)
+
+
+def visited(random):
+    y = stationary(random, 100)
+    y[85:, 0] += 3
+    visits = y / 2 + random.normal(0, 0.5, y.shape)
+    return case(y, {0: 85}, 3, "y ~ controls + visits", visits=visits)
+
+
+def peak(random):
+    sizes = np.sort(random.lognormal(7, 0.8, 40))[::-1]
+    y = sizes * np.exp(0.05 * autoregressive(random, 104, 40, 0.3))
+    y[90:] *= 1.5
+    return case(y, dict.fromkeys(range(5), 90))
 
 
 FADING = 0.7 ** np.arange(10)
@@ -68,9 +88,15 @@ SITUATIONS = {
     "Three treated units, six controls": lambda r: case(
         stationary(r, 40, 9), {0: 30, 1: 30, 2: 30}
     ),
-    "Eight markets as controls": lambda r: markets(r, halved=False),
-    "One of them halves at treatment": lambda r: markets(r, halved=True),
-    "The treated unit's price rises": dearer,
+    "Eight markets as controls": markets,
+    "One of them halves at treatment": lambda r: markets(r, slice(75, None), 0.5),
+    "One of them loses two days": lambda r: markets(r, slice(86, 88), 0.03),
+    "The five largest markets, in a peak": peak,
+    "A price that does nothing unusual": lambda r: priced(r, 0),
+    "The treated unit's price rises": lambda r: priced(r, 3, term="own(price)"),
+    "It rises, and slopes differ by unit": lambda r: priced(r, 3, r.uniform(1, 3, 21)),
+    "An effect that moves a covariate": visited,
+    "An effect that starts a period early": lambda r: moved(r, [8] * 11, truth=8),
     "An effect that fades": lambda r: moved(r, 5 * FADING / FADING.mean(), truth=5),
     "A huge effect that grows": lambda r: moved(r, np.arange(1, 13) * 1000 / 6.5, 32, 20, 1000),
 }
