@@ -50,7 +50,7 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
             [(case.panel, case.fit.windows) for case in cases],
             shares,
             se,
-            lambda names: refitted(without_covariates(names)),
+            lambda terms: refitted(without_covariates(terms)),
             inference.partly_adjusted(cases, shares, se),
         )
         early = early_start(
@@ -59,7 +59,10 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
             se,
             lambda lead: refitted(lambda panel: panel.anticipating(lead)),
         )
-        return [moved, early, drift(cases), broken(), inference.pooled_concern(cases, shares, se)]
+        drifts = drift(cases)
+        if early and drifts:  # an early start looks like one, and has a remedy
+            drifts = drifts._replace(advice=early.advice)
+        return [moved, early, drifts, broken(), inference.pooled_concern(cases, shares, se)]
 
 
 def drift(cases: Sequence[Case]) -> Concern | None:

@@ -41,7 +41,7 @@ def without_controls(controls: Sequence[int]) -> Change:
     return lambda panel: fewer if (fewer := panel.without(controls)).controls else panel
 
 
-def without_covariates(names: Sequence[str]) -> Change:
+def without_covariates(terms: Sequence[str]) -> Change:
     return lambda panel: replace(
-        panel, covariates=tuple(c for c in panel.covariates if c.name not in names)
+        panel, covariates=tuple(c for c in panel.covariates if c.term not in terms)
     )

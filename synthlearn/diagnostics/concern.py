@@ -34,7 +34,7 @@ def warning_text(subject: str, concerns: Iterable[Concern | None], other_method:
 def figure(value: float, signed: bool = False) -> str:
     """A check's own estimate, which a learner may have failed to give."""
     return (
-        "an amount that the learners cannot give"
+        "an amount that these options cannot give"
         if isnan(value)
         else f"{value:{'+.3g' if signed else '.4g'}}"
     )

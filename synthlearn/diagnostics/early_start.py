@@ -23,6 +23,7 @@ class _Jump(NamedTuple):
     usual: float
     earlier: int  # how many windows show that
     carried: float  # what it takes from the ATT
+    calm: float = 1  # the gaps' spread without it, over that with it
 
 
 def early_start(
@@ -32,11 +33,12 @@ def early_start(
     moved_back: Callable[[int], Refitted],
 ) -> Concern | None:
     """`moved_back` refits with some periods of anticipation."""
-    excesses = {}
+    excesses, errors = {}, {}
     for length in range(1, LONGEST + 1):
         each = [_jump(panel, baseline, length) for panel, baseline in cases]
-        size, usual, earlier, carried = np.array(each).T
-        if not earlier.any() or abs(shares @ carried) <= MATERIAL * se:
+        size, usual, earlier, carried, calm = np.array(each).T
+        errors[length] = se * (shares @ calm)  # the jump swells the error, and would hide in it
+        if not earlier.any() or abs(shares @ carried) <= MATERIAL * errors[length]:
             continue
         # Overlapping windows count as fewer, and adopters' histories as more.
         limit = -stdtrit(max(2, earlier.max() / length) / (shares @ shares), ndtr(-JUMP))
@@ -47,7 +49,7 @@ def early_start(
     length = max(excesses, key=excesses.__getitem__)
     lead = max(-int(panel.event_times[panel.start - length]) for panel, _ in cases)
     att, change = moved_back(lead)
-    if abs(change) <= se:
+    if abs(change) <= errors[length]:
         return None
     return Concern(
         f"the gaps jump {plural(lead, 'period')} before treatment, as if the effect began early, "
@@ -65,4 +67,5 @@ def _jump(panel: Panel, baseline: Baseline, length: int) -> _Jump:
         baseline.gaps, baseline.weights, np.append(origin, earlier), length
     )
     carried = size * baseline.weights[origin:].sum()
-    return _Jump(size, np.sqrt(np.mean(np.square(usual))), len(earlier), carried)
+    calm = min(1.0, baseline.gaps[:origin].std() / (baseline.gaps.std() or 1.0))
+    return _Jump(size, np.sqrt(np.mean(np.square(usual))), len(earlier), carried, calm)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +33,21 @@ def moved_covariates(
     without: Callable[[Sequence[str]], Refitted],
     partly: Mapping[str, Concern],
 ) -> Concern | None:
-    """`without` refits without some covariates.
+    """`without` refits without some terms.
 
-    `partly` has the method's own concern for each one that it does not adjust for in full.
+    `partly` has the method's own concern for each column that it does not adjust for in full.
     """
-    names = [c.name for c in cases[0][0].covariates]
-    names = [name for name in names if name in partly or _moves(name, cases, shares)]
+    terms: dict[str, list[str]] = {}
+    for covariate in cases[0][0].covariates:
+        terms.setdefault(covariate.term, []).append(covariate.name)
+    names = [
+        term
+        for term, columns in terms.items()
+        if partly.keys() & columns
+        or any(_moves([column], cases, shares) for column in columns)
+        # The sum of a category's dummies stands for the level that has none.
+        or (len(columns) > 1 and _moves(columns, cases, shares))
+    ]
     if not names:
         return None
     att, change = without(names)
@@ -66,21 +77,23 @@ def against_controls(panel: Panel, covariate: Covariate) -> np.ndarray | None:
     return x if np.isfinite(x).all() else None
 
 
-def _moves(name: str, cases: Sequence[tuple[Panel, Windows]], shares: np.ndarray) -> bool:
-    shift, shift_error, jump, jump_error = np.array([_move(name, *case) for case in cases]).T
+def _moves(names: list[str], cases: Sequence[tuple[Panel, Windows]], shares: np.ndarray) -> bool:
+    shift, shift_error, jump, jump_error = np.array([_move(names, *case) for case in cases]).T
     return bool(
         abs(shares @ shift) > SHIFT * np.linalg.norm(shares * shift_error)
         or abs(shares @ jump) > JUMP * np.linalg.norm(shares * jump_error)
     )
 
 
-def _move(name: str, panel: Panel, windows: Windows) -> _Move:
-    """Against an AR(1), around a line if its history clearly has one."""
-    found = [c for c in panel.covariates if c.name == name]
-    if not found or (x := against_controls(panel, found[0])) is None:
+def _move(names: list[str], panel: Panel, windows: Windows) -> _Move:
+    """Of those columns' sum, against an AR(1), around a line if its history clearly has one."""
+    if not (found := [c for c in panel.covariates if c.name in names and _can_act(c, panel)]):
+        return _Move()
+    summed = replace(found[0], values=reduce(np.add, [c.values for c in found]))
+    if (x := against_controls(panel, summed)) is None:
         return _Move()
     start, time = panel.start, np.arange(len(x)) - (panel.start - 1) / 2
-    rounding = 1e-9 * np.nanmax(np.abs(found[0].values[:start]))
+    rounding = 1e-9 * np.nanmax(np.abs(summed.values[:start]))
     x = x - x[:start].mean()
     slope = x[:start] @ time[:start] / (time[:start] @ time[:start])
     rho, noise = _autoregression((x - slope * time)[:start])
@@ -100,6 +113,11 @@ def _move(name: str, panel: Panel, windows: Windows) -> _Move:
 
     date = windows.carryover.start
     return _Move(*surprise(windows.evaluate), *surprise(range(date, date + 1)))
+
+
+def _can_act(covariate: Covariate, panel: Panel) -> bool:
+    """A common series that was constant before treatment has no slope."""
+    return covariate.scope != "common" or bool(np.ptp(covariate.values[: panel.start]) > 0)
 
 
 def _autoregression(centred: np.ndarray) -> tuple[float, float]:

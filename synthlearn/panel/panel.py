@@ -19,6 +19,11 @@ class Covariate:
     values: np.ndarray  # period by unit, or one column if common; a dropped series is NaN
     scope: Literal["all", "own", "controls", "common"]
     reads: frozenset[int] = frozenset()  # in wide data, the units whose outcomes it is made from
+    source: str | None = None  # the formula's term, if that gives several columns
+
+    @property
+    def term(self) -> str:
+        return self.source or self.name
 
 
 class Timing(NamedTuple):

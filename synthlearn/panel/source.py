@@ -219,8 +219,10 @@ class Source:
     def _covariates(self, evaluate: Evaluator) -> tuple[Covariate, ...]:
         found: dict[str, Covariate] = {}
         for term in self.formula.terms:
-            for name, values in evaluate(term).items():
+            columns = evaluate(term)
+            for name, values in columns.items():
                 covariate = self._covariate(term, name, values)
+                covariate = replace(covariate, source=str(term) if len(columns) > 1 else None)
                 if name not in found or found[name].scope == "own":
                     found[name] = covariate
         for term in self.formula.removed:

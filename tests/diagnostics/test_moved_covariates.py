@@ -61,3 +61,14 @@ def test_a_covariate_dropped_for_a_hole_gets_that_note_alone():
     (note,) = (str(warning.message) for warning in seen if warning.category is SynthWarning)
     assert "price" in note
     assert "never changes" not in note
+
+
+@pytest.mark.parametrize("level", ["a", "z"])  # the first has no dummy of its own
+def test_a_category_is_named_and_left_out_whole(level):
+    data = make_panel(12, 60)
+    drawn = np.random.default_rng(0).choice([level, "m", "n", "o"], len(data))
+    data["tier"] = np.where((data["unit"] == "u0") & (data["time"] > 50), level, drawn)
+    data["y"] += 5 * (data["tier"] == level)
+    followed = run_panel(data, treat_time=51).att
+    with pytest.warns(CalibrationWarning, match=f"unit's tier moves.*ATT is {followed:.4g} with"):
+        run_panel(data, "y ~ controls + tier", treat_time=51)
