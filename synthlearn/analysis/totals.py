@@ -46,7 +46,10 @@ class Total:
         """Why the total is not in the units that the user knows, if it is not."""
         panel = self.analysis.panel
         if np.isnan(log_base(panel) or 0):
-            return "The outcome's log is rescaled, so its own units are unknown. Use a plain log()."
+            return (
+                "The outcome's log is rescaled or added to, so its own units are unknown. Use a "
+                "plain log(), as in log(y) or log(y / people)."
+            )
         return panel.transformed and (
             f"The total is in transformed units, since {panel.transformed}. For an amount of the "
             "quantity behind it, analyse that quantity, or log() of it."

@@ -11,10 +11,13 @@ from synthlearn.panel.syntax import Term, Tokens, arguments, closing, find_call,
 
 _LOGS = {"log": 1.0, "log1p": 1.0, "log2": math.log(2), "log10": math.log(10)}
 _KEEP_PROPORTIONS = {"I", "Q", "lag", "float", "astype", "as.numeric", "as.double", "as.integer"}
-# As in log_y, lnGDP, l_crime and sales.log, but not logins, logo, catalog or blog.
+# A name marks a log at its start, as a word of its own, or beside a quantity that is often logged.
+_OTHER_WORDS = r"((in|out|on|off|o|an|ged|gedin|ger|ging)s?|s)(?![a-z])|ist|ic|roñ"
+_QUANTITIES = "wage|gdp|sales|inc(ome)?|price|pop|emp|rev(enue)?|cons|output|exp|rent|crime"
 _LOG_NAME = re.compile(
-    r"^(l[_.]|ln|log(?!in|on|o$|os|ou|of|ged.?in|ist|ic|s$)|ihs|a(rc)?sinh)"
+    rf"^(l[_.](?!per_)[a-z]{{2}}|l_[a-z]$|ln(?!g(?![a-z]))|log(?!{_OTHER_WORDS})|ihs|a(rc)?sinh)"
     r"|[\W_](ln|log(2|10|1p)?|ihs|a(rc)?sinh)($|[\W_])"
+    rf"|^l({_QUANTITIES})(?![a-z])|({_QUANTITIES})log$"
 )
 LARGEST_LOG = 50  # a column with larger values is no log, whatever its name
 
@@ -41,7 +44,7 @@ def transformation(outcome: Term, history: np.ndarray) -> str | None:
     values = history[np.isfinite(history)]
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", outcome.column).lower()
     if _LOG_NAME.search(name) and (values % 1).any() and np.abs(values).max() < LARGEST_LOG:
-        return f"the name {outcome} suggests a log or the like"
+        return f"the name {outcome} suggests a log or the like (if it is none, rename it)"
     return None
 
 

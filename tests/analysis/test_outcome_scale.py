@@ -59,3 +59,13 @@ def test_noise_in_logs_adds_little_to_a_total(dates):
     estimate, lower, upper = np.mean(shares, axis=0)
     assert abs(estimate) < 0.05
     assert -0.2 < lower < -0.04 < 0.04 < upper < 0.2
+
+
+LOGS = "logincome loginvest logoutput logwage lwage lgdp lsales saleslog l_homicide l_y lny ln_y"
+OTHERS = "logins logouts_n logged_hours logs lng_price l_per_100km Logan L.A. leads lease catalog"
+
+
+@pytest.mark.parametrize("name", [*LOGS.split(), *OTHERS.split()])
+def test_which_names_suggest_a_log(data, name):
+    res = run_panel(data.rename(columns={"y": name}), f"`{name}` ~ controls")
+    assert res.effect_table().loc["relative"].isna().all() == (name in LOGS.split())
