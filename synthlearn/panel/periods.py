@@ -58,7 +58,7 @@ class Calendar:
         rows = np.flatnonzero(self._matches(key))
         if isinstance(self.keys, pd.PeriodIndex) and isinstance(period, str | int | float):
             # Fiscal quarters and years go by their own names, not by the calendar's.
-            named = np.flatnonzero(self.keys.astype(str) == text(key))
+            named = np.flatnonzero(self.keys.astype(str).isin([text(key), period]))
             rows = named if named.size else rows
         if not rows.size:
             example = self.name(len(self) // 2)
@@ -90,6 +90,14 @@ class Calendar:
         moment = pd.Timestamp(period).tz_localize(None)
         midnight = not isinstance(key, pd.Period) and moment == moment.normalize()
         return bool(midnight and self._matches(moment.to_period("D")).sum() > 1)
+
+    def cuts_a_year(self, period: Any) -> bool:
+        """Whether a whole year names only the first of its periods, as 2019 beside 2019.25."""
+        if self.keys.dtype.kind != "f" or not isinstance(period, str | int | np.integer):
+            return False
+        year = self._read(period)
+        whole = isinstance(year, int | np.integer) and 1000 < year < 3000
+        return bool(whole and (self.keys // 1 == year).sum() > 1)
 
     def gaps(self) -> list[str]:
         """The places where the calendar skips periods."""
@@ -193,6 +201,8 @@ class Calendar:
     def _matches_number(self, key: Any) -> np.ndarray:
         keys = self.keys.to_numpy(float)
         step = np.diff(keys).min() if len(keys) > 1 else 1.0
+        if self.coded_months and is_number(key) and 1000 < key < 3000:
+            key = _number_as_period(key)
         if isinstance(key, pd.Period | pd.Timestamp):
             # A week belongs to the month in which it starts.
             long = isinstance(key, pd.Period) and (key.end_time - key.start_time).days > 7

@@ -80,6 +80,12 @@ class Treatment:
                 f"counts as untreated. Give it as text: {days[0]!r} for the whole day, or "
                 f"'{days[0]} 00:00'."
             )
+        if years := [int(end) for end in ends if calendar.cuts_a_year(end)]:
+            notes.append(
+                f"end_time is the first period of {listing(years)}, so the rest of that year "
+                f"counts as untreated. Give the last treated month: '{years[0]}-12' for the whole "
+                f"year, or '{years[0]}-01'."
+            )
         return notes
 
     def indicator(self, data: Columns) -> np.ndarray | None:

@@ -129,7 +129,11 @@ ENDS = [
     (MONTHS, "2020Q3", 33),
     (MONTHS, "2020h2", 36),
     (100 * MONTHS.year + MONTHS.month, "2020Q3", 33),
+    (100 * MONTHS.year + MONTHS.month, 2020, 36),
     (2018 + np.arange(40) / 12, "2020Q3", 33),
+    (2012 + np.arange(40) / 4, "2020-12", 36),
+    (2012 + np.arange(40) / 4, "2020-01", 33),
+    (pd.period_range("2023-01-02", periods=40, freq="W"), "2023-08-14/2023-08-20", 33),
 ]
 
 
@@ -142,6 +146,12 @@ def test_an_end_that_is_coarser_than_the_data_covers_its_whole_span(data, period
 def test_a_midnight_that_may_mean_its_day_gets_a_note(data):
     with pytest.warns(SynthWarning, match="'2023-01-09' for the whole day, or '2023-01-09 00:00'"):
         res = run(with_periods(data, HOURS), treat_time=HOURS[28], end_time=HOURS[32])
+    assert_same(res, run(data, treat_time=29, end_time=33))
+
+
+def test_a_year_that_names_its_first_quarter_gets_a_note(data):
+    with pytest.warns(SynthWarning, match="'2020-12' for the whole year, or '2020-01'"):
+        res = run(with_periods(data, 2012 + np.arange(40) / 4), treat_time=2019, end_time=2020)
     assert_same(res, run(data, treat_time=29, end_time=33))
 
 
