@@ -19,10 +19,14 @@ from synthlearn.report.results import SynthResults
 from synthlearn.report.staggered import StaggeredResults, results_of
 
 
+class _Scope(dict[str, Any]):
+    """Variables that were found, where a plain mapping is one that the user passed."""
+
+
 def caller_variables() -> dict[str, Any]:
     """The variables in scope where the calling function was called, for use in a formula."""
     frame = sys._getframe(2)
-    return {**frame.f_globals, **frame.f_locals}
+    return _Scope({**frame.f_globals, **frame.f_locals})
 
 
 def read(
@@ -39,8 +43,11 @@ def read(
         from synthlearn.r.embedded import from_r
 
         formula, data, engine = from_r(formula, data, engine, [unit, time])
+    source = read_frame(formula, data, unit, time, who, engine, context)
+    if context and not isinstance(context, _Scope):  # like the data, it is shown by name alone
+        source = replace(source, arguments={"context": "context"})
     return _given(
-        read_frame(formula, data, unit, time, who, engine, context),
+        source,
         formula=formula,
         unit=unit,
         time=time,

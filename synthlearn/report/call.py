@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
-from datetime import date
+from datetime import date, timedelta
 from numbers import Number
 from typing import Any
 
@@ -51,7 +51,11 @@ def as_typed(value: Any) -> str:
         return "None"
     if isinstance(value, float | np.floating) and not np.isfinite(value):
         return f"float('{value}')"
-    if isinstance(value, str | date | np.datetime64 | pd.Period):
+    if isinstance(value, pd.Period):
+        return f"pd.Period({str(value)!r}, {value.freqstr!r})"
+    if isinstance(value, timedelta | np.timedelta64):
+        return f"pd.Timedelta({str(pd.Timedelta(value))!r})"
+    if isinstance(value, str | date | np.datetime64):
         return repr(str(value))
     if isinstance(value, Number):
         return str(value)
