@@ -6,6 +6,7 @@ history, and their detectable effects are measured by the panel method on the re
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -129,16 +130,22 @@ def find_designs(source: Source, settings: Settings, brief: Brief) -> Designs:
     return Designs(market.panel, settings, brief, designs, market.cut, notes, warning)
 
 
+def _cut(periods: int, longest: int) -> int:
+    """How many periods choose the sets. The rest measure them."""
+    return periods - max(longest, min(periods // 3, 6 * longest), min(periods // 2, 2 * longest))
+
+
 def _market(source: Source, settings: Settings, brief: Brief) -> tuple[_Market, list[str]]:
     if settings.missing == "zero":
         source = source.zero_filled()
     rows, skipped = untreated_rows(source, settings)
     periods, longest = len(rows), brief.duration[-1]
-    cut = periods - max(longest, min(periods // 3, 6 * longest), min(periods // 2, 2 * longest))
-    if cut < longest + 3 + settings.anticipation:
+    cut, fewest = _cut(periods, longest), longest + 3 + settings.anticipation
+    if cut < fewest:
+        needed = bisect_left(range(2 * fewest), fewest, key=lambda n: _cut(n, longest))
         raise SynthError(
             f"{plural(periods, 'untreated period')} cannot hold one window of {longest} to choose "
-            f"on and one to report from: {2 * longest + 6 + 2 * settings.anticipation} are needed. "
+            f"on and one to report from: {needed} are needed. "
             "Add history, or shorten duration."
         )
     stand_in = Cohort(tuple(source.starts), rows, rows[-brief.duration[0]])

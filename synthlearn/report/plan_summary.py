@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import listing, plural
 from synthlearn.planning.design import Designs
 from synthlearn.planning.power import PowerCurve
 from synthlearn.report.facts import ensemble_rows, method_name, pool_rows, treated_text, window
 from synthlearn.report.numbers import Number, fixed, level, number, percent
 from synthlearn.report.tables import Summary, Table
+
+
+def _skipped(settings: Settings) -> list[list[str]]:
+    counts = {"Anticipation": settings.anticipation, "Carry-over": settings.carryover}
+    return [[name, plural(count, "period")] for name, count in counts.items() if count]
 
 
 def summarise_power(curve: PowerCurve) -> Summary:
@@ -23,6 +29,7 @@ def summarise_power(curve: PowerCurve) -> Summary:
         ["Treated", treated_text(panel)],
         *pool_rows(panel),
         ["Windows", f"{len(curve.starts)} of {plural(plan.duration, 'period')}, starting {starts}"],
+        *_skipped(curve.settings),
         *ensemble_rows(curve.settings),
         ["Test", f"{name} at {level(plan.alpha)}, inference '{curve.settings.inference}'{sided}"],
         ["False positives", f"{curve.false_positive_rate:.1%} of windows"],
@@ -53,6 +60,7 @@ def summarise_designs(found: Designs) -> Summary:
     facts = [
         ["Chosen on", window(panel, range(found.cut))],
         ["Measured on", window(panel, range(found.cut, len(panel.calendar)))],
+        *_skipped(found.settings),
         ["Test", f"the ATT at {level(brief.alpha)}{sided}, with {level(brief.power)} power"],
     ]
     header = ["Treated", "Duration", "Share", "Detects", *["Budget"] * bool(brief.cost_per_outcome)]

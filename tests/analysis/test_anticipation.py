@@ -9,6 +9,7 @@ from helpers import make_panel, planted, planted_at, run, run_panel
 from synthlearn import CalibrationWarning, SynthError, SynthWarning, synth_design, synth_power
 
 DATES = {"u0": 28, "u1": 28, "u2": 34}
+PANEL = {"method": "panel", "learners": None, "n_boot": 9999}
 KEYS = {"unit": "unit", "time": "time"}
 
 
@@ -63,6 +64,14 @@ def test_an_early_start_warns_and_the_advice_recovers_the_effect(lead, dates):
     assert "early" not in (cured.calibration_warning or "")
 
 
+@pytest.mark.parametrize("options", [{}, {"refit": True}, {"inference": "ttest"}, PANEL])
+@pytest.mark.parametrize("effect", [12, 1000])
+def test_a_large_early_start_does_not_hide_in_the_error_that_it_swells(options, effect):
+    res = run(planted(make_panel(12), effect, start=29), **options)
+    assert "pass anticipation=2" in res.calibration_warning
+    assert "No option" not in res.calibration_warning
+
+
 def test_the_planners_stop_before_it():
     data = make_panel(10, 60).assign(on=lambda d: (d["unit"] == "u0") & (d["time"] > 55))
     call = KEYS | {"treatment": "on", "duration": 3, "effects": [1, 2], "anticipation": 2}
@@ -71,8 +80,16 @@ def test_the_planners_stop_before_it():
         for d in (data, planted(data, 99, start=54))
     )
     np.testing.assert_array_equal(early, clean)
-    with pytest.raises(SynthError, match="32 are needed"):
-        synth_design("y ~ controls", make_panel(8, 30), size=1, duration=8, anticipation=5, **KEYS)
+
+
+@pytest.mark.filterwarnings("ignore:The history is too short")
+@pytest.mark.parametrize(("duration", "lead", "needed"), [(8, 0, 21), (4, 3, 18), (1, 9, 19)])
+def test_a_design_says_how_much_history_it_needs(duration, lead, needed):
+    call = KEYS | {"size": 1, "duration": duration, "anticipation": lead}
+    with pytest.raises(SynthError, match=f"{needed} are needed"):
+        synth_design("y ~ controls", make_panel(8, needed - 1), **call)
+    text = synth_design("y ~ controls", make_panel(8, needed), **call).summary().as_text()
+    assert ("Anticipation" in text) == bool(lead)
 
 
 @pytest.mark.parametrize("fit", [run, run_panel])

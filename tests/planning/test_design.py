@@ -110,7 +110,7 @@ def test_a_short_history_warns():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"duration": 50}, "106 are needed"),
+        ({"duration": 50}, "105 are needed"),
         ({"size": (4, 2)}, "fewest, most"),
         ({"size": 16}, "leaves a control"),
         ({"max_share": 0.01}, "raise max_share"),
