@@ -13,6 +13,7 @@ from synthlearn.diagnostics.concern import Concern, Refitted
 from synthlearn.diagnostics.drift import own_drift
 from synthlearn.diagnostics.early_start import early_start
 from synthlearn.diagnostics.moved_covariates import moved_covariates
+from synthlearn.diagnostics.proportions import out_of_proportion
 from synthlearn.errors import SynthError
 from synthlearn.parallel import one_thread
 
@@ -59,10 +60,12 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
             se,
             lambda lead: refitted(lambda panel: panel.anticipating(lead)),
         )
+        seen = [(inference.seen_by_learners(case.panel), case.fit) for case in cases]
+        proportions = out_of_proportion(seen, shares, se, cases[0].settings)
         drifts = drift(cases)
         if early and drifts:  # an early start looks like one, and has a remedy
             drifts = drifts._replace(advice=early.advice)
-        return [moved, early, drifts, broken(), inference.pooled_concern(cases, shares, se)]
+        return [moved, early, drifts, broken(), proportions]
 
 
 def drift(cases: Sequence[Case]) -> Concern | None:

@@ -38,18 +38,21 @@ def variables(source: Source, panel: Panel, columns: Any) -> dict[str, np.ndarra
     return found
 
 
-def synthetic_weights(fit: Counterfactual, labels: Sequence[str], controls: int) -> np.ndarray:
-    """The linear learners' weights on the controls, averaged as the ensemble averages them.
-
-    What they leave of a sum of one, as a regression with an intercept may, is spread evenly.
-    """
+def linear_weights(fit: Counterfactual, labels: Sequence[str], controls: int) -> np.ndarray | None:
+    """The linear learners' weights on the controls, averaged as the ensemble averages them."""
     linear = [j for j, label in enumerate(labels) if label in fit.final.slopes]
     if not fit.weights[linear].sum() > 0:
+        return None
+    slopes = [fit.final.slopes[labels[j]][:controls] for j in linear]
+    return np.asarray(np.average(slopes, axis=0, weights=fit.weights[linear]))
+
+
+def synthetic_weights(fit: Counterfactual, labels: Sequence[str], controls: int) -> np.ndarray:
+    """What those leave of a sum of one, as a regression with an intercept may, is spread evenly."""
+    if (weights := linear_weights(fit, labels, controls)) is None:
         raise SynthError(
             "Balance needs a learner with weights on the controls. Add one, such as 'sc'."
         )
-    slopes = [fit.final.slopes[labels[j]][:controls] for j in linear]
-    weights = np.average(slopes, axis=0, weights=fit.weights[linear])
     return weights + (1 - weights.sum()) / controls
 
 

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from synthlearn.diagnostics.balance import linear_weights
 from synthlearn.diagnostics.concern import Concern
 from synthlearn.ensemble.counterfactual import Counterfactual
+from synthlearn.ensemble.settings import Settings
 from synthlearn.panel.panel import Panel
 
 FEWEST_CONTROLS = 5
@@ -17,13 +19,12 @@ LARGE = 1.0  # standard errors: the bias is only inferred, so it must be twice a
 
 
 def out_of_proportion(
-    cases: Sequence[tuple[Panel, Counterfactual, np.ndarray | None]], shares: np.ndarray, se: float
+    cases: Sequence[tuple[Panel, Counterfactual]], shares: np.ndarray, se: float, settings: Settings
 ) -> Concern | None:
-    """Each case comes with its weights on the controls, if it has any."""
     panel = cases[0][0]
     if panel.log_base is not None:
         return None
-    growth, bias = shares @ np.array([_missed(*case) for case in cases])
+    growth, bias = shares @ np.array([_missed(*case, settings) for case in cases])
     if abs(bias) <= LARGE * se:
         return None
     history = panel.outcomes[: panel.start, panel.treated]
@@ -36,19 +37,22 @@ def out_of_proportion(
     )
 
 
-def _missed(panel: Panel, fit: Counterfactual, weights: np.ndarray | None) -> tuple[float, float]:
+def _missed(panel: Panel, fit: Counterfactual, settings: Settings) -> tuple[float, float]:
     """The controls' common growth, and what it makes of the blend's shortfall in size."""
     controls = panel.outcomes[:, panel.ordered_controls(fit.windows.train)]
-    history, times = panel.outcomes[: panel.start, panel.treated], fit.baseline.weights
+    history, (rows, _, times) = panel.outcomes[: panel.start, panel.treated], fit.baseline
+    weights = linear_weights(fit, list(settings.ensemble), len(panel.controls))
     if weights is None or len(weights) < FEWEST_CONTROLS or min(controls.min(), history.min()) < 0:
         return 0, 0
-    sizes = times @ controls[: panel.start]
+    if settings.time_effects:
+        weights = weights + (1 - weights.sum()) / len(weights)
+    sizes = times @ controls[rows]
     changes = controls[fit.windows.evaluate].mean(axis=0) - sizes
     growth = np.median(changes / np.where(sizes > 0, sizes, np.inf))
     market = controls[: panel.start].mean(axis=1)
-    if abs(growth) * (times @ market) <= NEW * market.std():
+    if abs(growth) * (times @ market[rows]) <= NEW * market.std():
         return 0, 0
     by_share, by_amount = changes - growth * sizes, changes - np.median(changes)
     if np.median(np.abs(by_share)) >= CLEARLY * np.median(np.abs(by_amount)):
         return 0, 0
-    return growth, growth * (times @ panel.y[: panel.start] - weights @ sizes)
+    return growth, growth * (times @ panel.y[rows] - weights @ sizes)

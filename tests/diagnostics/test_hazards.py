@@ -1,6 +1,7 @@
 """Each warning fires in its situation, and following its advice works."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -185,15 +186,19 @@ def test_an_outage_of_two_days_in_three_controls_is_named():
     assert synth_test(f"Y ~ {pool}", data, **call).att == pytest.approx(232, abs=1)
 
 
-def test_a_peak_in_the_largest_markets_asks_for_logs_and_they_cure_it():
+@pytest.mark.parametrize(
+    "fit",
+    [run_panel, *(partial(run, **CHEAP, refit=True, time_effects=on) for on in (False, True))],
+)
+def test_a_peak_in_the_largest_markets_asks_for_logs_and_they_cure_it(fit):
     data, largest = make_panel(30, 60), {"treated": ["u0", "u1", "u2"], "treat_time": 51}
     sizes = 1000 / (1 + data["unit"].str[1:].astype(int))
     data["y"] = sizes * np.exp(np.random.default_rng(0).normal(0, 0.03, len(data)))
-    assert run_panel(data, **largest).calibration_warning is None
+    assert fit(data, **largest).calibration_warning is None
     data.loc[data["time"] > 50, "y"] *= 1.5
     with pytest.warns(CalibrationWarning, match=r"in proportion to their size, by 5.%.*log\(y\)"):
-        run_panel(data, **largest)
-    cured = run_panel(data, "log(y) ~ controls", **largest)
+        fit(data, **largest)
+    cured = fit(data, "log(y) ~ controls", **largest)
     assert cured.calibration_warning is None
     assert abs(cured.att) < 0.02
 

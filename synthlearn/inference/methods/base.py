@@ -155,12 +155,6 @@ class Inference(ABC):
         """The covariates that move at treatment, and that it does not adjust for in full."""
         return {}
 
-    def pooled_concern(
-        self, cases: Sequence[Fitted], shares: np.ndarray, se: float
-    ) -> Concern | None:
-        """A check of its own assumptions that reads all the cases together."""
-        return None
-
     def pooled_facts(self, cases: Sequence[Fitted], shares: np.ndarray) -> list[list[str]]:
         """The summary's rows for several cases together."""
         return []

@@ -12,7 +12,6 @@ from scipy.special import stdtrit
 from synthlearn.diagnostics import calibration
 from synthlearn.diagnostics.concern import Concern
 from synthlearn.diagnostics.outlier import wild_period
-from synthlearn.diagnostics.proportions import out_of_proportion
 from synthlearn.ensemble.panel_method.adjustment import adjust
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.panel_method.estimate import PanelFit, estimate_panel, tuned
@@ -123,16 +122,6 @@ class TrialInference(Inference):
             calibration.no_error(fit),
             wild_period(panel, fit.gaps, times, self.rough_se(case)),
         ]
-
-    def pooled_concern(
-        self, cases: Sequence[Fitted], shares: np.ndarray, se: float
-    ) -> Concern | None:
-        labels = list(cases[0].settings.ensemble)
-        each = [
-            (self.seen_by_learners(c.panel), c.fit, c.fit.blended(c.fit.final.slopes, labels))
-            for c in cases
-        ]
-        return out_of_proportion(each, shares, se)
 
     def caveats(self, cases: Sequence[Fitted]) -> list[str]:
         if not (failures := [failure for case in cases for failure in case.fit.failures]):
