@@ -60,7 +60,7 @@ CORRECTIONS = [
     ),
     Correction(
         "ef4a070",
-        rf"(group|weighted logs|many controls): ({TRIALS})"
+        rf"((quiet |shocked )?group|weighted logs|many controls): ({TRIALS})"
         r"|(power|design|design on a budget): (table|mde|mde_range|summary\..*)",
         "A group's error left out a slow shock that its members share, and luck in their past.",
     ),
@@ -71,9 +71,14 @@ CORRECTIONS = [
     ),
     Correction(
         "ef4a070",
-        rf"(staggered( logs| ends| sdid)?|subgroup|unbalanced|everyone|many adopters): ({TRIALS})"
-        r"|compare\..*",
+        r"compare\..*|(staggered( logs| ends| sdid)?|subgroup|unbalanced|everyone|many adopters"
+        rf"|shocked cohorts): ({TRIALS})",
         "A sum over cohorts kept each one's heavy tails, and earlier bands widened with a trend.",
+    ),
+    Correction(
+        "ef4a070",
+        r"own slopes: (?!method|inference|treat_time|nobs).*",
+        "One slope served all units, even where theirs clearly differed.",
     ),
     Correction(
         "ef4a070",

@@ -43,6 +43,25 @@ def markets(periods, units):
     return pd.DataFrame({"day": day.ravel(), "market": market.ravel(), "y": y.ravel()})
 
 
+def on_edges(slope=0.889, shock=0.138):
+    """Groups on which a floor binds. The two sizes lie just past what a test asks for."""
+    data = markets(87, 12).eval("price = sin(day * (market + 1) ** 1.5)")
+    data["quiet"] = data["y"].mask(data["market"] < 3, data.groupby("day")["y"].transform("mean"))
+    wave = (data["market"] < 3) * np.sin(data["day"] / 4)
+
+    def run(y, terms="", **options):
+        where = {"unit": "market", "time": "day", "method": "panel"}
+        return analyse(f"y ~ controls{terms}", data.assign(y=y), **where, **options)
+
+    group, own = {"treated": [0, 1, 2], "treat_time": 80}, (data["market"] == 0) * data["price"]
+    return {
+        "own slopes": run(data["y"] + slope * own, " + price", treated=0, treat_time=80),
+        "quiet group": run(0.2 * data["y"] + 0.8 * data["quiet"], **group | {"treat_time": 36}),
+        "shocked group": run(data["y"] + 3 * wave, **group),
+        "shocked cohorts": run(data["y"] + shock * wave, treat_time={0: 76, 1: 78, 2: 80}),
+    }
+
+
 def analyses():
     states = datasets.load_prop99()
     few = states[states["state"] < "Kentucky"].drop(columns="treated")
@@ -95,6 +114,7 @@ def analyses():
         "unbalanced": run(data=ragged, **GROUP, missing="drop"),
         "everyone": run("cigsale ~ controls(not_yet_treated=True)", treat_time=everyone),
         "many adopters": simulated(20, 50, treat_time={j: 12 + j % 3 for j in range(24)}),
+        **on_edges(),
         "paper": run(**ONE | PAPER, end_time=1995, alternative="less"),
         "paper's logs": run("log(cigsale) ~ controls", **GROUP | PAPER, refit=True),
         "paper's conformal": run(**ONE | PAPER, inference="conformal", placebo=False),
