@@ -15,6 +15,7 @@ from synthlearn.diagnostics.early_start import early_start
 from synthlearn.diagnostics.moved_covariates import moved_covariates
 from synthlearn.diagnostics.proportions import out_of_proportion
 from synthlearn.errors import SynthError
+from synthlearn.panel.panel import Panel
 from synthlearn.parallel import one_thread
 
 
@@ -32,10 +33,10 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
 
     def broken() -> Concern | None:
         reached = None
-        for case in cases:  # later adopters matter only if they are followed further
+        for case, panel in zip(cases, seen, strict=True):
             windows, last = case.fit.windows, case.panel.calendar.keys[case.panel.stop - 1]
-            if reached is None or last > reached:
-                panel, reached = inference.seen_by_learners(case.panel), last
+            if reached is None or last > reached:  # a later adopter adds nothing otherwise
+                reached = last
                 if found := breakaway(
                     panel,
                     np.asarray(windows.pre),
@@ -47,6 +48,7 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
         return None
 
     with one_thread():
+        seen = [inference.seen_by_learners(case.panel) for case in cases]
         moved = moved_covariates(
             [(case.panel, case.fit.windows) for case in cases],
             shares,
@@ -60,27 +62,32 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
             se,
             lambda lead: refitted(lambda panel: panel.anticipating(lead)),
         )
-        seen = [(inference.seen_by_learners(case.panel), case.fit) for case in cases]
-        proportions = out_of_proportion(seen, shares, se, cases[0].settings)
-        drifts = drift(cases)
+        fitted = [(panel, case.fit) for panel, case in zip(seen, cases, strict=True)]
+        proportions = out_of_proportion(fitted, shares, se, cases[0].settings)
+        drifts = drift(cases, seen)
         if early and drifts:  # an early start looks like one, and has a remedy
             drifts = drifts._replace(advice=early.advice)
         return [moved, early, drifts, broken(), proportions]
 
 
-def drift(cases: Sequence[Case]) -> Concern | None:
-    """Of the adopters' average, up to the date that keeps the most untreated unit-periods."""
+def drift(cases: Sequence[Case], seen: Sequence[Panel]) -> Concern | None:
+    """Of the adopters' average, up to the date that keeps the most untreated unit-periods.
+
+    `seen` has each case's panel as its learners saw it.
+    """
     inference = cases[0].inference
     starts, counts = np.array([(case.panel.start, len(case.panel.treated)) for case in cases]).T
-    first = cases[int(np.argmax(starts * ((starts >= starts[:, None]) @ counts)))]
-    panel, start = inference.seen_by_learners(first.panel), first.panel.start
+    best = int(np.argmax(starts * ((starts >= starts[:, None]) @ counts)))
+    first, panel, start = cases[best], seen[best], seen[best].start
     history = panel.calendar.keys[:start]
     later = [
-        c for c in cases if c.panel.start >= start and c.panel.calendar.keys[:start].equals(history)
+        k
+        for k, p in enumerate(seen)
+        if p.start >= start and p.calendar.keys[:start].equals(history)
     ]
-    masses = [case.panel.masses.sum() for case in later]
-    y = np.average([inference.seen_by_learners(case.panel).y[:start] for case in later], 0, masses)
-    gaps = np.average([case.fit.gaps[:start] for case in later], 0, masses)
+    masses = [seen[k].masses.sum() for k in later]
+    y = np.average([seen[k].y[:start] for k in later], 0, masses)
+    gaps = np.average([cases[k].fit.gaps[:start] for k in later], 0, masses)
     alone = len(cases) == len(panel.treated) == 1
     who = panel.treated_name if alone else "the treated units' average"
     controls, pre = panel.control_outcomes[:start], np.asarray(first.fit.windows.pre)

@@ -37,10 +37,11 @@ def window(panel: Panel, start: int, duration: int, settings: Settings) -> Panel
 def doubts(latest: Case, subject: str) -> str | None:
     """From those checks of the read-out that need only its history."""
     with one_thread():
-        found = [drift([latest]), degenerate_controls(latest.panel)]
-    # Before an experiment there is a better remedy for drift than any option.
-    found[0] = found[0] and found[0]._replace(advice="Treat other units, or add controls like them")
-    return warning_text(subject, found, "")
+        drifts = drift([latest], [latest.inference.seen_by_learners(latest.panel)])
+        copies = degenerate_controls(latest.panel)
+    if drifts:  # before an experiment there is a better remedy than any option
+        drifts = drifts._replace(advice="Treat other units, or add controls like them")
+    return warning_text(subject, [drifts, copies], "")
 
 
 def on_percentages(panel: Panel) -> list[str]:
