@@ -165,7 +165,8 @@ def _market(source: Source, settings: Settings, brief: Brief) -> tuple[_Market, 
             f"Shares and percentages need a positive outcome, and {panel.outcome} is not."
         )
     # The stand-in's copies matter only if it comes to be treated.
-    notes = [n for n in notes if n not in copies_of_the_outcome(panel, wide=False)]
+    copies = copies_of_the_outcome(panel, wide=False)
+    notes = [note for note in notes if note not in copies]
     notes = [*source.notes, *skipped, *notes, *on_percentages(panel)]
     if total is not None and total in (source.pool or ()):
         notes.append(
