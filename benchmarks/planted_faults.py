@@ -46,6 +46,8 @@ def faults():
     for name, (file, code) in WRONG_RESULTS.items():
         yield name, file, None, code
     for name, value in asdict(PANEL).items():
+        if name == "keeps_findings":  # from here on they are method="auto"'s, which may change
+            break
         if isinstance(value, dict):
             values = {k: f"Workload(**{value | {k: v + 1}})" for k, v in value.items()}
         elif isinstance(value, tuple):

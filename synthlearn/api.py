@@ -305,8 +305,10 @@ def synth_design(
     brief = Brief(
         size, duration, include, exclude, max_share, cost_per_outcome, budget, alpha, power
     )
-    if unit is None or options.setdefault("method", "panel") != "panel":
-        raise SynthError("synth_design plans for method='panel', on long data with unit=.")
+    if unit is None or options.setdefault("method", "panel") not in ("auto", "panel"):
+        raise SynthError(
+            "synth_design plans for method='auto' or 'panel', on long data with unit=."
+        )
     settings = read_settings(options)
     context = caller_variables() if context is None else context
     source = read(formula, data, unit, time, Treatment(undecided=True), engine, context)

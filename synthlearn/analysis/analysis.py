@@ -14,7 +14,6 @@ from synthlearn.analysis.concerns import common_concerns
 from synthlearn.diagnostics.concern import warning_text
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import listing
-from synthlearn.inference.methods import METHODS
 from synthlearn.inference.pooling import pool_of
 from synthlearn.inference.pooling.base import Periods, Pool, evaluated, mean_gap, parts_of
 from synthlearn.inference.results import Interval
@@ -101,7 +100,7 @@ class Analysis:
         return self.over(lambda case: case.fit.windows.after) if ended else None
 
     def why_infinite(self, alpha: float) -> str:
-        return METHODS[self.pool.name].why_infinite(self.interval.smallest_pvalue, alpha)
+        return self.pool.inference.why_infinite(self.interval.smallest_pvalue, alpha)
 
     def unit_intervals(self) -> list[Interval]:
         return [self.pool.unit_interval(unit).sided(self.settings.side) for unit in self.units]

@@ -15,7 +15,7 @@ from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import NotOffered
 from synthlearn.inference.bootstrap import Resampling, paper_test
-from synthlearn.inference.methods import METHODS
+from synthlearn.inference.methods import inference_of
 from synthlearn.inference.methods.base import Inference
 from synthlearn.inference.null import null_path
 from synthlearn.inference.placebo import Placebos, placebo_groups, run_placebos
@@ -43,7 +43,7 @@ class Case:
 
     @property
     def inference(self) -> Inference:
-        return METHODS[self.settings.inference]
+        return inference_of(self.settings)
 
     @property
     def learners(self) -> list[str]:

@@ -10,7 +10,7 @@ from synthlearn.analysis.case import Case
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import Windows
 from synthlearn.errors import SynthError, TooShort, plural
-from synthlearn.inference.methods import METHODS
+from synthlearn.inference.methods import inference_of
 from synthlearn.inference.pooling import pooling
 from synthlearn.panel.panel import Timing, group_name
 from synthlearn.panel.source import Cohort, Source
@@ -30,7 +30,7 @@ def windows_of(source: Source, cohort: Cohort, settings: Settings) -> Windows:
     calendar, event_times = source.calendar.take(cohort.rows), cohort.rows - cohort.start
     timing = Timing(calendar, cohort.first, cohort.last, who, event_times)
     try:
-        return METHODS[settings.inference].windows(timing, settings)
+        return inference_of(settings).windows(timing, settings)
     except TooShort as error:
         lags = f" (Lags use up the first {plural(source.lost, 'period')}.)" if source.lost else ""
         raise TooShort(f"{error}{lags}") from None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from synthlearn.diagnostics.concern import Concern, Refitted
 from synthlearn.diagnostics.drift import own_drift
 from synthlearn.diagnostics.early_start import early_start
 from synthlearn.diagnostics.moved_covariates import moved_covariates
+from synthlearn.diagnostics.peers import at_size_of
 from synthlearn.diagnostics.proportions import out_of_proportion
 from synthlearn.errors import SynthError
 from synthlearn.panel.panel import Panel
@@ -38,7 +40,7 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
             if reached is None or last > reached:  # a later adopter adds nothing otherwise
                 reached = last
                 if found := breakaway(
-                    panel,
+                    _at_one_size(panel) if inference.proportional(case) else panel,
                     np.asarray(windows.pre),
                     windows.evaluate,
                     se,
@@ -70,6 +72,12 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
         return [moved, early, drifts, broken(), proportions]
 
 
+def _at_one_size(panel: Panel) -> Panel:
+    outcomes, controls = panel.outcomes.copy(), list(panel.controls)
+    outcomes[:, controls] = at_size_of(panel.y, outcomes[:, controls], panel.start)
+    return replace(panel, outcomes=outcomes)
+
+
 def drift(cases: Sequence[Case], seen: Sequence[Panel]) -> Concern | None:
     """Of the adopters' average, up to the date that keeps the most untreated unit-periods.
 
@@ -91,6 +99,8 @@ def drift(cases: Sequence[Case], seen: Sequence[Panel]) -> Concern | None:
     alone = len(cases) == len(panel.treated) == 1
     who = panel.treated_name if alone else "the treated units' average"
     controls, pre = panel.control_outcomes[:start], np.asarray(first.fit.windows.pre)
+    if inference.proportional(first):
+        controls = at_size_of(y, controls, start)
     return own_drift(
         y, controls, pre, gaps * (not inference.scales_to_drift), who, inference.drift_level
     )

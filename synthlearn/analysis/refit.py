@@ -10,7 +10,7 @@ import numpy as np
 
 from synthlearn.analysis.case import Case
 from synthlearn.ensemble.settings import Settings
-from synthlearn.inference.methods import METHODS
+from synthlearn.inference.methods import inference_of
 from synthlearn.panel.panel import Panel
 
 Change = Callable[[Panel], Panel]
@@ -28,7 +28,7 @@ class Refit(NamedTuple):
         return cls([case.panel for case in cases], shares, settings)
 
     def att(self, change: Change) -> float:
-        inference, panels = METHODS[self.settings.inference], list(map(change, self.panels))
+        inference, panels = inference_of(self.settings), list(map(change, self.panels))
         settings = inference.tuned(panels, self.settings)
         return float(self.shares @ [inference.estimate(panel, settings).att for panel in panels])
 

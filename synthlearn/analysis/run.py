@@ -14,7 +14,7 @@ from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import CalibrationWarning, SynthError, warn
-from synthlearn.inference.methods import METHODS
+from synthlearn.inference.methods import inference_of
 from synthlearn.inference.null import null_path
 from synthlearn.inference.pooling import pooling
 from synthlearn.panel.panel import Panel
@@ -48,7 +48,7 @@ def build_panel(source: Source, cohort: Cohort, settings: Settings) -> tuple[Pan
     windows = windows_of(source, cohort, settings)
     null_path(settings.null, source.calendar.take(cohort.rows), windows, cohort.rows - cohort.start)
     panel, notes = source.panel(cohort, windows.train, windows.edges, settings.missing)
-    return panel, notes + METHODS[settings.inference].check(panel, windows, settings)
+    return panel, notes + inference_of(settings).check(panel, windows, settings)
 
 
 def analyse(
@@ -60,7 +60,7 @@ def analyse(
     """From a panel for each cohort. Workers share the cohorts or, with one, its own fits."""
     if len(panels) == 1:
         with one_thread():
-            fit = METHODS[settings.inference].estimate(panels[0], settings, cache)
+            fit = inference_of(settings).estimate(panels[0], settings, cache)
         analysis = Analysis.of(Case(panels[0], settings, fit), notes)
         analysis.pool.prepare()
         return analysis
@@ -85,7 +85,7 @@ def _in_data_order(panel: Panel) -> Panel:
 
 
 def _cases(panels: list[Panel], settings: Settings) -> list[Case]:
-    shared = panels, METHODS[settings.inference].tuned(panels, settings)
+    shared = panels, inference_of(settings).tuned(panels, settings)
     fits, cases = run_all(_fit, shared, range(len(panels)), "Adopters", settings.workers), []
     for panel, (whole, *each) in zip(panels, fits, strict=True):
         alone = zip(panel.treated, each, strict=False)  # the paper's cases have no members
@@ -96,4 +96,4 @@ def _cases(panels: list[Panel], settings: Settings) -> list[Case]:
 
 def _fit(shared: tuple[list[Panel], Settings], k: int) -> Sequence[Counterfactual]:
     panels, settings = shared
-    return METHODS[settings.inference].estimate_each(panels[k], settings)
+    return inference_of(settings).estimate_each(panels[k], settings)

@@ -48,7 +48,9 @@ def linear_weights(fit: Counterfactual, labels: Sequence[str], controls: int) ->
 
 
 def synthetic_weights(fit: Counterfactual, labels: Sequence[str], controls: int) -> np.ndarray:
-    """What those leave of a sum of one, as a regression with an intercept may, is spread evenly."""
+    """The shares that method="auto" found, or else those weights with their sum made up to one."""
+    if (found := getattr(fit, "findings", None)) and found.shares is not None:
+        return np.asarray(found.shares)
     if (weights := linear_weights(fit, labels, controls)) is None:
         raise SynthError(
             "Balance needs a learner with weights on the controls. Add one, such as 'sc'."

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from synthlearn.learners.blend import Pair, sizes_of
+
 PENALTY = 3.0  # in units of a control's own noise, times controls over periods
 
 
@@ -45,6 +47,12 @@ def peer_residuals(y: np.ndarray, controls: np.ndarray, pre: np.ndarray) -> Resi
     diagonal = 1 / unit**2 - np.sum(root**2, axis=1) - even**2 / even.sum()
     others = (times_p(X) - np.outer(X @ even, even) / even.sum()) / diagonal
     return Residuals(y - X @ weights, others)
+
+
+def at_size_of(y: np.ndarray, units: np.ndarray, start: int) -> np.ndarray:
+    """Each column, scaled to have the size that `y` has before the start."""
+    sizes = sizes_of(Pair(units[:start], y[:start, None]), logs=False)
+    return np.asarray(units * (sizes.targets / sizes.controls))
 
 
 def varying(residuals: np.ndarray, size: float) -> np.ndarray:

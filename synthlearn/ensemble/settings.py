@@ -9,13 +9,19 @@ from typing import Any
 
 from synthlearn import checks
 from synthlearn.errors import SynthError, not_found
-from synthlearn.learners.registry import DEFAULT_LEARNERS, PANEL_LEARNERS, Learner, resolve_learners
+from synthlearn.learners.registry import (
+    AUTO_LEARNERS,
+    DEFAULT_LEARNERS,
+    PANEL_LEARNERS,
+    Learner,
+    resolve_learners,
+)
 from synthlearn.panel.missing import POLICIES
 from synthlearn.parallel import Workers
 
 MAX_DRAWS = 10_000_000
 SIDES = {"two-sided": 0, "greater": 1, "less": -1}
-LIBRARIES = {"paper": DEFAULT_LEARNERS, "panel": PANEL_LEARNERS}
+LIBRARIES = {"paper": DEFAULT_LEARNERS, "panel": PANEL_LEARNERS, "auto": AUTO_LEARNERS}
 
 
 @dataclass

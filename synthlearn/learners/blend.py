@@ -20,11 +20,16 @@ LEVEL_PARTS, LEVEL_FEWEST = 4, 3  # that level is the mean of the last quarter, 
 # A group's own noise averages out and that of the controls does not, so its penalty grows with its
 # size: less than in proportion, and only so far, since what its members share stays.
 GROUP_POWER, GROUP_MOST = 0.7, 10
+# A unit that has gone quiet keeps this share of its past size, and one that was always zero has
+# this share of the mean unit's, so that dividing by a size is safe.
+PAST_SIZE, LEAST_SIZE = 0.05, 1e-6
+# Amounts have one sign, but for a few refunds: their sum is at least this share of their sizes'.
+ONE_SIGN = 0.9
 PENALTIES = {"light": 0.4, "medium": 2.0, "heavy": 10.0}  # far apart, for the trials to choose
 
 
 class Spectrum:
-    """The regressions of each target, and of each control, on controls that sum to zero.
+    """The regressions of each target, and of each control, on the controls.
 
     The controls' Gram matrix is held as V diag(g) V', so that no penalty needs a new solve.
     """
@@ -45,12 +50,29 @@ class Spectrum:
         """The columns `cast` of G (G + penalty * I)^-1."""
         return self.V @ (self.V[cast] * (self.g / (self.g + penalty))).T
 
+    def left_over(self, apart: np.ndarray, penalty: float) -> np.ndarray:
+        """Each control less its blend, from their distances to their mean: period by control."""
+        kept = self.V * (self.g / (self.g + penalty))
+        own = np.sum(kept * self.V, axis=1) + 1 / len(self.V)
+        return (apart - apart @ self.V @ kept.T) / (1 - own)
+
+
+class Pair(NamedTuple):
+    """Something of the controls, and the same of the targets."""
+
+    controls: np.ndarray
+    targets: np.ndarray
+
 
 class Training:
     """The training periods of the controls and of some targets, each a column."""
 
-    def __init__(self, controls: np.ndarray, targets: np.ndarray, averaged: float = 1) -> None:
+    def __init__(
+        self, controls: np.ndarray, targets: np.ndarray, averaged: float = 1, logs: bool = False
+    ) -> None:
         self.averaged = averaged  # how many units the targets are means of
+        self.raw, self._logs = Pair(controls, targets), logs
+        self._spectra: dict[tuple[str, float], Spectrum] = {}
         self.count, self._rounding = controls.shape[1], (1e-12 * np.abs(controls).max()) ** 2
         self.control_means, self.target_means = controls.mean(axis=0), targets.mean(axis=0)
         common = controls.mean(axis=1, keepdims=True)  # weights that sum to one cancel it
@@ -71,17 +93,62 @@ class Training:
     def by_changes(self) -> Spectrum:
         return Spectrum(self.changes, _changes(self.targets))
 
-    @cached_property
-    def by_changes_and_level(self) -> Spectrum:
-        recent = slice(-max(LEVEL_FEWEST, len(self.controls) // LEVEL_PARTS), None)
-        level = self.controls[recent].mean(axis=0)
-        if level @ level <= self._rounding:
+    def by_changes_and_level(self, share: float) -> Spectrum:
+        if ("level", share) not in self._spectra:
+            last = recent(len(self.controls))
+            level = Pair(self.controls[last].mean(axis=0), self.targets[last].mean(axis=0))
+            self._spectra["level", share] = self.with_row(level, share, self._rounding)
+        return self._spectra["level", share]
+
+    def by_shares_and_size(self, share: float) -> Spectrum:
+        if ("size", share) not in self._spectra:
+            own, others = np.log(self.sizes.targets), np.log(self.sizes.controls)
+            own = np.clip(own, others.min(), others.max())  # a blend would overreach to match it
+            size = Pair(others - others.mean(), own - others.mean())
+            self._spectra["size", share] = self.indexed.with_row(size, share, 1e-18)
+        return self._spectra["size", share]
+
+    def with_row(self, row: Pair, share: float, rounding: float) -> Spectrum:
+        """The changes and one more thing to match, which counts as that share of them all."""
+        if (size := row.controls @ row.controls) <= rounding:
             return self.by_changes
-        factor = np.sqrt(LEVEL_SHARE * np.sum(self.changes**2) / (level @ level))
+        factor = np.sqrt(share * np.sum(self.changes**2) / size)
         return Spectrum(
-            np.vstack([self.changes, factor * level]),
-            np.vstack([_changes(self.targets), factor * self.targets[recent].mean(axis=0)]),
+            np.vstack([self.changes, factor * row.controls]),
+            np.vstack([_changes(self.targets), factor * row.targets]),
         )
+
+    @cached_property
+    def unconstrained(self) -> Spectrum:
+        """For weights of any sum, so with the controls' common move left in."""
+        changes = _changes(self.raw.controls)
+        changes *= changes**2 > self._rounding
+        return Spectrum(changes, _changes(self.raw.targets))
+
+    @cached_property
+    def sizes(self) -> Pair:
+        return sizes_of(self.raw, self._logs)
+
+    @cached_property
+    def indexed(self) -> Training:
+        """With each unit over its size."""
+        controls, targets = (x / size for x, size in zip(self.raw, self.sizes, strict=True))
+        return Training(controls, targets, self.averaged)
+
+
+def recent(periods: int) -> slice:
+    """The periods that a level or a size is the mean of."""
+    return slice(max(0, periods - max(LEVEL_FEWEST, periods // LEVEL_PARTS)), periods)
+
+
+def sizes_of(past: Pair, logs: bool) -> Pair:
+    """Recent mean absolute outcomes, or 1 for a log and for an outcome that lies around zero."""
+    if logs or abs(past.controls.sum()) < ONE_SIGN * np.abs(past.controls).sum():
+        return Pair(*(np.ones(values.shape[1]) for values in past))
+    last = recent(len(past.controls))
+    found = [x[last].mean(axis=0) + PAST_SIZE * x.mean(axis=0) for x in map(np.abs, past)]
+    least = LEAST_SIZE * found[0].mean() or 1.0
+    return Pair(*(np.where(size > 0, size, least) for size in found))
 
 
 def _changes(series: np.ndarray) -> np.ndarray:
@@ -129,14 +196,20 @@ class RidgeBlend(Blend):
         penalty = self.penalty * group_factor(training.averaged) * count * training.noise
         if not penalty:
             return super().all_weights(training, cast)
-        spectrum = training.by_changes_and_level if self.level else training.by_changes
-        # Column j of the projected inverse, I - absorbed - 1/N, is control j less its best blend
-        # once it is divided by its diagonal.
-        others, own = spectrum.absorbed(cast, penalty) + 1 / count, (cast, np.arange(len(cast)))
-        others /= 1 - others[own]
-        others[own] = 0
-        slopes = spectrum.slopes(penalty)
-        return Weights(others, 1 / count + slopes - slopes.mean(axis=0))
+        spectrum = training.by_changes_and_level(LEVEL_SHARE) if self.level else training.by_changes
+        return ridge(spectrum, cast, penalty)
+
+
+def ridge(spectrum: Spectrum, cast: np.ndarray, penalty: float) -> Weights:
+    """Weights that sum to one, from a spectrum of controls that sum to zero."""
+    count = len(spectrum.V)
+    # Column j of the projected inverse, I - absorbed - 1/N, is control j less its best blend
+    # once it is divided by its diagonal.
+    others, own = spectrum.absorbed(cast, penalty) + 1 / count, (cast, np.arange(len(cast)))
+    others /= 1 - others[own]
+    others[own] = 0
+    slopes = spectrum.slopes(penalty)
+    return Weights(others, 1 / count + slopes - slopes.mean(axis=0))
 
 
 def group_factor(averaged: float) -> float:

@@ -11,10 +11,13 @@ from typing import Any, Protocol
 
 from synthlearn.errors import LearnerError, SynthError, not_found
 from synthlearn.learners.blend import BLENDS
+from synthlearn.learners.families import FAMILIES
 from synthlearn.learners.imputer import Imputer
 
 DEFAULT_LEARNERS = ("did", "sc", "sc_intercept", "ridge", "lasso", "factor", "forest")
 PANEL_LEARNERS = ("did", *BLENDS)
+AUTO_LEARNERS = tuple(FAMILIES)
+_READY_MADE = BLENDS | FAMILIES
 ENTRY_POINT = "synthlearn.learners"
 
 # By name, so that scikit-learn is imported only when a fit needs it.
@@ -39,7 +42,7 @@ _BUILT_IN = {
     "gsc": "gsc.GSC",
     "fdid": "fdid.FDID",
     "trop": "completion.TROP",
-    **dict.fromkeys(BLENDS, ""),
+    **dict.fromkeys(_READY_MADE, ""),
 }
 _registered: dict[str, Any] = {}
 
@@ -161,8 +164,8 @@ def _instance(label: str, learner: Any) -> Learner:
 def _by_name(name: str) -> Any:
     if name in _registered:
         return _registered[name]
-    if name in BLENDS:
-        return BLENDS[name]
+    if name in _READY_MADE:
+        return _READY_MADE[name]
     if name in _BUILT_IN:
         module, _, attribute = _BUILT_IN[name].partition(".")
         return getattr(import_module(f"synthlearn.learners.{module}"), attribute)

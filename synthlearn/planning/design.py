@@ -1,7 +1,7 @@
 """Choosing the treated units and the duration of an experiment.
 
 The best of many sets always looks better than it is. So sets are chosen on the earlier part of the
-history, and their detectable effects are measured by the panel method on the rest.
+history, and their detectable effects are measured by the real method on the rest.
 """
 
 from __future__ import annotations
@@ -16,12 +16,10 @@ from scipy.special import stdtrit
 from synthlearn.analysis.case import Case
 from synthlearn.analysis.run import build_panel
 from synthlearn.analysis.totals import log_base
-from synthlearn.ensemble.panel_method.adjustment import adjust
-from synthlearn.ensemble.panel_method.estimate import estimate_panel
 from synthlearn.ensemble.panel_method.rounds import TREATED
-from synthlearn.ensemble.panel_method.tuning import PANEL
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError, listing, plural
+from synthlearn.inference.methods import inference_of
 from synthlearn.panel.files import total_among
 from synthlearn.panel.grid import find_units
 from synthlearn.panel.lookalikes import copies_of_the_outcome
@@ -78,7 +76,7 @@ class _Market:
         controls = tuple(j for j in self.units[self.pool].tolist() if j not in treated)
         panel = replace(self.panel, treated=treated, controls=controls)
         panel = window(panel, len(panel.calendar) - duration, duration, settings)
-        return Case(panel, settings, estimate_panel(panel, settings, PANEL)[0])
+        return Case(panel, settings, inference_of(settings).estimate(panel, settings))
 
     def design(self, chosen: tuple[int, ...], duration: int, effect: float, brief: Brief) -> Design:
         """From the detectable effect on the units' mean, in the outcome as the formula has it."""
@@ -97,7 +95,8 @@ def find_designs(source: Source, settings: Settings, brief: Brief) -> Designs:
     for duration in brief.duration:
         tried: dict[tuple[int, ...], Design] = {}
         with one_thread():
-            Y = adjust(replace(market.panel, start=market.cut), PANEL).panel.outcomes[: market.cut]
+            seen = inference_of(settings).seen_by_learners(replace(market.panel, start=market.cut))
+            Y = seen.outcomes[: market.cut]
             screen = Screen(Y[:, market.units], market.pool, duration, np.mean(brief.size))
         # The screen's errors are in sample. Under a budget, the real method says by how much.
         inflation = 3.5
@@ -233,7 +232,7 @@ def _judge(
 
 
 def _assess(shared: tuple[_Market, Settings, Brief, int], chosen: tuple[int, ...]) -> Design:
-    """Run the panel method on the last window. Its trials of the set give the earlier ones."""
+    """Run the method on the last window. Its trials of the set give the earlier ones."""
     market, settings, brief, duration = shared
     fit = market.latest(tuple(market.units[list(chosen)].tolist()), duration, settings).fit
     trials, skipped = fit.trials, settings.anticipation + settings.carryover

@@ -18,7 +18,7 @@ from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import MIN_TRAIN
 from synthlearn.errors import SynthError, plural
-from synthlearn.inference.methods import METHODS
+from synthlearn.inference.methods import inference_of
 from synthlearn.inference.placebo import Placebos
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Cohort, Source
@@ -175,7 +175,7 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
             f"alternative={settings.alternative!r} cannot detect effects of this sign. Plant "
             f"{'positive' if settings.side > 0 else 'negative'} ones."
         )
-    settings = replace(settings, placebo=METHODS[settings.inference].needs_placebos and "auto")
+    settings = replace(settings, placebo=inference_of(settings).needs_placebos and "auto")
     shared = panel, settings, plan, RoundCache()
     runs = run_all(_analyse_window, shared, starts, "Windows", settings.workers)
     windows = [

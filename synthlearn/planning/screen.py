@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from synthlearn.ensemble.panel_method.rounds import memories
+from synthlearn.ensemble.panel_method.memory import memories
 from synthlearn.ensemble.panel_method.tuning import PANEL
 from synthlearn.learners.blend import PENALTIES, Training, group_factor
 

@@ -98,7 +98,7 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
     sent: Any = serial.loads(serialized)
     call = decode(sent, lambda number: RFunction(session, number))
     options = call["options"] or {}
-    if call["att"] is not None and options.get("method") == "panel":
+    if call["att"] is not None and options.get("method") in ("auto", "panel"):
         options.pop("placebo", None)  # the R package turns them off to repeat a fit faster
     watched.set(bool(call.get("interactive")))
     options.pop("engine", None)  # an R formula has R's meaning

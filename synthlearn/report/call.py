@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from synthlearn.ensemble.settings import LIBRARIES, Settings
-from synthlearn.inference.methods import METHODS
+from synthlearn.inference.methods import inference_of
 from synthlearn.panel.source import Source
 
 
@@ -22,9 +22,7 @@ def call_text(source: Source, settings: Settings) -> str:
     if isinstance(path := settings.null, np.ndarray):  # by now a value for each period
         values["null"] = path if np.ptp(path) else path[0] or 0
     usual = vars(Settings()) | {"learners": list(LIBRARIES[settings.method])}
-    if settings.method != "paper" or not (
-        settings.refit or METHODS[settings.inference].needs_placebos
-    ):
+    if settings.method != "paper" or not (settings.refit or inference_of(settings).needs_placebos):
         usual["inference"] = settings.inference
     options = {k: as_typed(v) for k, v in values.items() if as_typed(v) != as_typed(usual[k])}
     given = dict(source.arguments or {})

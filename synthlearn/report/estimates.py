@@ -51,7 +51,7 @@ class Estimate:
 
     @property
     def method(self) -> str:
-        """``"paper"`` or ``"panel"``."""
+        """``"auto"``, ``"paper"`` or ``"panel"``."""
         return self._analysis.settings.method
 
     @property
@@ -168,8 +168,9 @@ class Estimate:
 
         Rows are the outcome, then `columns` (any numeric ones of long data) or the formula's
         covariates. The synthetic unit weights the controls as the ensemble's linear learners do on
-        average, with any shortfall from a sum of one spread evenly. It has no intercept, so its
-        level can differ from the counterfactual's.
+        average, with any shortfall from a sum of one spread evenly. Under ``method="auto"`` it
+        weights them by their shares in the counterfactual, none negative, so it lies within their
+        range. It has no intercept or scale, so its level can differ from the counterfactual's.
         """
         names, rows = balance_table(self._analysis, self._source, columns)
         if lacking := [name for name, row in zip(names, rows, strict=True) if np.isnan(row).any()]:

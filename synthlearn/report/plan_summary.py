@@ -75,8 +75,9 @@ def summarise_designs(found: Designs) -> Summary:
         for design in found.designs
     ]
     note = (
-        "Detects: the smallest lift that method='panel' will find with that power. It is measured "
-        "on other periods than those that chose the units. Share: their part of the total outcome."
+        f"Detects: the smallest lift that method={found.settings.method!r} will find with that "
+        "power. It is measured on other periods than those that chose the units. Share: their part "
+        "of the total outcome."
     )
     note += " Budget: the cost of that lift." if brief.cost_per_outcome else ""
     title = f"{method_name(found.settings)}: designs for {panel.outcome}"

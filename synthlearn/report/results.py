@@ -178,7 +178,9 @@ class SynthResults(Estimate):
     def donor_weights(self) -> pd.DataFrame:
         """Each linear learner's coefficient (a column) on each control and covariate (a row).
 
-        Under the panel method these are the unit weights, and a last column has the ensemble's.
+        Under ``"auto"`` and ``"panel"`` a last column has the ensemble's. Each is what the
+        counterfactual gains when that control's outcome gains 1. So under ``"auto"`` they need not
+        sum to one: a unit that follows a control of half its size has a 2.
         """
         panel, names = self._case.panel, self._case.fit.columns
         controls = panel.ordered_controls(self._case.fit.windows.train)

@@ -7,12 +7,12 @@ import numpy as np
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.case import Case
 from synthlearn.analysis.totals import Total
-from synthlearn.ensemble.counterfactual import effective_number
 from synthlearn.errors import plural
-from synthlearn.inference.methods.base import Evidence
 from synthlearn.inference.results import LEVELS
 from synthlearn.report.effect_table import bound_names, effect_table, precision
 from synthlearn.report.facts import ensemble_rows, method_name, pool_rows, treated_text, window
+from synthlearn.report.findings import found_rows
+from synthlearn.report.learner_table import learner_table
 from synthlearn.report.numbers import fixed, level, number, percent, probability
 from synthlearn.report.tables import Summary, Table
 
@@ -40,10 +40,15 @@ def _facts(analysis: Analysis) -> list[list[str]]:
         how = [["Periods", window(longest, range(len(longest.calendar)))], *ensemble]
         if lead := analysis.settings.anticipation:
             how.insert(1, ["Anticipation", f"{plural(lead, 'period')} before each date"])
-        how += first.inference.pooled_facts(analysis.cases, analysis.shares)
+        how += found_rows(analysis) + first.inference.pooled_facts(analysis.cases, analysis.shares)
     else:
         treated = f"{treated_text(panel)}, from {panel.date}"
-        how = [*_windows(first), *ensemble[1:], *first.inference.facts(first)]
+        how = [
+            *_windows(first),
+            *ensemble[1:],
+            *found_rows(analysis),
+            *first.inference.facts(first),
+        ]
     if _pools_differ(analysis):
         pool[0][1] = "by cohort, those that stay untreated and have the periods that it needs"
     return [["Treated", treated], *pool, *how, ["Inference", analysis.pool.describe()]]
@@ -77,8 +82,8 @@ def _of_one_date(analysis: Analysis, alpha: float) -> tuple[list[Table], list[st
         )
         if not inference.resamples:
             notes[-1] += " This fit's tests and intervals do not use the bootstrap."
-    evidence = inference.evidence(case)
-    return [*tables, _learners(case, evidence)], [*notes, f"{evidence.heading}: {evidence.note}"]
+    learners, note = learner_table(case)
+    return [*tables, learners], [*notes, note]
 
 
 def _of_adopters(analysis: Analysis, alpha: float) -> tuple[list[Table], list[str]]:
@@ -168,15 +173,3 @@ def _tests(case: Case) -> Table:
         [case.inference.title, "Statistic", "p-value", *(f"Crit. {level(a)}" for a in LEVELS)],
         rows,
     )
-
-
-def _learners(case: Case, evidence: Evidence) -> Table:
-    weights, (*rmse, together) = case.fit.weights, evidence.rmse
-    like = float(np.median(rmse))
-    rows = [
-        [name, fixed(weight), number(error, like)]
-        for name, weight, error in zip(case.learners, weights, rmse, strict=True)
-    ]
-    name = f"Ensemble ({effective_number(weights):.1f} effective)"
-    total = [name, fixed(weights.sum()), number(together, like)]
-    return Table(["Learner", "Weight", evidence.heading], [*rows, [], total])

@@ -278,6 +278,8 @@ def test_cohorts_that_cast_different_controls():
 def test_the_page_lists_the_tuned_numbers():
     table = PAGE.partition("## The tuned numbers")[2]
     for name, value in asdict(PANEL).items():
+        if name == "keeps_findings":  # the rest are on method="auto"'s page
+            break
         assert f"`{name}`" in table
         if isinstance(value, int | float):
             assert re.search(rf"`{name}` {value:g}[, ]", table), name

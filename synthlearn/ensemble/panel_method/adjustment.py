@@ -137,6 +137,8 @@ def adjust(panel: Panel, tuning: Tuning) -> Adjustment:
         part[:, units] += Z @ on_shared
         root, past = _root(inverse), residuals[: start - 1, treated]
         kinds.append(_Shared(list(shared), known, on_shared[:, treated], root, past, Z.T))
+    if tuning.like_size:  # each unit keeps its own level, which is its size
+        part -= part[:start].mean(axis=0)
     return Adjustment(replace(panel, outcomes=panel.outcomes - part, covariates=()), part, kinds)
 
 
@@ -145,7 +147,7 @@ def _kinds(panel: Panel, units: list[int]) -> tuple[list[Covariate], dict[str, n
     for covariate in panel.covariates:
         if covariate.scope == "controls":
             raise SynthError(
-                f"method='panel' cannot adjust for {covariate.name}, which is made from the "
+                f"This method cannot adjust for {covariate.name}, which is made from the "
                 "outcome. Leave it out: the method already allows for the outcome's own past."
             )
         values = covariate.values

@@ -41,4 +41,4 @@ def _key(stage: Stage) -> Hashable:
         data.update(array.tobytes())
     periods = stage.origin, stage.horizon, panel.stop - panel.start, stage.untreated_for
     learners = tuple(map(id, stage.settings.ensemble.values())), stage.settings.seed
-    return data.digest(), tuple(stage.targets), periods, learners, stage.tuning
+    return data.digest(), tuple(stage.targets), periods, learners, stage.tuning, stage.cycles

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from synthlearn.ensemble.panel_method.rounds import Gaps
+from synthlearn.ensemble.panel_method.rounds import TREATED, Gaps
 from synthlearn.ensemble.panel_method.tuning import Tuning
 from synthlearn.panel.panel import Panel
 
@@ -48,6 +48,8 @@ class Ensemble:
 def combine(
     panel: Panel, trials: Gaps, evaluated: slice, independent: float, tuning: Tuning
 ) -> Ensemble:
+    if tuning.like_size:
+        trials = _within_reach(trials)
     learners, horizon, _ = trials.later.shape
     alone = learners == 1  # it gets no anchor, and so stays as published
     prior = np.zeros(len(tuning.prior)) if alone else np.array(tuning.prior)
@@ -64,6 +66,20 @@ def combine(
     return Ensemble(anchors, weights, np.append(losses, (weights @ errors) ** 2 @ say))
 
 
+def _within_reach(trials: Gaps) -> Gaps:
+    """The controls' trials, scaled until the treated size lies within their range.
+
+    Otherwise a huge unit's few trials would decide everything, and a tiny one's nothing.
+    """
+    beyond = np.zeros(len(trials.unit))
+    for members in trials.by_round().values():
+        if (controls := members & (trials.unit != TREATED)).any():
+            beyond[controls] = np.clip(0, trials.size[controls].min(), trials.size[controls].max())
+    factor = np.exp(-beyond)
+    scaled = {name: getattr(trials, name) * factor for name in ("later", "recent", "noise")}
+    return replace(trials, size=trials.size - beyond, **scaled)
+
+
 def _say(panel: Panel, trials: Gaps, errors: np.ndarray, tuning: Tuning) -> np.ndarray:
     """Each trial's share of the loss, so that neither noisy units nor a wild date decide."""
     typical = np.median(np.abs(errors), axis=0) ** 2  # over the learners
@@ -78,6 +94,8 @@ def _say(panel: Panel, trials: Gaps, errors: np.ndarray, tuning: Tuning) -> np.n
             distance = trials.distance[members]
             distance = distance / (np.median(distance) or np.inf)
             say[members] /= 1 + tuning.likeness * grouped * distance
+        if tuning.like_size:
+            say[members] /= 1 + tuning.like_size * trials.size[members] ** 2
         if origin == panel.start:
             say[members] *= tuning.real_date * (1 + grouped)
     return say / say.sum() if say.any() else np.full(len(say), 1 / len(say))

@@ -13,13 +13,17 @@ from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.ensemble.panel_method.adjustment import adjust
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.panel_method.combine import Ensemble, combine
+from synthlearn.ensemble.panel_method.findings import Findings, findings
 from synthlearn.ensemble.panel_method.forecasts import Forecasts, forecast, refit
 from synthlearn.ensemble.panel_method.groups import Floors, like_controls, own_past
-from synthlearn.ensemble.panel_method.rounds import Gaps, memories, play
+from synthlearn.ensemble.panel_method.memory import memories
+from synthlearn.ensemble.panel_method.rounds import Gaps, play
 from synthlearn.ensemble.panel_method.stages import Group, Stage, schedule
+from synthlearn.ensemble.panel_method.tails import with_fitted_tails
 from synthlearn.ensemble.panel_method.trials import (
     Trials,
     Worth,
+    own_record,
     own_variances,
     scales,
     standardised,
@@ -47,6 +51,7 @@ class PanelFit(Counterfactual):
     floors: Floors = NO_FLOORS
     published: Mapping[str, Imputer] | None = None  # such learners, as they were tuned
     failures: Sequence[str] = ()  # of learners, in the trials that were left out
+    findings: Findings | None = None
 
     @cached_property
     def errors(self) -> np.ndarray:
@@ -107,6 +112,9 @@ def estimate_panel(
     own = own_variances(gaps, ensemble, tuning)
     scale = scales(gaps, own, tuning)
     trials = standardised(real, forecasts, tried, scale[on_trial], ensemble, worth)
+    tuning = with_fitted_tails(trials, evaluated, tuning)
+    if len(panel.treated) == 1:  # a group's past enters through its floors
+        scale = scale * own_record(real, trials, evaluated)
 
     fits, names = [], [str(panel.units[unit]) for unit in real.donors]
     for k, (target, own_scale) in enumerate(zip(targets, scale[~on_trial], strict=True)):
@@ -127,6 +135,8 @@ def estimate_panel(
             published=_published(settings),
             failures=failures,
         )
+        if tuning.keeps_findings:
+            fit = replace(fit, findings=findings(real, forecasts, k, ensemble.weights, evaluated))
         if len(target) > 1:
             least = like_controls(real, own[: len(real.cast)]) / (own_scale or np.inf)
             unrest = own_past(real, fit.baseline, trials.paths[:, : panel.start])

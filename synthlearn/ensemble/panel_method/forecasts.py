@@ -11,10 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from synthlearn.ensemble.panel_method.cycles import follow
+from synthlearn.ensemble.panel_method.shocks import bounded
 from synthlearn.ensemble.panel_method.stages import Group, Stage
 from synthlearn.ensemble.predict import Predictions, Regression
 from synthlearn.errors import SynthError
-from synthlearn.learners.blend import BLENDS, Blend, Training
+from synthlearn.learners.blend import BLENDS, Blend, Pair, Training
+from synthlearn.learners.families import FAMILIES
 from synthlearn.learners.registry import Learner
 from synthlearn.panel.panel import Panel
 from synthlearn.parallel import run_all
@@ -50,7 +53,9 @@ class Forecast(NamedTuple):
 
 class Forecasts(NamedTuple):
     by_learner: dict[str, Forecast]
-    yardstick: Forecast
+    yardsticks: list[Forecast]
+    sizes: Pair
+    donors: np.ndarray  # the controls' outcomes as the learners read them
 
     def of_target(self, k: int) -> Predictions:
         each = self.by_learner.items()
@@ -62,28 +67,41 @@ class Forecasts(NamedTuple):
 
 
 def forecast(stage: Stage, refits: Refits) -> Forecasts:
-    past = slice(stage.origin)
-    training = Training(stage.history[past], stage.target_outcomes[past], stage.panel.group_size)
+    training, learners, tuning = stage.training(), stage.settings.ensemble, stage.tuning
+    donors = bounded(training, stage.history[: stage.end], tuning)
     by_learner = {
-        label: _blended(stage, training, learner)
+        label: _blended(stage, training, donors, learner)
         if isinstance(learner, Blend)
         else _refitted(stage, refits, label)
-        for label, learner in stage.settings.ensemble.items()
+        for label, learner in learners.items()
     }
-    name = stage.tuning.yardstick
-    if stage.settings.ensemble.get(name) == BLENDS[name]:
-        return Forecasts(by_learner, by_learner[name])
-    return Forecasts(by_learner, _blended(stage, training, BLENDS[name]))
+    by_learner = {label: _with_cycles(stage, found) for label, found in by_learner.items()}
+    yardsticks = []
+    for name in filter(None, [tuning.yardstick, tuning.second_yardstick]):
+        if learners.get(name) == (blend := (BLENDS | FAMILIES)[name]):
+            yardsticks.append(by_learner[name])
+        else:
+            yardsticks.append(_with_cycles(stage, _blended(stage, training, donors, blend)))
+    return Forecasts(by_learner, yardsticks, training.sizes, donors)
 
 
-def _blended(stage: Stage, training: Training, blend: Blend) -> Forecast:
+def _blended(stage: Stage, training: Training, donors: np.ndarray, blend: Blend) -> Forecast:
     """The weighted donors, moved so that their mean in training is that of the unit."""
     found = blend.all_weights(training, stage.cast)
     weights = np.hstack([found.cast, found.targets]).T  # unit by donor
     means = np.append(training.control_means[stage.cast], training.target_means)
-    values = weights @ stage.history[: stage.end].T
+    values = weights @ donors.T
     values += (means - weights @ training.control_means)[:, None]
     return Forecast(values, list(found.targets.T), [None] * len(stage.targets))
+
+
+def _with_cycles(stage: Stage, found: Forecast) -> Forecast:
+    if not stage.cycles:
+        return found
+    past, cast = slice(stage.origin), len(stage.cast)
+    gaps = stage.outcomes[:, past] - found.values[:, past]
+    own = follow(gaps, stage.end, stage.cycles, cast + 1, stage.tuning)
+    return found._replace(values=found.values + own)
 
 
 def _refitted(stage: Stage, refits: Refits, label: str) -> Forecast:
@@ -104,13 +122,22 @@ def refit(stages: Sequence[Stage]) -> Refits:
         return Refits({}, {})
     # Targets go first, so that a learner which cannot work at all is not blamed on a trial.
     jobs = [(s.origin, group) for s in stages for group in (*s.targets, *_cast_groups(s))]
-    jobs, shared = list(dict.fromkeys(jobs)), (first.panel, learners, first.settings.seed)
+    panels = {stage.origin: _with_bounded_controls(stage) for stage in stages}
+    jobs, shared = list(dict.fromkeys(jobs)), (panels, learners, first.settings.seed)
     fits = run_all(_fit, shared, jobs, "Trials", first.settings.workers)
     found = list(zip(jobs, fits, strict=True))
     return Refits(
         {job: fit for job, fit in found if isinstance(fit, Predictions)},
         {job: fit for job, fit in found if isinstance(fit, SynthError)},
     )
+
+
+def _with_bounded_controls(stage: Stage) -> Panel:
+    if stage.tuning.bound is None:
+        return stage.panel
+    outcomes, history = stage.panel.outcomes.copy(), stage.history[: stage.end]
+    outcomes[: stage.end, stage.donors] = bounded(stage.training(), history, stage.tuning)
+    return replace(stage.panel, outcomes=outcomes)
 
 
 def _not_blends(stage: Stage) -> dict[str, Learner]:
@@ -121,8 +148,11 @@ def _cast_groups(stage: Stage) -> list[Group]:
     return [(unit,) for unit in stage.donors[stage.cast].tolist()]
 
 
-def _fit(shared: tuple[Panel, Mapping[str, Learner], int], job: Job) -> Predictions | SynthError:
-    (panel, learners, seed), (origin, group) = shared, job
+def _fit(
+    shared: tuple[Mapping[int, Panel], Mapping[str, Learner], int], job: Job
+) -> Predictions | SynthError:
+    (panels, learners, seed), (origin, group) = shared, job
+    panel = panels[origin]
     real = origin == panel.start and set(group) <= set(panel.treated)
     trial = replace(panel.placebo(group), start=origin, end=origin + panel.stop - panel.start)
     trial = trial.head(origin + len(panel.calendar) - panel.start)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from functools import lru_cache
 
 import numpy as np
 
 from synthlearn.ensemble.panel_method.forecasts import Forecasts
+from synthlearn.ensemble.panel_method.memory import fading, memories
 from synthlearn.ensemble.panel_method.stages import Stage
 from synthlearn.ensemble.panel_method.tuning import Tuning
 
@@ -28,6 +28,7 @@ class Gaps:
     changes: np.ndarray  # learner by learner: mean products of those gaps' changes, over both lags
     yardstick: np.ndarray  # the same for the yardstick's gaps
     noise: np.ndarray  # the size of their changes over one period
+    size: np.ndarray  # the log of its size over that of the treated units' average
     distance: np.ndarray  # of its past outcomes from those of the treated units' average
 
     @classmethod
@@ -48,7 +49,7 @@ def play(stage: Stage, forecasts: Forecasts) -> Gaps:
     unit = np.append(stage.donors[stage.cast], [TREATED] * len(stage.targets))
     treated, averaged = unit == TREATED, np.ones(len(unit))
     averaged[treated] = [panel.group_size if len(group) > 1 else 1 for group in stage.targets]
-    outcomes = np.hstack([stage.cast_outcomes, stage.target_outcomes]).T.copy()  # unit by period
+    outcomes, sizes = stage.outcomes, forecasts.sizes
     # Unit by learner by period, since a long past is read fastest along the last axis.
     gaps = np.empty((len(unit), len(forecasts.by_learner), stage.end))
     for learner, forecast in enumerate(forecasts.by_learner.values()):
@@ -59,8 +60,8 @@ def play(stage: Stage, forecasts: Forecasts) -> Gaps:
 
     # Changes over one period show noise, and over half the treatment's length, drift.
     lag = max(1, min((panel.stop - panel.start) // 2 + 1, origin // tuning.history_parts))
-    plain = (outcomes - forecasts.yardstick.values)[:, None, :origin]
-    noise, drift = (_change_products(plain, k, tuning)[0, 0] for k in (1, lag))
+    plain = np.stack([(outcomes - each.values)[:, :origin] for each in forecasts.yardsticks], 1)
+    noise, drift = (np.diagonal(_change_products(plain, k, tuning)) for k in (1, lag))
     memory = memories(origin, tuning)
     apart = outcomes[:, :origin] - panel.y[:origin]
     return Gaps(
@@ -71,35 +72,19 @@ def play(stage: Stage, forecasts: Forecasts) -> Gaps:
         later=later,
         recent=_unit_last(past @ memory.T),
         changes=_change_products(past, 1, tuning) + _change_products(past, lag, tuning),
-        yardstick=noise + drift,
-        noise=np.sqrt(noise),
+        yardstick=np.min(noise + drift, axis=1),
+        noise=np.sqrt(noise.min(axis=1)),
+        size=np.log(np.append(sizes.controls[stage.cast], sizes.targets) / sizes.targets[0]),
         distance=np.mean((apart @ memory.T) ** 2, axis=1),
     )
-
-
-@lru_cache(maxsize=128)
-def memories(periods: int, tuning: Tuning) -> np.ndarray:
-    """Memory by period: averages of the past, from the last period alone to all of them."""
-    age = np.arange(periods)[::-1]
-    half_lives = *tuning.half_lives, tuning.long_half_life * periods, np.inf
-    rows = np.array([age == 0, *(0.5 ** (age / half_life) for half_life in half_lives)])
-    return rows / rows.sum(axis=1, keepdims=True)
 
 
 def _change_products(past: np.ndarray, lag: int, tuning: Tuning) -> np.ndarray:
     """Learner by learner by unit: mean products of changes over a lag, the recent counting most."""
     changes = past[..., lag:] - past[..., :-lag]
-    changes *= _recency(past.shape[-1], lag, tuning)
+    changes *= np.sqrt(fading(changes.shape[-1], past.shape[-1], tuning))
     return _unit_last(changes @ changes.transpose(0, 2, 1))
 
 
 def _unit_last(by_unit: np.ndarray) -> np.ndarray:
     return by_unit.transpose(1, 2, 0)
-
-
-@lru_cache(maxsize=128)
-def _recency(periods: int, lag: int, tuning: Tuning) -> np.ndarray:
-    """The root of each change's weight."""
-    age = np.arange(periods - lag)[::-1]
-    weights = 0.5 ** (age / max(tuning.shortest_fading, tuning.fading * periods))
-    return np.sqrt(weights / weights.sum())

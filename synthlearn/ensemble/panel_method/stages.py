@@ -12,10 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from synthlearn.ensemble.panel_method.tuning import Tuning
+from synthlearn.ensemble.panel_method.cycles import find_cycles
+from synthlearn.ensemble.panel_method.tuning import Cycle, Tuning
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import MIN_TRAIN
-from synthlearn.learners.blend import Blend
+from synthlearn.learners.blend import Blend, Training
 from synthlearn.panel.panel import Panel
 
 Group = tuple[int, ...]
@@ -33,6 +34,7 @@ class Stage:
     history: np.ndarray  # their outcomes: period by donor
     cast: np.ndarray  # the places among them of those that are cast as treated
     targets: Sequence[Group]  # the treated units, and perhaps each of them alone
+    cycles: tuple[Cycle, ...] = ()
 
     @property
     def horizon(self) -> int:
@@ -58,11 +60,24 @@ class Stage:
         means = np.column_stack([self.panel.mean_of(untreated, group) for group in self.targets])
         return means[np.minimum(np.arange(self.end), len(means) - 1)]
 
+    @cached_property
+    def outcomes(self) -> np.ndarray:
+        """Of the cast controls and then the targets: unit by period."""
+        return np.hstack([self.cast_outcomes, self.target_outcomes]).T.copy()
+
+    def training(self) -> Training:
+        """Made afresh, since its decompositions are too large to keep for every round."""
+        past, panel = slice(self.origin), self.panel
+        logs = panel.log_base is not None
+        return Training(self.history[past], self.target_outcomes[past], panel.group_size, logs)
+
 
 def schedule(
     panel: Panel, targets: Sequence[Group], settings: Settings, tuning: Tuning
 ) -> list[Stage]:
     """The real date, then earlier ones. At those, the only target is the treated units' average."""
+    if len(settings.ensemble) == 1:  # a lone learner stays as published
+        tuning = replace(tuning, bound=None, cycles=())
     donors = panel.ordered_controls(range(panel.start))
     shared = all(isinstance(learner, Blend) for learner in settings.ensemble.values())
     work = tuning.shared_work if shared else tuning.own_fits
@@ -70,6 +85,8 @@ def schedule(
     now, earlier = _spread(len(donors), work.cast_now), _spread(len(donors), work.cast_earlier)
     history = panel.outcomes[:, donors]
     real = Stage(panel, settings, tuning, panel.start, donors, history, now, targets)
+    if tuning.cycles:
+        real = replace(real, cycles=find_cycles(real.training(), history, now, tuning))
     origins = _origins(panel.start, panel.stop - panel.start, dates, tuning)
     return [
         real,

@@ -63,7 +63,33 @@ def scales(gaps: Gaps, own: np.ndarray, tuning: Tuning) -> np.ndarray:
     for members in gaps.by_round().values():
         if (controls := members & (gaps.unit != TREATED)).any():
             typical[members] = np.median(own[controls])
+            if tuning.beyond_size:
+                for_size = np.exp(_growth(gaps.size[controls], own[controls], tuning) * gaps.size)
+                usual = np.median((own / for_size)[controls]) * for_size
+                typical[members] = np.clip(typical, usual, tuning.beyond_size * usual)[members]
     return np.sqrt(own + tuning.typical_share * typical / gaps.averaged)
+
+
+def own_record(real: Stage, trials: Trials, evaluated: slice) -> float:
+    """A factor on a lone unit's scale: its errors at earlier dates over the others', shrunk."""
+    sizes, own = np.abs(trials.errors[:, evaluated].mean(axis=1)), trials.units == TREATED
+    if real.tuning.record_prior is None or not own.any():
+        return 1.0
+    dates, panel = trials.origins[own], real.panel
+    usual = np.array([sizes[trials.origins == date].mean() for date in dates])
+    ratios = np.divide(sizes[own], usual, out=np.ones(len(dates)), where=usual > 1e-6)
+    apart = np.clip((panel.start - dates.min()) / (panel.stop - panel.start), 1, len(dates))
+    return float(1 + (ratios.mean() - 1) * apart / (apart + real.tuning.record_prior))
+
+
+def _growth(log_sizes: np.ndarray, own: np.ndarray, tuning: Tuning) -> float:
+    """The power of its size that a control's variance grows with: 1 for counts, 2 for shares."""
+    varies = own > 1e-12 * np.median(own)
+    if varies.sum() < tuning.fewest_to_judge:
+        return 0.0
+    apart = log_sizes[varies] - log_sizes[varies].mean()
+    # Sizes that barely differ say nothing of the power, and the 1 then keeps it near 0.
+    return float(np.clip(apart @ np.log(own[varies]) / (1 + apart @ apart), 0, 2))
 
 
 def standardised(

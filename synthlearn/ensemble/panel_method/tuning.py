@@ -1,9 +1,10 @@
 """Every number of the panel method that was chosen and not derived.
 
-Its learners' own settings are with them, in `learners/blend.py`.
+Its learners' own settings are with them, in `learners/blend.py` and `learners/families.py`.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from synthlearn.learners.blend import CARRY
 
@@ -13,6 +14,16 @@ class Workload:
     cast_now: int  # the most controls to cast at the real date
     cast_earlier: int  # and at each earlier one
     dates: int  # the most earlier dates
+
+
+class Cycle(NamedTuple):
+    length: int  # in periods
+    grain: int = 1  # its pattern is smoothed over this many
+
+    @property
+    def step(self) -> int:
+        """The lag of the changes that judge it: about a twelfth, as a month is of a year."""
+        return self.grain * max(1, self.length // self.grain // 12)
 
 
 @dataclass(frozen=True)
@@ -98,5 +109,54 @@ class Tuning:
     # only if it adds this many of its standard errors to the variance: a one-sided test at 5%.
     surely_correlated: float = 1.65
 
+    # The rest are steps that only method="auto" takes: AUTO turns them on, and says why.
+    keeps_findings: bool = False
+    second_yardstick: str | None = None
+    like_size: float = 0
+    bound: float | None = None
+    beyond_size: float | None = None
+    record_prior: float | None = None
+    tails_differ: float = 0
+    cycles: tuple[Cycle, ...] = ()
+
+    # A cycle is followed if changes repeat after it with this correlation, and this many standard
+    # errors. Several lengths are tried on three series, so chance needs a high bar.
+    faintest_cycle: float = 0.1
+    surely_cyclic: float = 4
+    # Patterns change slowly, so a cycle this many cycles away counts half.
+    cycle_half_life: float = 4
+    # The standard deviation, over units, of how much of its pattern a unit repeats.
+    cycles_differ: float = 0.3
+
 
 PANEL = Tuning()
+
+AUTO = Tuning(
+    keeps_findings=True,
+    # A unit's noise is what the better of these leaves of it.
+    yardstick="differences_heavy",
+    second_yardstick="proportions_heavy",
+    # What suits a large unit can be absurd for a tiny one, so a trial counts 1 / (1 + this times
+    # the squared log of its size over the treated unit's): a quarter, at twice or half the size.
+    like_size=6,
+    # A control's move may be this many of its standard deviations. At 3 the bound also takes out
+    # slow moves that a few controls share with the treated units.
+    bound=4,
+    # The median control's variance is nothing to a huge unit and would swamp a tiny one. So it is
+    # kept between what is usual at the unit's size, and this many times that.
+    beyond_size=4,
+    # A unit that erred more than its scale foretold will again. Its own trials are few, so they
+    # are shrunk as if by this many more that went as foretold.
+    record_prior=5,
+    # The prior's standard deviation for 1 / tails, which leaves room for normal ones and a t on 3.
+    tails_differ=0.1,
+    # Quarters, five to seven working days, months, four-week periods, hours, weeks, the hours of a
+    # week, and the days of a year. The last is of whole weeks, so that weekdays line up.
+    cycles=(*map(Cycle, (4, 5, 6, 7, 12, 13, 24, 52, 168)), Cycle(364, grain=7)),
+    # Sales are noisier than rates, so the anchor leans less on the last period.
+    prior=(0.15, 0.35, 0.25, 0.15, 0.1),
+    # Fewer trials count, as they count by size, so the losses are noisier and decide less.
+    power=3,
+    # Earlier dates train on less, which overstates the error.
+    earlier_worth=8,
+)

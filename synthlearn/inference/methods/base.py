@@ -42,7 +42,6 @@ class Evidence(NamedTuple):
 class Inference(ABC):
     """A method holds nothing of an analysis, so one instance serves them all."""
 
-    method: str  # the value of method= that it belongs to
     title: str  # heads its table
     subject: str  # opens its warning
     interval_note: str
@@ -144,6 +143,10 @@ class Inference(ABC):
     def seen_by_learners(self, panel: Panel) -> Panel:
         """The panel after any adjustment for covariates, which the checks should read too."""
         return panel
+
+    def proportional(self, case: Fitted) -> bool:
+        """Whether the checks should compare units as shares of their size, as the fit does."""
+        return False
 
     def as_fitted(self, case: Fitted) -> Settings:
         """The case's settings, with whatever `tuned` chose."""

@@ -31,7 +31,7 @@ FIXED_WEIGHTS = (
 
 
 class PaperInference(Inference):
-    method, pooled_by = "paper", "placebo"
+    pooled_by = "placebo"
 
     def configure(self, settings: Settings) -> None:
         settings.refit = True

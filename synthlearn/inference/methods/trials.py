@@ -36,7 +36,7 @@ MOST_SLOPES = 20  # in a summary; dummies can run to hundreds
 
 
 class TrialInference(Inference):
-    method, title, subject, draws = "panel", "Trials", "The test", "Trials"
+    title, subject, draws = "Trials", "The test", "Trials"
     interval_note = (
         "Its p-value, for zero, and interval come from the errors in the trials, scaled to the "
         "treated unit's own noise. They hold if nothing else hit it at the same time."
@@ -50,9 +50,10 @@ class TrialInference(Inference):
 
     def configure(self, settings: Settings) -> None:
         if given := [n for n in PAPERS_OWN if getattr(settings, n) != getattr(Settings, n)]:
+            options = listing([f"{name}=" for name in given])
             raise SynthError(
-                f"method='panel' has no use for {listing([f'{name}=' for name in given])}, which "
-                "only the paper's method takes. Leave it out."
+                f"method={settings.method!r} has no use for {options}, which only the paper's "
+                "method takes. Leave it out."
             )
 
     def windows(self, timing: Timing, settings: Settings) -> Windows:
@@ -149,6 +150,9 @@ class TrialInference(Inference):
     def seen_by_learners(self, panel: Panel) -> Panel:
         return adjust(panel, self.tuning).panel
 
+    def proportional(self, case: Fitted) -> bool:
+        return bool(case.fit.findings and case.fit.findings.proportional)
+
     def describe(self, case: Fitted) -> str:
         trials = case.fit.trials
         real, dates = int(np.sum(trials.origins == case.panel.start)), np.unique(trials.origins)
@@ -167,15 +171,17 @@ class TrialInference(Inference):
     def facts(self, case: Fitted) -> list[list[str]]:
         fit, labels = case.fit, list(case.settings.ensemble)
         rows = self.pooled_facts([case], np.ones(1))
-        kinds = {
-            "Unit": (fit.final.slopes, lambda j: fit.columns[j]),
-            "Time": (fit.final.time_weights, case.panel.calendar.name),
-        }
-        for kind, (by_learner, name) in kinds.items():
-            if (weights := fit.blended(by_learner, labels)) is not None:
+        # A tiny control needs a large coefficient to play a small part, so shares say more.
+        donors = "Donor shares" if fit.findings else "Unit weights"
+        leaning = fit.findings.shares if fit.findings else fit.blended(fit.final.slopes, labels)
+        for kind, weights, name in (
+            (donors, leaning, fit.columns.__getitem__),
+            ("Time weights", fit.blended(fit.final.time_weights, labels), case.panel.calendar.name),
+        ):
+            if weights is not None:
                 largest = np.argsort(-weights, kind="stable")[:4]
                 shown = [f"{name(j)} {weights[j]:.2f}" for j in largest if weights[j] >= 0.005]
-                rows.append([f"{kind} weights", "largest: " + ", ".join(shown)])
+                rows.append([kind, "largest: " + ", ".join(shown)])
         return rows
 
     def pooled_facts(self, cases: Sequence[Fitted], shares: np.ndarray) -> list[list[str]]:
@@ -192,7 +198,7 @@ class TrialInference(Inference):
         return [["Slopes", listing(slopes, MOST_SLOPES)]] if slopes else []
 
     def options(self, settings: Settings) -> dict[str, str]:
-        return {"Method": self.method}
+        return {"Method": settings.method}
 
     def placebo_gaps(self, case: Fitted) -> np.ndarray | None:
         return case.fit.trials.paths if len(case.fit.trials.paths) else None

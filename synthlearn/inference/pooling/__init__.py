@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from synthlearn.ensemble.settings import Settings
-from synthlearn.inference.methods import METHODS
+from synthlearn.inference.methods import inference_of
 from synthlearn.inference.methods.base import Fitted
 from synthlearn.inference.pooling.assignments import Assignments
 from synthlearn.inference.pooling.base import Alone, Pool
@@ -13,7 +13,7 @@ POOLS: dict[str, type[Pool]] = {"placebo": Assignments, "trials": Correlated}
 
 
 def pooling(settings: Settings) -> type[Pool]:
-    return POOLS[METHODS[settings.inference].pooled_by]
+    return POOLS[inference_of(settings).pooled_by]
 
 
 def pool_of(cases: Sequence[Fitted]) -> Pool:

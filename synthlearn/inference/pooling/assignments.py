@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from synthlearn.ensemble.settings import Settings
-from synthlearn.inference.methods import METHODS
+from synthlearn.inference.methods import inference_of
 from synthlearn.inference.methods.base import Fitted
 from synthlearn.inference.placebo import AUTO_MOST, Placebos
 from synthlearn.inference.pooling.base import Part, Pool, mean_gap
@@ -73,7 +73,7 @@ class Assignments(Pool):
             "The overall interval is by placebo assignment."
         )
         found = super().caveats()
-        return [own, *found] if METHODS[self.settings.inference].stops_at_units else found
+        return [own, *found] if inference_of(self.settings).stops_at_units else found
 
     def _run_placebos(self) -> None:
         """Once for the units that were split from one panel, which share its matrices."""

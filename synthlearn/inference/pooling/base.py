@@ -12,7 +12,7 @@ from synthlearn.diagnostics.calibration import degenerate_controls
 from synthlearn.diagnostics.concern import Concern
 from synthlearn.ensemble.settings import Settings
 from synthlearn.inference.methods import METHODS
-from synthlearn.inference.methods.base import Fitted
+from synthlearn.inference.methods.base import Fitted, Inference
 from synthlearn.inference.results import Interval
 from synthlearn.panel.panel import Panel
 
@@ -48,6 +48,10 @@ class Pool(ABC):
     def __init__(self, cases: Sequence[Fitted]) -> None:
         self.cases, self.settings = cases, cases[0].settings
 
+    @property
+    def inference(self) -> Inference:
+        return METHODS[self.settings.method][self.name]
+
     @staticmethod
     def split(panel: Panel) -> list[Panel]:
         """The cases that it makes of units with one date."""
@@ -75,7 +79,7 @@ class Pool(ABC):
         return self.over(parts_of(self.cases))
 
     def unit_interval(self, unit: Fitted) -> Interval:
-        return METHODS[self.name].interval(unit)
+        return self.inference.interval(unit)
 
     def concerns(self) -> list[Concern | None]:
         return [degenerate_controls(self.cases[0].panel)]
@@ -93,26 +97,25 @@ class Alone(Pool):
     def __init__(self, cases: Sequence[Fitted]) -> None:
         super().__init__(cases)
         self._case, self.name = cases[0], self.settings.inference
-        self._inference = METHODS[self.name]
-        self.subject = f"{self._inference.subject} and the ATT's interval are"
+        self.subject = f"{self.inference.subject} and the ATT's interval are"
 
     def prepare(self) -> None:
-        self._inference.prepare(self._case)
+        self.inference.prepare(self._case)
 
     def over(self, parts: Sequence[Part]) -> Interval:
-        return self._inference.interval_over(self._case, parts[0].rows)
+        return self.inference.interval_over(self._case, parts[0].rows)
 
     def describe(self) -> str:
-        return self._inference.describe(self._case)
+        return self.inference.describe(self._case)
 
     def interval_note(self) -> str:
-        return self._inference.interval_note
+        return self.inference.interval_note
 
     def interval(self) -> Interval:
-        return self._inference.interval(self._case)
+        return self.inference.interval(self._case)
 
     def concerns(self) -> list[Concern | None]:
-        return self._inference.concerns(self._case)
+        return self.inference.concerns(self._case)
 
     def caveats(self) -> list[str]:
         return []

@@ -26,7 +26,8 @@ class Correlated(Pool):
     def over(self, parts: Sequence[Part]) -> StudentInterval:
         fits, shares = [part.case.fit for part in parts], np.array([part.share for part in parts])
         terms, tuning = [_term(part) for part in parts], fits[0].tuning
-        alone = shares * [term.alone for term in terms] / _scale_of_t(tuning.tails)
+        own_tails = np.array([fit.tuning.tails for fit in fits])
+        alone = shares * [term.alone for term in terms] / list(map(_scale_of_t, own_tails))
         among_many = shares * [term.among_many for term in terms]
         relative = alone / alone.max() if alone.any() else shares
         count = np.sum(relative**2) ** 2 / np.sum(relative**4)  # of the cases that matter
@@ -36,7 +37,7 @@ class Correlated(Pool):
         if not _early(parts[0]):  # there the floors would rise with the very gaps under test
             floors = Floors(*shares @ np.array([fit.floors for fit in fits]))
             spread *= floors.factor(tuning, count)
-        tails = tuning.tails * count
+        tails = count / np.average(1 / own_tails, weights=shares)
         # The cases' slopes come from much the same cells, so their errors add up in full.
         se = np.hypot(spread * _scale_of_t(tails), shares @ [term.slopes for term in terms])
         df = 1 / (1 / tails + shares @ [1 / fit.trial_df for fit in fits])
