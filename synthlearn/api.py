@@ -98,9 +98,11 @@ def synth_test(
 
     The method
     ----------
-    method : {"paper", "panel"}
-        The paper's method judges learners on the treated unit's own past. ``"panel"``, which we
-        recommend, judges them on the whole panel, and takes none of the paper's settings.
+    method : {"paper", "auto", "panel"}
+        The paper's method judges learners on the treated unit's own past. ``"auto"``, which we
+        recommend, judges them on the whole panel, finds proportions and cycles, and may improve
+        between releases. ``"panel"`` is its fixed form, without those, and runs one published
+        estimator. Neither takes the paper's settings.
     learners : list or dict, optional
         Names or estimators. Each method has its own defaults.
     null : number, sequence, Series or function
@@ -265,7 +267,7 @@ def synth_design(
     context: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> DesignResults:
-    """Choose the units to treat, and for how long, so that ``method="panel"`` detects the most.
+    """Choose the units to treat, and for how long, so that the read-out detects the most.
 
     Parameters
     ----------
@@ -287,7 +289,8 @@ def synth_design(
     alpha, power : float
         The test's level, and the power that counts as detecting an effect.
     **options
-        Other options of the panel method, such as ``alternative`` and ``missing``.
+        Other options of the read-out, such as ``alternative`` and ``missing``. Pass
+        ``method="auto"`` if you will read out with it; the default is ``"panel"``.
 
     Returns
     -------

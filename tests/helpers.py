@@ -71,6 +71,10 @@ def run_panel(data, formula="y ~ controls", **options):
     return run(data, formula, **{"method": "panel", "learners": None, "n_boot": 9999} | options)
 
 
+def run_auto(data, formula="y ~ controls", **options):
+    return run_panel(data, formula, **{"method": "auto"} | options)
+
+
 def seen_by_learner(data, formula, **options):
     """What a learner is given: the training X and y, and the X it predicts from."""
     seen = []

@@ -45,7 +45,7 @@ def test_proposition_99(learner, att):
 
 def test_the_default_call_warns_on_proposition_99():
     data = datasets.load_prop99()
-    with pytest.warns(CalibrationWarning, match=r"of 38 placebo runs.*method='panel'") as caught:
+    with pytest.warns(CalibrationWarning, match=r"of 38 placebo runs.*method='auto'") as caught:
         res = synth_test(
             "cigsale ~ controls + covariates", data, unit="state", time="year", treat_time=1989
         )

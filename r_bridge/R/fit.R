@@ -17,7 +17,7 @@
 #' @param treatment A 0/1 column giving who is treated and when. By default one called `treated`.
 #' @param learners Names of learners, or a list that may also hold R functions. A function takes a
 #'   data frame `x` and a vector `y`, and returns a model for [predict()] or a function of new data.
-#' @param ... `method = "panel"`, which we recommend, judges the learners on the whole panel. Or
+#' @param ... `method = "auto"`, which we recommend, judges the learners on the whole panel. Or
 #'   any other option of the Python function: `end_time`, `unit_weights`, `alternative`,
 #'   `weights`, `eta`, `split`, `carryover`, `anticipation`,
 #'   `time_effects`, `bias`, `refit`, `inference`, `null`, `n_boot`, `block_length`, `bootstrap`,
@@ -28,7 +28,7 @@
 #'   `effect_table` and `series`. With one date it also holds the sharp test (`statistic`, `pvalue`,
 #'   `critical_values`), `average_test`, `weights`, `donor_weights`, `predictions`, `bands`,
 #'   `time_weights` and `calibration_warning`, with `placebo` and `online` under the paper's method
-#'   and `trials` and `slopes` under the panel method; with several, `units`, `unit_table` and
+#'   and `trials` and `slopes` under the others; with several, `units`, `unit_table` and
 #'   `event_study`.
 #' @section Data from Stata and SPSS:
 #' A unit with a value label is shown by its label, and may be named by its label or its code.

@@ -18,7 +18,7 @@
 #' @param path The file to write.
 #' @return A vector of `estimate`, `lower` and `upper`; a data frame; text; or `path`, invisibly.
 #' @examplesIf synthlearn_available()
-#' fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "panel")
+#' fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "auto")
 #' describe(fit)
 #' return_on(fit, spend = 1000)
 #' report(fit, tempfile(fileext = ".html"))
@@ -97,7 +97,7 @@ member <- function(fit, name, level) {
 
 #' Choose the units to treat, and for how long
 #'
-#' Searches for the design in which `method = "panel"` detects the smallest effect. Units are chosen
+#' Searches for the design in which the read-out detects the smallest effect. Units are chosen
 #' on the earlier history, and the detectable effect is measured on the rest.
 #'
 #' @inheritParams synth_test
@@ -105,7 +105,7 @@ member <- function(fit, name, level) {
 #' @param duration The lengths to consider, in periods.
 #' @param ... `unit` and `time`; `include` and `exclude`, the units that must and must not be
 #'   treated; `max_share` of the total outcome; `cost_per_outcome` and `budget`; `alpha` and
-#'   `power`; and other options of the panel method.
+#'   `power`; and options of the read-out, such as `method = "auto"`. The default is `"panel"`.
 #' @return A list of class `synth_design`. Its `table` has a row per design, best first: the
 #'   `treated` units (a list column), `duration`, `share`, the detectable effect `mde` in percent
 #'   and, given a cost, `budget`.

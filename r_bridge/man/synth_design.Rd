@@ -16,7 +16,7 @@ outcome: for a sum, write \code{I(y + z)}.}
 
 \item{...}{\code{unit} and \code{time}; \code{include} and \code{exclude}, the units that must and must not be
 treated; \code{max_share} of the total outcome; \code{cost_per_outcome} and \code{budget}; \code{alpha} and
-\code{power}; and other options of the panel method.}
+\code{power}; and options of the read-out, such as \code{method = "auto"}. The default is \code{"panel"}.}
 
 \item{size}{The number of treated units, or \code{c(fewest, most)}.}
 
@@ -28,7 +28,7 @@ A list of class \code{synth_design}. Its \code{table} has a row per design, best
 and, given a cost, \code{budget}.
 }
 \description{
-Searches for the design in which \code{method = "panel"} detects the smallest effect. Units are chosen
+Searches for the design in which the read-out detects the smallest effect. Units are chosen
 on the earlier history, and the detectable effect is measured on the rest.
 }
 \examples{

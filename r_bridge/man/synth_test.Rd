@@ -24,7 +24,7 @@ outcome: for a sum, write \code{I(y + z)}.}
 
 \item{data}{A data frame, tibble, data.table or \code{ts} matrix.}
 
-\item{...}{\code{method = "panel"}, which we recommend, judges the learners on the whole panel. Or
+\item{...}{\code{method = "auto"}, which we recommend, judges the learners on the whole panel. Or
 any other option of the Python function: \code{end_time}, \code{unit_weights}, \code{alternative},
 \code{weights}, \code{eta}, \code{split}, \code{carryover}, \code{anticipation},
 \code{time_effects}, \code{bias}, \code{refit}, \code{inference}, \code{null}, \code{n_boot}, \code{block_length}, \code{bootstrap},
@@ -51,7 +51,7 @@ its \link[=synth_fit]{methods} need no Python. It holds \code{att}, \code{std_er
 \code{effect_table} and \code{series}. With one date it also holds the sharp test (\code{statistic}, \code{pvalue},
 \code{critical_values}), \code{average_test}, \code{weights}, \code{donor_weights}, \code{predictions}, \code{bands},
 \code{time_weights} and \code{calibration_warning}, with \code{placebo} and \code{online} under the paper's method
-and \code{trials} and \code{slopes} under the panel method; with several, \code{units}, \code{unit_table} and
+and \code{trials} and \code{slopes} under the others; with several, \code{units}, \code{unit_table} and
 \code{event_study}.
 }
 \description{

@@ -56,7 +56,7 @@ controls. The synthetic unit weights the controls as the linear learners do on a
 }
 \examples{
 \dontshow{if (synthlearn_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "panel")
+fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "auto")
 describe(fit)
 return_on(fit, spend = 1000)
 report(fit, tempfile(fileext = ".html"))

@@ -60,14 +60,14 @@ class Case:
     def paper_fit(self, wanted: str) -> Fit:
         if not isinstance(self.fit, Fit):
             raise NotOffered(
-                f"Only method='paper' has {wanted}. The panel method's evidence is in its results' "
+                f"Only method='paper' has {wanted}. This method's evidence is in its results' "
                 "rmse and trials."
             )
         return self.fit
 
     def panel_fit(self, wanted: str) -> PanelFit:
         if not isinstance(self.fit, PanelFit):
-            raise NotOffered(f"Only method='panel' has {wanted}.")
+            raise NotOffered(f"Only method='panel' and method='auto' have {wanted}.")
         return self.fit
 
     def require_placebos(self, checks_only: bool = False) -> Placebos:

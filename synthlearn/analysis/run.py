@@ -68,7 +68,7 @@ def analyse(
     if any(len(panel.controls) < pool.fewest_controls for panel in panels):
         raise SynthError(
             "Staggered adoption needs at least two never-treated controls. Add some, or use "
-            "method='panel'."
+            "method='auto'."
         )
     split = [each for panel in panels for each in pool.split(_in_data_order(panel))]
     steps = len(split) + sum(pool.later_fits(panel, settings) for panel in panels)

@@ -64,7 +64,7 @@ def partly_adjusted(
     if blind:
         share = sum(blind.values())
         fault = f"learners that ignore it ({listing(list(blind))}) hold {share:.0%} of the weight"
-    return dict.fromkeys(names, Concern(fault, "use method='panel' to adjust in full"))
+    return dict.fromkeys(names, Concern(fault, "use method='auto' to adjust in full"))
 
 
 def _moves(panel: Panel, fit: Fit) -> dict[str, list[float]]:

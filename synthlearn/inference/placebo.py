@@ -130,7 +130,7 @@ def placebo_groups(
     if len(controls) <= size:
         raise SynthError(
             f"Placebos for {plural(size, 'treated unit')} need at least {size + 1} controls, and "
-            f"there are {len(controls)}. Add controls, or use method='panel' in place of the "
+            f"there are {len(controls)}. Add controls, or use method='auto' in place of the "
             "paper's options."
         )
     count = len(controls) if settings.placebo is True else min(len(controls), AUTO_MOST)

@@ -118,7 +118,7 @@ class PowerCurve:
         return (
             f"With no effect planted the test rejects in {rate:.0%} of windows, against a level of "
             f"{self.plan.alpha:.0%}, so its power is overstated. "
-            "Try other treated units, or method='panel' if you have not."
+            "Try other treated units, or method='auto' if you have not."
         )
 
     def detectable(self, shift: float = 0.0) -> float:

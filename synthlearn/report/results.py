@@ -94,7 +94,7 @@ class SynthResults(Estimate):
 
     @property
     def inference(self) -> str:
-        """What the tests and intervals rest on: ``"trials"`` under the panel method."""
+        """What the tests and intervals rest on: ``"trials"`` under ``"auto"`` and ``"panel"``."""
         return self._analysis.settings.inference
 
     @property
@@ -193,14 +193,14 @@ class SynthResults(Estimate):
     def time_weights(self) -> pd.DataFrame:
         """The weights on the gaps before treatment that a learner subtracts, and the ensemble's.
 
-        The panel method's anchors have them, and so does ``sdid``.
+        The anchors of ``"auto"`` and ``"panel"`` have them, and so does ``sdid``.
         """
         periods = self._case.panel.labels(range(self._case.panel.start))
         return self._by_learner(self._case.fit.final.time_weights or {}, periods)
 
     @property
     def trials(self) -> pd.DataFrame:
-        """The panel method's trials: each one's ``unit``, ``start``, ``att`` and ``scale``."""
+        """Each trial's ``unit``, ``start``, ``att`` and ``scale``. The paper's method has none."""
         panel, trials = self._case.panel, self._case.panel_fit("trials").trials
         since = np.array(self._case.fit.windows.evaluate) - panel.start
         columns = {
@@ -213,7 +213,7 @@ class SynthResults(Estimate):
 
     @property
     def slopes(self) -> pd.Series:
-        """The panel method's slope on each covariate."""
+        """The slope on each covariate, under ``"auto"`` and ``"panel"``."""
         return pd.Series(self._case.panel_fit("slopes").slopes, name="slope", dtype=float)
 
     @property
@@ -236,7 +236,7 @@ class SynthResults(Estimate):
 
     @property
     def placebo(self) -> PlaceboResults | None:
-        """The paper's placebo runs, or None if there were none. The panel method has `trials`."""
+        """The paper's placebo runs, or None if there were none. Other methods have `trials`."""
         fit = self._case.paper_fit("placebo runs")
         runs, panel = self._case.placebos, self._case.panel
         if runs is None:

@@ -105,4 +105,4 @@ def test_a_short_history_is_named(data):
 
 def test_an_infinite_staggered_interval_gets_advice_that_works():
     res = run(make_panel(), treated=None, treat_time={"u0": 31, "u1": 35})
-    assert "alpha=0.2 or more, or use method='panel'" in res.summary().as_markdown()
+    assert "alpha=0.2 or more, or use method='auto'" in res.summary().as_markdown()

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cell, make_panel, planted_at, run, run_panel, wide
+from helpers import cell, make_panel, planted_at, run, run_auto, run_panel, wide
 
 from synthlearn import StaggeredResults, SynthError, SynthResults, SynthWarning
 
@@ -11,6 +11,7 @@ DATES = {"u0": 31, "u1": 25, "u2": 31}
 METHODS = {
     "paper": run,
     "panel": run_panel,
+    "auto": run_auto,
     "sdid": lambda *given, **options: run_panel(*given, learners=["sdid"], **options),
 }
 quiet = pytest.mark.filterwarnings("ignore:(Skipped the periods|With later adopters)")

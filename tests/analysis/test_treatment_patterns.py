@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, cell, make_panel, outside_panel, planted, run, run_panel, wide
+from helpers import assert_same, cell, make_panel, outside_panel, planted, run, run_auto, run_panel, wide
 from scipy import stats
 
 from synthlearn import SynthError, SynthWarning, synth_power, synth_test
@@ -14,8 +14,8 @@ STAGGERED = {"treated": None, "treat_time": DATES}
 
 
 @pytest.fixture(
-    params=[run, run_panel, lambda *a, **k: run(*a, refit=True, **k)],
-    ids=["paper", "panel", "refit"],
+    params=[run, run_panel, run_auto, lambda *a, **k: run(*a, refit=True, **k)],
+    ids=["paper", "panel", "auto", "refit"],
 )
 def fit(request):
     return request.param
@@ -276,7 +276,10 @@ def test_zeros_reach_the_weights_and_never_shorten_a_treatment(data):
 def test_a_control_that_breaks_only_in_a_later_cohorts_window(fit):
     data = planted(make_panel(8), -15, "u5")
     res = fit(data, treated=None, treat_time={"u0": 20, "u1": 31}, end_time={"u0": 24})
-    assert "u5 breaks away" in res.calibration_warning
+    if fit is run_auto:  # its pull is bounded, which leaves nothing to warn of
+        assert "own shocks of u5" in res.summary().as_text()
+    else:
+        assert "u5 breaks away" in res.calibration_warning
 
 
 @pytest.mark.parametrize("missing", ["raise", "drop", "zero"])

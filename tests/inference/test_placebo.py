@@ -71,7 +71,7 @@ def test_one_control_has_no_placebo():
         ),
         (
             lambda d: 15.0 * (d["time"] > 120),
-            "3 of 3 controls lie far outside.*method='panel'",
+            "3 of 3 controls lie far outside.*method='auto'",
         ),
     ],
 )

@@ -3,7 +3,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from helpers import make_panel, planted, run, run_panel, wide
+from helpers import make_panel, planted, run, run_auto, run_panel, wide
 
 import synthlearn
 from synthlearn import SynthError, SynthWarning
@@ -13,6 +13,8 @@ WAYS = {
     "panel": run_panel,
     "group": lambda d, **k: run_panel(d, treated=["u0", "u1"], carryover=2, **k),
     "cohorts": lambda d, **k: run_panel(d, **STAGGERED, **k),
+    "auto": run_auto,
+    "auto cohorts": lambda d, **k: run_auto(d, **STAGGERED, **k),
     "paper": run,
     "refit": lambda d, **k: run(d, refit=True, **k),
     "ttest": lambda d, **k: run(d, inference="ttest", **k),

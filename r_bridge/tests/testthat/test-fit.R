@@ -124,7 +124,7 @@ test_that("errors and warnings are classed, with no traceback", {
   expect_error(run(carryover = NA), "whole number", class = "synth_input_error")
   expect_warning(
     synth_test(log(front) ~ rear | log(kms) + PetrolPrice, Seatbelts, treatment = "law"),
-    "method='panel'", class = "synth_calibration_warning"
+    "method='auto'", class = "synth_calibration_warning"
   )
 })
 
@@ -204,4 +204,23 @@ test_that("the panel method gives Python's numbers, and takes further tests and 
   expect_equal(synth_retest(fit, statistic = "average")$pvalue, fit$att_pvalue)
   learners <- list("sdid", lm = function(x, y) lm(y ~ ., data = x))
   expect_named(weights(run(method = "panel", learners = learners, n_boot = NULL)), c("sdid", "lm"))
+})
+
+test_that("method = 'auto' gives Python's numbers, says what it found, and plans", {
+  d <- make_panel()
+  d$y <- d$y * 2^as.numeric(d$unit) * (1 + 0.3 * (as.numeric(d$day) %% 7 == 0))
+  auto <- function(...) run(data = d, method = "auto", learners = NULL, n_boot = NULL, ...)
+  fit <- auto()
+  call <- "synth_test('y ~ controls', d, unit='unit', time='day', treated='u0',
+                      treat_time='2021-03-31', method='auto')"
+  expect_equal(numbers(fit), in_python(d, call), tolerance = 1e-10)
+  expect_output(print(summary(fit)), "proportional.*with a weekly cycle")
+  expect_equal(synth_retest(fit, statistic = "average")$pvalue, fit$att_pvalue)
+  dates <- as.Date(c(u0 = "2021-03-31", u1 = "2021-04-03"))
+  expect_output(print(summary(auto(treated = NULL, treat_time = dates))), "a weekly cycle")
+  plan <- quietly(
+    synth_design(y ~ controls, d, unit = "unit", time = "day", size = 1, duration = 5,
+                 method = "auto")
+  )
+  expect_output(print(plan), "auto method")
 })

@@ -18,7 +18,7 @@ from synthlearn.inference.placebo import Placebos
 from synthlearn.inference.results import HypothesisTest, Interval
 from synthlearn.panel.panel import Panel, Timing
 
-USE_PANEL = "use method='panel' in place of the paper's options"
+USE_AUTO = "use method='auto' in place of the paper's options"
 
 
 class Fitted(Protocol):
@@ -172,7 +172,7 @@ class Inference(ABC):
 
     def advice(self, case: Fitted) -> str:
         """What to do when a check fails that has no remedy of its own."""
-        return USE_PANEL.capitalize()
+        return USE_AUTO.capitalize()
 
     def why_infinite(self, smallest: float, alpha: float) -> str:
         return ""

@@ -5,7 +5,7 @@ import numpy as np
 from synthlearn.errors import plural
 from synthlearn.inference.bootstrap import Resampling
 from synthlearn.inference.conformal import Conformal
-from synthlearn.inference.methods.base import USE_PANEL, Fitted, out_of_reach
+from synthlearn.inference.methods.base import USE_AUTO, Fitted, out_of_reach
 from synthlearn.inference.methods.paper import FIXED_WEIGHTS, PaperInference
 from synthlearn.inference.results import HypothesisTest
 
@@ -29,7 +29,5 @@ class ConformalInference(PaperInference):
 
     def why_infinite(self, smallest: float, alpha: float) -> str:
         if smallest > alpha:
-            return out_of_reach(plural(round(1 / smallest), "period"), smallest, USE_PANEL)
-        return (
-            f"the learners can absorb an effect of any size. Change the learners, or {USE_PANEL}."
-        )
+            return out_of_reach(plural(round(1 / smallest), "period"), smallest, USE_AUTO)
+        return f"the learners can absorb an effect of any size. Change the learners, or {USE_AUTO}."

@@ -9,7 +9,7 @@ from synthlearn.diagnostics.concern import Concern
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError, plural
 from synthlearn.inference.bootstrap import Resampling
-from synthlearn.inference.methods.base import USE_PANEL, Fitted, out_of_reach
+from synthlearn.inference.methods.base import USE_AUTO, Fitted, out_of_reach
 from synthlearn.inference.methods.paper import PaperInference
 from synthlearn.inference.results import (
     HypothesisTest,
@@ -66,5 +66,5 @@ class PlaceboInference(PaperInference):
 
     def why_infinite(self, smallest: float, alpha: float) -> str:
         if smallest > alpha:
-            return out_of_reach(plural(round(1 / smallest) - 1, "control"), smallest, USE_PANEL)
-        return f"too many placebos have no error to scale by. Change the learners, or {USE_PANEL}."
+            return out_of_reach(plural(round(1 / smallest) - 1, "control"), smallest, USE_AUTO)
+        return f"too many placebos have no error to scale by. Change the learners, or {USE_AUTO}."
