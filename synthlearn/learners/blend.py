@@ -20,9 +20,7 @@ LEVEL_PARTS, LEVEL_FEWEST = 4, 3  # that level is the mean of the last quarter, 
 # A group's own noise averages out and that of the controls does not, so its penalty grows with its
 # size: less than in proportion, and only so far, since what its members share stays.
 GROUP_POWER, GROUP_MOST = 0.7, 10
-# A unit that has gone quiet keeps this share of its past size, and one that was always zero has
-# this share of the mean unit's, so that dividing by a size is safe.
-PAST_SIZE, LEAST_SIZE = 0.05, 1e-6
+PAST_SIZE = 0.05  # a unit that has gone quiet keeps this share of its past size
 # Amounts have one sign, but for a few refunds: their sum is at least this share of their sizes'.
 ONE_SIGN = 0.9
 PENALTIES = {"light": 0.4, "medium": 2.0, "heavy": 10.0}  # far apart, for the trials to choose
@@ -147,7 +145,8 @@ def sizes_of(past: Pair, logs: bool) -> Pair:
         return Pair(*(np.ones(values.shape[1]) for values in past))
     last = recent(len(past.controls))
     found = [x[last].mean(axis=0) + PAST_SIZE * x.mean(axis=0) for x in map(np.abs, past)]
-    least = LEAST_SIZE * found[0].mean() or 1.0
+    # A unit that was always zero has shown no size, so it takes the smallest control's.
+    least = found[0][found[0] > 0].min() if found[0].any() else 1.0
     return Pair(*(np.where(size > 0, size, least) for size in found))
 
 

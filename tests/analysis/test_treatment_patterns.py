@@ -3,7 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, cell, make_panel, outside_panel, planted, run, run_auto, run_panel, wide
+from helpers import (
+    assert_same,
+    cell,
+    make_panel,
+    outside_panel,
+    planted,
+    run,
+    run_auto,
+    run_panel,
+    wide,
+)
 from scipy import stats
 
 from synthlearn import SynthError, SynthWarning, synth_power, synth_test

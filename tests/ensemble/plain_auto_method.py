@@ -15,13 +15,13 @@ import plain_panel_method as panel
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
-SIZE_FLOOR, ZERO_SIZE, ONE_SIGNED, ROUNDING = 0.05, 1e-6, 0.9, 1e-9
+SIZE_FLOOR, ONE_SIGNED, ROUNDING = 0.05, 0.9, 1e-9
 PENALTIES, LEVEL_SHARE = {"heavy": 4, "light": 0.5}, 0.5
 BOUND, CYCLES = 4, (4, 5, 6, 7, 12, 13, 24, 52, 168, 364)
 FAINTEST_CYCLE, SURELY_CYCLIC, CYCLE_HALF_LIFE, CYCLES_DIFFER = 0.1, 4, 4, 0.3
 YARDSTICKS = ["differences_heavy", "proportions_heavy"]
 LIKE_SIZE, PRIOR, POWER = 6, np.array([0.15, 0.35, 0.25, 0.15, 0.1]), 3
-BEYOND_SIZE, EARLIER_WORTH = 4, 8
+BEYOND_SIZE, WILDEST, EARLIER_WORTH = 4, 12, 8
 RECORD_PRIOR, TAILS_DIFFER = 5, 0.1
 
 LEARNERS = [
@@ -55,7 +55,7 @@ def sizes(U, s, is_log):
     if is_log or abs(Y.sum()) < ONE_SIGNED * np.abs(Y).sum():
         return np.ones(U.shape[1])
     S = np.abs(U[recent(s)]).mean(axis=0) + SIZE_FLOOR * np.abs(U[:s]).mean(axis=0)
-    return np.where(S > 0, S, ZERO_SIZE * S[:-1].mean())
+    return np.where(S > 0, S, min(size for size in S[:-1] if size > 0))
 
 
 def blend_weights(learner, U, S, i, s, G):
@@ -172,9 +172,9 @@ def find_cycles(U, cast, T0, is_log):
     residuals = market(U, sizes(U, T0, is_log), T0, len(U) - T0)[0]
     sources = [residuals[:, cast], residuals[:T0, -1:], U[:T0, -1:]]
     lengths = [length for length in CYCLES if usable(length, T0)]
-    first = best_cycle(sources, lengths)
+    first = best_cycle(sources, [n for n in lengths if n != 364])
     if first is None:
-        return []
+        return [364] if best_cycle(sources, lengths) else []
     second = best_cycle([less_cycle(x, first) for x in sources], [n for n in lengths if first % n])
     return sorted([first, second]) if second else [first]
 
@@ -343,6 +343,9 @@ def analyse(
 
     for one in rounds:
         set_scales(one, anchors, omega, T1, E, G)
+    whole = [sqrt(np.mean(panel.standardised_errors(i, anchors, omega, T0) ** 2)) for i in trials]
+    for i, size in zip(trials, whole, strict=True):
+        i.scale *= max(1, size / (WILDEST * np.median(whole)))
     z = np.abs([panel.standardised_errors(i, anchors, omega, T0)[E].mean() for i in trials])
     by_round = {s: z[[i.s == s for i in trials]] for s in cast}
     with mock.patch.object(panel, "EARLIER_WORTH", EARLIER_WORTH):

@@ -112,6 +112,24 @@ def test_zeros_and_negative_values_are_ordinary(change):
     assert abs(res.att) < half_width(res) < 2 * half_width(fit(Y, method="panel"))
 
 
+@pytest.mark.parametrize(
+    ("unit", "until", "kept"), [(0, 40, 0), (0, 40, 0.02), (0, START, 0), (5, START + 2, 0)]
+)
+def test_a_launch_neither_blows_up_nor_collapses_the_interval(unit, until, kept):
+    Y = sales()
+    Y[:until, unit] *= kept
+    assert 0.01 < half_width(fit(Y)) / half_width(fit(Y, method="panel")) < 3
+
+
+def test_a_week_is_found_beside_a_stronger_year():
+    random, day = np.random.default_rng(0), np.arange(1114)[:, None]
+    year = 30 * np.sin(2 * np.pi * day / 364 + random.uniform(0, 6, 6))
+    Y = 100 + year + random.normal(size=(7, 6))[day[:, 0] % 7] + random.normal(size=year.shape)
+    days = pd.date_range("2021-01-01", periods=len(Y))
+    res = fit(Y, periods=days, treat_time=days[1100])
+    assert row(res, "Found").endswith("with a weekly cycle and a yearly cycle")
+
+
 def test_a_cycle_that_only_the_treated_unit_has_is_followed():
     Y = rates()
     Y[:, 0] += 5 * np.resize(WEEK, 80)

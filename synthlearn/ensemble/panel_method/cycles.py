@@ -10,7 +10,6 @@ from synthlearn.ensemble.panel_method.market import market
 from synthlearn.ensemble.panel_method.tuning import Cycle, Tuning
 from synthlearn.learners.blend import Training
 
-MOST_CYCLES = 2  # a week and a year, or a day and a week
 FEWEST_PAIRS = 3  # of changes one cycle apart
 REACH = 4  # half-lives, beyond which another cycle's weight is nothing to speak of
 NEARLY = 0.8  # a cycle repeats at its multiples too, so one with this share of their score wins
@@ -24,15 +23,18 @@ def find_cycles(
     sources = [left.controls[:, cast].T, left.targets[:, :1].T, training.raw.targets[:, :1].T]
     rounding = 1e-9 * max(np.abs(each).max() for each in training.raw)
     found: list[Cycle] = []
-    for _ in range(MOST_CYCLES):
+    # Two at most: a day and a week, or a week and a year. A smoothed one hides its grain's own
+    # cycle, so it comes second.
+    for smoothed in (False, True):
         scores = {
             cycle: max(_score(series, cycle, rounding, tuning) for series in sources)
             for cycle in tuning.cycles
             if _pairs(start, cycle) >= FEWEST_PAIRS
+            and (smoothed or cycle.grain == 1)
             and all(other.length % cycle.length for other in found)
         }
         if not any(scores.values()):
-            break
+            continue
         best = max(scores, key=scores.__getitem__)
         parts = [c for c in scores if not best.length % c.length]
         found.append(min(c for c in parts if scores[c] >= NEARLY * scores[best]))

@@ -105,6 +105,11 @@ def standardised(
     horizons = np.arange(1, real.horizon + 1)
     errors = errors * np.sqrt(np.maximum(1, horizons / trials.known[:, None]))
 
+    if real.tuning.wildest is not None:
+        sizes = np.sqrt(np.mean(errors**2, axis=1))
+        usual = np.median(sizes / np.where(scale > 0, scale, np.inf)) or np.inf
+        scale = np.maximum(scale, sizes / (real.tuning.wildest * usual))
+
     now, most = trials.origin == real.origin, real.tuning.earlier_worth
     earlier = worth.earlier * most / (worth.earlier + most)
     shares = np.where(now, worth.now / max(now.sum(), 1), earlier / max((~now).sum(), 1))

@@ -115,6 +115,7 @@ class Tuning:
     like_size: float = 0
     bound: float | None = None
     beyond_size: float | None = None
+    wildest: float | None = None
     record_prior: float | None = None
     tails_differ: float = 0
     cycles: tuple[Cycle, ...] = ()
@@ -145,6 +146,9 @@ AUTO = Tuning(
     # The median control's variance is nothing to a huge unit and would swamp a tiny one. So it is
     # kept between what is usual at the unit's size, and this many times that.
     beyond_size=4,
+    # A unit that launches errs by thousands of its scale, which says nothing of the others. So a
+    # trial counts as at most this many median ones, which a t on 5 passes once in 3,000.
+    wildest=12,
     # A unit that erred more than its scale foretold will again. Its own trials are few, so they
     # are shrunk as if by this many more that went as foretold.
     record_prior=5,
