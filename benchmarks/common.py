@@ -16,6 +16,8 @@ from synthlearn.learners.imputer import Problem
 # So that a benchmark can import the release guard, to take a release from git history and run it.
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "release"))
 
+METHOD = os.environ.get("SYNTHLEARN_METHOD", "auto")  # for the studies that measure one method
+
 # unit, time, outcome, the really treated unit, the first treated period
 PANELS = {
     "prop99": ("state", "year", "cigsale", "California", 1989),
@@ -52,9 +54,9 @@ def untreated_panels(folder="untreated"):
 
 
 def analyse(Y, start, treated=0, **options):
-    """The analysis of some columns of a matrix, by the panel method unless told otherwise."""
+    """The analysis of some columns of a matrix, by METHOD unless told otherwise."""
     call = {"unit": "unit", "time": "time", "treated": treated, "treat_time": start}
-    return quietly("y ~ controls", long_form(Y), **call | {"method": "panel"} | options)
+    return quietly("y ~ controls", long_form(Y), **call | {"method": METHOD} | options)
 
 
 def alone(learner, Y, start, treated):

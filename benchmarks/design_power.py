@@ -7,7 +7,7 @@ a fall. Panels with negative outcomes have no percentages, and are left out.
 
 import numpy as np
 import pandas as pd
-from common import analyse, arguments, long_form, quietly, rate, show, untreated_panels
+from common import METHOD, analyse, arguments, long_form, quietly, rate, show, untreated_panels
 from joblib import Parallel, delayed
 
 from synthlearn import synth_design
@@ -20,7 +20,7 @@ def planned(Y, duration, seed):
     start = random.integers(max(4 * duration, 2 * duration + 6, len(Y) // 2), len(Y) - duration + 1)
     Y = random.permutation(Y[: start + duration], axis=1)
     Y = Y[:, : max(FEWEST_UNITS, int(0.6 * Y.shape[1]))]
-    call = {"unit": "unit", "time": "time", "size": (2, 5), "duration": duration}
+    call = {"unit": "unit", "time": "time", "size": (2, 5), "duration": duration, "method": METHOD}
     best = quietly("y ~ controls", long_form(Y[:start]), call=synth_design, **call).table.iloc[0]
     units = list(best["treated"])
     res = analyse(Y, start, units)

@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 
 CHEAP = {"learners": ["did", "sc_intercept", "ridge"], "n_boot": 199}
 METHODS = {
+    "`auto`": {"method": "auto"},
     "Panel": {"method": "panel"},
     "Paper": CHEAP,
     "`refit=True`": CHEAP | {"refit": True},

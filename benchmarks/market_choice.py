@@ -4,7 +4,7 @@ Errors are in percent. A design promises an RMSE of its mde over 2.8.
 """
 
 import numpy as np
-from common import analyse, arguments, long_form, outside, quietly, rate, rms, show
+from common import METHOD, analyse, arguments, long_form, outside, quietly, rate, rms, show
 from joblib import Parallel, delayed
 
 from synthlearn import synth_design
@@ -33,7 +33,7 @@ def best_neighbours(history, duration, size):
 
 def window(Y, duration, size):
     start, random = len(Y) - duration, np.random.default_rng([len(Y), size])
-    call = {"unit": "unit", "time": "time", "size": size, "duration": duration}
+    call = {"unit": "unit", "time": "time", "size": size, "duration": duration, "method": METHOD}
     top = quietly("y ~ controls", long_form(Y[:start]), call=synth_design, **call).table[:TOP]
     drawn = [random.choice(Y.shape[1], size, replace=False) for _ in range(RANDOM)]
     return (

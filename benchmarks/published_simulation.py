@@ -47,8 +47,8 @@ def draw(design, random):
 def errors(design, run):
     Y, treated = draw(design, np.random.default_rng([SEED, run]))
     start = len(Y) - TREATED_PERIODS
-    res = analyse(Y, start, treated)
-    return res.att, alone(SDID(), Y, start, treated), res.pvalues["ATT"] > 0.05
+    auto, panel = (analyse(Y, start, treated, method=method) for method in ("auto", "panel"))
+    return alone(SDID(), Y, start, treated), auto.att, panel.att, auto.pvalues["ATT"] > 0.05
 
 
 if __name__ == "__main__":
@@ -58,8 +58,11 @@ if __name__ == "__main__":
         found = np.array(
             Parallel(given.jobs)(delayed(errors)(design, k) for k in range(given.runs))
         )
-        again = rms(np.random.default_rng(0).choice(found, (given.runs, 500)))
-        (ours, sdid, _), error = rms(found), np.std(again[:, 0] / again[:, 1])
-        ratio = f"{ours / sdid:.3f} ({error:.3f})"
-        rows.append([name, f"{ours:.4f}", f"{sdid:.4f}", ratio, f"{found[:, 2].mean():.3f}"])
-    show("RMSE of the ATT", rows, ["Design", "Panel method", "SDID", "Ratio", "95% covers"])
+        sizes, again = rms(found), rms(np.random.default_rng(0).choice(found, (given.runs, 500)))
+        spread = np.std(again / again[:, :1], axis=0)
+        ratios = [f"{sizes[k] / sizes[0]:.3f} ({spread[k]:.3f})" for k in (1, 2)]
+        rows.append(
+            [name, f"{sizes[0]:.4f}", f"{sizes[1]:.4f}", *ratios, f"{found[:, 3].mean():.3f}"]
+        )
+    header = ["Design", "SDID", "auto", "auto over SDID", "panel over SDID", "auto covers"]
+    show("RMSE of the ATT", rows, header)

@@ -196,9 +196,9 @@ def synthetic_did(data):
     return seconds(lambda: SyntheticDiD().fit(frame, "y", "treated", "unit", "time", post), 1)
 
 
-def panel_work():
-    """The panel method's rows, each by name and ready to call."""
-    small, large, panel = geo(365, 50), geo(730, 210), {"method": "panel"}
+def panel_work(method="panel"):
+    """A method's rows, each by name and ready to call."""
+    small, large, panel = geo(365, 50), geo(730, 210), {"method": method}
     history = {"unit": "unit", "time": "time", "duration": 28}
     plan = {"treated": 0, "effects": [1, 2, 5, 10], "percent": True} | history | panel
     work = {
@@ -206,7 +206,7 @@ def panel_work():
         LARGE: summarised(large, **panel),
         PROP99: summarised(datasets.load_prop99(), "cigsale ~ controls", **STATES | panel),
         POWER: partial(synth_power, "y ~ controls", small, **plan),
-        DESIGN: partial(synth_design, "y ~ controls", large, size=(2, 10), **history),
+        DESIGN: partial(synth_design, "y ~ controls", large, size=(2, 10), **history | panel),
         LONGER: summarised(geo(3650, 50), **panel),
         WIDER: summarised(geo(365, 500), **panel),
     }
@@ -243,6 +243,14 @@ def geo_experiments():
     show(
         "At the size of a geo experiment", table, ["Work", "Seconds", "Beside", "Seconds", "Ratio"]
     )
+
+
+def auto():
+    ours, panel, rows = panel_work("auto"), panel_work(), []
+    for name, work in ours.items():
+        time, beside = in_turn(work, panel[name], 7)
+        rows.append([name.removeprefix("Panel, "), f"{time:.3g}", f"{time / beside:.2f}"])
+    show("method='auto'", rows, ["Work", "Seconds", "Over `panel`"])
 
 
 def imports():
@@ -289,7 +297,7 @@ def from_r():
     print(f"\n100,000 rows: {in_r:.2f} s from R, {in_python:.2f} s in Python")
 
 
-SECTIONS = [geo_experiments, bootstrap, learners, imports, memory, workers, from_r]
+SECTIONS = [geo_experiments, auto, bootstrap, learners, imports, memory, workers, from_r]
 
 if __name__ == "__main__":
     for section in SECTIONS:

@@ -1,4 +1,4 @@
-"""The panel method's sums over units, where nothing happened: coverage, width and false leads.
+"""Sums over units, where nothing happened: coverage, width and false leads.
 
 Width is the median 95% half-width over 1.96 times the RMSE, so 1 is exact. A lead is flagged if its
 95% band in the event study excludes zero.
@@ -6,7 +6,7 @@ Width is the median 95% half-width over 1.96 times the RMSE, so 1 is exact. A le
 
 import numpy as np
 import pandas as pd
-from common import arguments, long_form, quietly, rate, rms, show, untreated_panels
+from common import METHOD, arguments, long_form, quietly, rate, rms, show, untreated_panels
 from hazards import autoregressive, regional, stationary
 from joblib import Parallel, delayed
 from treatment_patterns import dates
@@ -16,7 +16,7 @@ THREE_DATES = dict(enumerate([14, 18, 22] * 5))
 
 
 def analyse(y, when, outcome="y", **options):
-    call = {"unit": "unit", "time": "time", "treat_time": when, "method": "panel"}
+    call = {"unit": "unit", "time": "time", "treat_time": when, "method": METHOD}
     return quietly(f"{outcome} ~ controls", long_form(y), **call | options)
 
 

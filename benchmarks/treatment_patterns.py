@@ -1,11 +1,11 @@
-"""Coverage and width of the panel method's 90% interval in each pattern, on the untreated panels.
+"""Coverage and width of the 90% interval in each pattern, on the untreated panels.
 
 Width is the geometric mean over panels of the median half-width, over 1.645 times the RMSE.
 """
 
 import numpy as np
 import pandas as pd
-from common import arguments, long_form, quietly, rate, rms, show, untreated_panels
+from common import METHOD, arguments, long_form, quietly, rate, rms, show, untreated_panels
 from joblib import Parallel, delayed
 
 # Each takes the number of periods, the usual date, the units and a generator. It gives the options.
@@ -39,7 +39,7 @@ def trial(pattern, Y, start, seed):
         lost = (unit == 0) & (time < start // 4) | (unit == 1) & (time == len(Y) - 1)
         data = data[~(lost | (unit == 2) & (time == start - 1) | (unit == 9) & (time == 0))]
     pool = "controls(not_yet_treated=True)" if pattern == "Everyone adopts" else "controls"
-    res = quietly(f"y ~ {pool}", data, unit="unit", time="time", method="panel", **options)
+    res = quietly(f"y ~ {pool}", data, unit="unit", time="time", method=METHOD, **options)
     row = "after" if pattern == "The periods after it" else "average"
     estimate, lower, upper = res.effect_table(0.1).loc[row]
     return lower <= effect <= upper, estimate - lower, estimate - effect

@@ -1,12 +1,15 @@
-"""Real panels with no effect: treat each untreated unit in turn.
+"""The panel method and its peers on real panels with no effect: treat each unit in turn.
 
 Rates are averaged over panels, and ratios are geometric means. Analyses within a panel share their
 data, so the errors come from resampling units and are a lower bound.
 """
 
+from functools import partial
+
+import common
 import numpy as np
 import pandas as pd
-from common import alone, analyse, arguments, rms, show, untreated_panels
+from common import alone, arguments, rms, show, untreated_panels
 from joblib import Parallel, delayed
 
 from synthlearn.learners import ASCM, FDID, GSC, MC, SDID, TROP
@@ -15,6 +18,7 @@ from synthlearn.learners import ASCM, FDID, GSC, MC, SDID, TROP
 CHOSEN_ON = ["prop99", "kansas", "rhode_island", "cps_wage", "unemployment", "covid", "searches"]
 CHOSEN_ON += ["counties"]
 SAMPLED = 5  # units a panel, for the slow parts
+analyse = partial(common.analyse, method="panel")
 
 
 def covers(table):
