@@ -145,20 +145,20 @@ def cycle_score(source, length, k, o):
         return 0
     z = (change - change.mean(axis=0)) / change.std(axis=0)
     products, nearby = z[length:] * z[:-length], z[length - o :] * z[: o - length]
-    score = min(products.mean(), 1) - max(nearby.mean(), 0)
-    return score if score > max(FAINTEST_CYCLE, SURELY_CYCLIC * sqrt(k / products.size)) else 0
+    score, needed = min(products.mean(), 1), SURELY_CYCLIC * sqrt(k / products.size)
+    return score if score - max(nearby.mean(), 0) > max(FAINTEST_CYCLE, needed) else 0
 
 
 def best_cycle(sources, lengths):
     scores = {}
     for length in lengths:
         grain, d = grain_and_step(length)
-        pairs = [(grain, grain), (d, length // 4)]
+        pairs = [(grain, grain), (d, max(2, length // 4))]
         scores[length] = max(cycle_score(x, length, *pair) for x in sources for pair in pairs)
     if not any(scores.values()):
         return None
     best = max(scores, key=scores.get)
-    return min(n for n in lengths if best % n == 0 and scores[n] >= 0.8 * scores[best])
+    return min(n for n in lengths if best % n == 0 and scores[n] >= 0.5 * scores[best])
 
 
 def less_cycle(source, length):
@@ -175,7 +175,8 @@ def find_cycles(U, cast, T0, is_log):
     first = best_cycle(sources, [n for n in lengths if n != 364])
     if first is None:
         return [364] if best_cycle(sources, lengths) else []
-    second = best_cycle([less_cycle(x, first) for x in sources], [n for n in lengths if first % n])
+    multiples = [n for n in lengths if n > first and n % first == 0]
+    second = best_cycle([less_cycle(x, first) for x in sources], multiples)
     return sorted([first, second]) if second else [first]
 
 

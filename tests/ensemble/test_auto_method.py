@@ -153,6 +153,13 @@ def test_the_calendar_names_a_cycle(periods, length, name):
     assert row(fit(rates() + own, periods=periods), "Found").endswith(f"with {name}")
 
 
+@pytest.mark.parametrize("length", [4, 5, 6, 7, 12, 13, 24])
+def test_a_smooth_cycle_is_not_taken_for_its_neighbour(length):
+    phases = np.random.default_rng(0).uniform(0, 6, 16)
+    wave = 5 * np.sin(2 * np.pi * np.arange(80)[:, None] / length + phases)
+    assert row(fit(rates() + wave), "Found").endswith(f"with a cycle of {length} periods")
+
+
 def test_a_controls_shock_has_a_bounded_pull_and_is_named():
     Y = rates()
     clean, pulls = fit(Y), []

@@ -150,9 +150,9 @@ def test_a_cycle(units):
 
 
 def test_two_cycles():
-    data = with_cycle(with_cycle(additive(6, 52), 7, 2), 12, 2)
+    data = with_cycle(with_cycle(additive(6, 52), 4, 4), 12, 2)
     reference = compare(data, 38)
-    assert reference.cycles == [7, 12]
+    assert reference.cycles == [4, 12]
     assert not plain.usable(12, reference.rounds[0].units[0].s)
 
 

@@ -12,7 +12,7 @@ from synthlearn.learners.blend import Training
 
 FEWEST_PAIRS = 3  # of changes one cycle apart
 REACH = 4  # half-lives, beyond which another cycle's weight is nothing to speak of
-NEARLY = 0.8  # a cycle repeats at its multiples too, so one with this share of their score wins
+NEARLY = 0.5  # a cycle repeats at its multiples too, so one with this share of their score wins
 
 
 def find_cycles(
@@ -23,15 +23,15 @@ def find_cycles(
     sources = [left.controls[:, cast].T, left.targets[:, :1].T, training.raw.targets[:, :1].T]
     rounding = 1e-9 * max(np.abs(each).max() for each in training.raw)
     found: list[Cycle] = []
-    # Two at most: a day and a week, or a week and a year. A smoothed one hides its grain's own
-    # cycle, so it comes second.
+    # Two at most, one made of the other: a day and a week, or a week and a year. A smoothed one
+    # hides its grain's own cycle, so it comes second.
     for smoothed in (False, True):
         scores = {
             cycle: max(_score(series, cycle, rounding, tuning) for series in sources)
             for cycle in tuning.cycles
             if _pairs(start, cycle) >= FEWEST_PAIRS
             and (smoothed or cycle.grain == 1)
-            and all(other.length % cycle.length for other in found)
+            and all(cycle > other and not cycle.length % other.length for other in found)
         }
         if not any(scores.values()):
             continue
@@ -39,7 +39,7 @@ def find_cycles(
         parts = [c for c in scores if not best.length % c.length]
         found.append(min(c for c in parts if scores[c] >= NEARLY * scores[best]))
         sources = [_without(series, found[-1]) for series in sources]
-    return tuple(sorted(found))
+    return tuple(found)
 
 
 def _pairs(periods: int, cycle: Cycle) -> int:
@@ -55,12 +55,13 @@ def _without(series: np.ndarray, cycle: Cycle) -> np.ndarray:
 
 
 def _score(series: np.ndarray, cycle: Cycle, rounding: float, tuning: Tuning) -> float:
-    """How much better changes repeat after the cycle than after a nearby lag; 0 if by chance.
+    """The correlation of changes a cycle apart, or 0 unless it stands out from a nearby lag's.
 
     A sharp cycle stands out from the lag before it, and a smooth one from a quarter cycle before.
+    A smooth week passes for six days too, so how far it stands out cannot choose between lengths.
     """
     best, length = 0.0, cycle.length
-    for step, offset in ((cycle.grain, cycle.grain), (cycle.step, length // 4)):
+    for step, offset in ((cycle.grain, cycle.grain), (cycle.step, max(2, length // 4))):
         changes = series[:, step:] - series[:, :-step]
         changes = changes - changes.mean(axis=1, keepdims=True)
         spread = changes.std(axis=1)
@@ -68,9 +69,9 @@ def _score(series: np.ndarray, cycle: Cycle, rounding: float, tuning: Tuning) ->
         if not (pairs := changes[:, length:].size):
             continue
         at, near = (np.mean(changes[:, k:] * changes[:, :-k]) for k in (length, length - offset))
-        score = float(min(at, 1) - max(near, 0))
-        if score > max(tuning.faintest_cycle, tuning.surely_cyclic * np.sqrt(step / pairs)):
-            best = max(best, score)
+        needed = max(tuning.faintest_cycle, tuning.surely_cyclic * np.sqrt(step / pairs))
+        if min(at, 1) - max(near, 0) > needed:
+            best = max(best, min(float(at), 1))
     return best
 
 
