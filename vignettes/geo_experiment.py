@@ -23,7 +23,7 @@ data = sales.melt(var_name="market", value_name="sales", ignore_index=False).res
 # Two to four markets, for two or four weeks, holding at most 15% of sales. Earlier campaigns cost
 # about 0.4 for each extra unit of sales, and the budget is 2,500.
 
-call = {"unit": "market", "time": "day"}
+call = {"unit": "market", "time": "day", "method": "auto"}
 plan = synth_design(
     "sales ~ controls",
     data[data["day"] < days[200]],
@@ -50,7 +50,6 @@ res = synth_test(
     treated=treated,
     treat_time=days[200],
     end_time=days[213],
-    method="panel",
     **call,
 )
 print(res.summary())

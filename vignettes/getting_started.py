@@ -7,7 +7,7 @@ from synthlearn import synth_test
 from synthlearn.studies import simulate
 
 data = simulate("DGP3", periods=120, treated_periods=20, effect=2)
-res = synth_test("y ~ controls", data, method="panel")
+res = synth_test("y ~ controls", data, method="auto")
 print(res.summary())
 
 # Read it from the top. Seven learners were trained on the first 100 periods. They were weighted by

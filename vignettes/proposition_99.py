@@ -9,7 +9,7 @@ from synthlearn import CalibrationWarning, compare, datasets, synth_test
 
 data = datasets.load_prop99()
 call = {"unit": "state", "time": "year", "treated": "California", "treat_time": 1989}
-res = synth_test("cigsale ~ controls", data, method="panel", **call)
+res = synth_test("cigsale ~ controls", data, method="auto", **call)
 print(textwrap.fill(res.describe(), 80))
 print(res.summary())
 res.plot("counterfactual", alpha=0.1)
@@ -27,7 +27,7 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore", CalibrationWarning)  # printed below instead
     paper = synth_test("cigsale ~ controls", data, **call)
 sdid = synth_test("cigsale ~ controls", data, method="panel", learners=["sdid"], **call)
-print(compare({"Panel": res, "SDID": sdid, "Paper": paper}, weights=False))
+print(compare({"Auto": res, "SDID": sdid, "Paper": paper}, weights=False))
 print(paper.calibration_warning)
 
 # Its bootstrap rejects for most of the untreated states too, so its verdict on California means

@@ -14,7 +14,7 @@ print(data.tail(3).to_string())
 data["season"] = data["month"].dt.month
 formula = "log(front) ~ rear | log(kms) + PetrolPrice + C(season)"
 call = {"time": "month", "treatment": "law"}
-res = synth_test(formula, data, method="panel", **call)
+res = synth_test(formula, data, method="auto", **call)
 print(res.summary())
 res.plot("counterfactual")
 
@@ -25,5 +25,5 @@ res.plot("counterfactual")
 # its p-value is not exact.
 
 paper = synth_test(formula, data, **call)
-print(compare({"Panel": res, "Paper": paper}, weights=False))
+print(compare({"Auto": res, "Paper": paper}, weights=False))
 paper.plot("online_weights")

@@ -34,7 +34,7 @@ learners = {
     "nearest": NearestControls(),
     "huber": make_pipeline(StandardScaler(), HuberRegressor()),
 }
-res = synth_test("y ~ controls", data, method="panel", learners=learners)
+res = synth_test("y ~ controls", data, method="auto", learners=learners)
 print(res.weights.to_frame().join(res.rmse))
 res.plot("learners")
 
@@ -42,4 +42,4 @@ res.plot("learners")
 # by name; [the learners page](../docs/learners.md) shows how a package can offer one.
 
 register_learner("nearest", NearestControls)
-print(synth_test("y ~ controls", data, method="panel", learners=["nearest", "ridge"]))
+print(synth_test("y ~ controls", data, method="auto", learners=["nearest", "ridge"]))

@@ -93,6 +93,12 @@ CORRECTIONS = [
         "The total of a log outcome took the exponential of a mean log for the mean.",
         pickles_keep=False,
     ),
+    Correction(
+        "ef4a070",
+        r"one control: summary\..*",
+        "Seven learners that were the same had a row each.",
+        pickles_keep=False,
+    ),
 ]
 
 
