@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 CHEAP = {"learners": ["did", "sc_intercept", "ridge"], "n_boot": 199}
 METHODS = {
     "`auto`": {"method": "auto"},
-    "Panel": {"method": "panel"},
+    "`panel`": {"method": "panel"},
     "Paper": CHEAP,
     "`refit=True`": CHEAP | {"refit": True},
     "t-test": CHEAP | {"inference": "ttest", "placebo": False},

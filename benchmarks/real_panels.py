@@ -1,6 +1,6 @@
 """method="auto" on 46 real panels with no effect, at the last three windows that fit in each.
 
-A ratio is the geometric mean over windows, and then over panels. Its error comes from resampling
+A ratio is the geometric mean over windows, and then over panels. Its standard error is over
 panels. A percent error is over its unit's recent mean absolute outcome.
 """
 
