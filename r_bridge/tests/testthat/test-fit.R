@@ -208,7 +208,7 @@ test_that("the panel method gives Python's numbers, and takes further tests and 
 
 test_that("method = 'auto' gives Python's numbers, says what it found, and plans", {
   d <- make_panel()
-  d$y <- d$y * 2^as.numeric(d$unit) * (1 + 0.3 * (as.numeric(d$day) %% 7 == 0))
+  d$y <- d$y * 2^as.numeric(d$unit) * (1 + 2 * (as.numeric(d$day) %% 7 < 2))
   auto <- function(...) run(data = d, method = "auto", learners = NULL, n_boot = NULL, ...)
   fit <- auto()
   call <- "synth_test('y ~ controls', d, unit='unit', time='day', treated='u0',
