@@ -30,6 +30,7 @@ def synth_test(
     treatment: Any = None,
     end_time: Any = None,
     unit_weights: Any = None,
+    ignore: Any = None,
     method: str = "paper",
     learners: Any = None,
     weights: str = "exponential",
@@ -84,12 +85,16 @@ def synth_test(
         or adoption dates, it chooses among the adopters.
     treatment : str, optional
         A 0/1 column giving who is treated, and when unless it is constant within units. If
-        nothing names a treated unit, a column called ``treated`` is used.
+        nothing names a treated unit, a column called ``treated`` is used. It may switch off and on
+        again: each spell is then judged against the unit's untreated periods before it.
     end_time : period, dict or str, optional
         The last treated period, given as `treat_time` is. Later ones are shown as the window
         ``"after"``, and not averaged.
     unit_weights : str or dict, optional
         Weights for averaging over treated units: a column's mean before treatment, or by unit.
+    ignore : list or dict, optional
+        Periods that train nothing, such as an outage or an earlier campaign:
+        ``[(first, last), ...]`` for all units, or ``{unit: [(first, last), ...]}``.
     carryover : int
         Treated periods to skip before evaluating.
     anticipation : int
@@ -148,7 +153,8 @@ def synth_test(
 
     Returns
     -------
-    SynthResults, or StaggeredResults if the treated units differ in their dates, ends or periods
+    SynthResults, or StaggeredResults if the treated units differ in their dates, ends or periods,
+    or if treatment resumes
 
     Warns
     -----
@@ -187,6 +193,7 @@ def synth_power(
     treat_time: Any = None,
     treatment: Any = None,
     unit_weights: Any = None,
+    ignore: Any = None,
     percent: bool = False,
     test: str = "sharp",
     alpha: float = 0.05,
@@ -202,7 +209,7 @@ def synth_power(
 
     Parameters
     ----------
-    formula, data, unit, time, treated, unit_weights, engine, context
+    formula, data, unit, time, treated, unit_weights, ignore, engine, context
         As in `synth_test`.
     duration : int
         The experiment's length in periods, any carry-over included.
@@ -239,7 +246,7 @@ def synth_power(
     plan = Plan.checked(duration, effects, percent, test, alpha, power, windows)
     settings = read_settings(options)
     context = caller_variables() if context is None else context
-    who = Treatment(treated, treat_time, treatment, unit_weights=unit_weights, dated=False)
+    who = Treatment(treated, treat_time, treatment, None, unit_weights, ignore, dated=False)
     curve = power_curve(read(formula, data, unit, time, who, engine, context), settings, plan)
     for note in curve.notes:
         warn(note)
@@ -258,6 +265,7 @@ def synth_design(
     duration: Any,
     include: Any = None,
     exclude: Any = None,
+    ignore: Any = None,
     max_share: float | None = None,
     cost_per_outcome: float | None = None,
     budget: float | None = None,
@@ -271,8 +279,9 @@ def synth_design(
 
     Parameters
     ----------
-    formula, data, unit, time, engine, context
-        As in `synth_test`, with long data. History ends where a column ``treated`` turns on.
+    formula, data, unit, time, ignore, engine, context
+        As in `synth_test`, with long data. History ends where a column ``treated`` turns on,
+        unless `ignore` covers that campaign.
     size : int or (fewest, most)
         The number of treated units.
     duration : int or list
@@ -314,7 +323,8 @@ def synth_design(
         )
     settings = read_settings(options)
     context = caller_variables() if context is None else context
-    source = read(formula, data, unit, time, Treatment(undecided=True), engine, context)
+    who = Treatment(ignore=ignore, undecided=True)
+    source = read(formula, data, unit, time, who, engine, context)
     found = find_designs(source, settings, brief)
     for note in found.notes:
         warn(note)

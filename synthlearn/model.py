@@ -10,6 +10,7 @@ from typing import Any
 from synthlearn.analysis.cohort_notes import checked_cohorts
 from synthlearn.analysis.run import run
 from synthlearn.ensemble.settings import Settings
+from synthlearn.errors import SynthError
 from synthlearn.inference.methods import read_settings
 from synthlearn.panel.read import read_arrays, read_frame
 from synthlearn.panel.source import Source
@@ -56,6 +57,7 @@ def read(
         treatment=who.column,
         end_time=who.end_time,
         unit_weights=who.unit_weights,
+        ignore=who.ignore,
         engine=engine if engine == "patsy" else None,
     )
 
@@ -81,6 +83,8 @@ class SyntheticLearner:
         Further regressors.
     end_time : period, optional
         The last treated period.
+    ignore : list or dict, optional
+        Periods that train nothing, as in `synth_test`.
     **options
         Any option of `synth_test` from ``method`` on. They may also be given to `fit`.
 
@@ -101,12 +105,13 @@ class SyntheticLearner:
         *,
         covariates: Any = None,
         end_time: Any = None,
+        ignore: Any = None,
         **options: Any,
     ) -> None:
-        who = Treatment(treat_time=treat_time, end_time=end_time)
+        who = Treatment(treat_time=treat_time, end_time=end_time, ignore=ignore)
         names = ["endog", "exog", *(() if covariates is None else ["covariates"])]
         source = replace(read_arrays(endog, exog, covariates, who), arguments={n: n for n in names})
-        self._hold(_given(source, treat_time=treat_time, end_time=end_time), options)
+        self._hold(_given(source, treat_time=treat_time, end_time=end_time, ignore=ignore), options)
 
     @classmethod
     def from_formula(
@@ -121,13 +126,14 @@ class SyntheticLearner:
         treatment: Any = None,
         end_time: Any = None,
         unit_weights: Any = None,
+        ignore: Any = None,
         engine: str = "formulaic",
         context: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> SyntheticLearner:
         """Make the model from a formula and a frame. The arguments are those of `synth_test`."""
         context = caller_variables() if context is None else context
-        who = Treatment(treated, treat_time, treatment, end_time, unit_weights)
+        who = Treatment(treated, treat_time, treatment, end_time, unit_weights, ignore)
         self = cls.__new__(cls)
         self._hold(read(formula, data, unit, time, who, engine, context), options)
         return self
@@ -140,10 +146,10 @@ class SyntheticLearner:
 
     def fit(self, **options: Any) -> SynthResults | StaggeredResults:
         """Run the analysis. Options given here take the place of the model's."""
+        if "ignore" in options:
+            raise SynthError("ignore= describes the data, so give it to the model, not to fit().")
         options = self._options | options
         settings = read_settings(options)
-        source = _given(self._source, learners=options.get("learners"))
-        if settings.missing == "zero":
-            source = source.zero_filled()
+        source = _given(self._source, learners=options.get("learners")).under(settings.missing)
         cohorts, notes = checked_cohorts(source, settings)
         return results_of(run(source, cohorts, settings, notes), source, self)

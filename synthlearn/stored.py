@@ -43,7 +43,8 @@ class FormerPool(Correlated):
             errors[k] = share * (
                 past.std(ddof=1) if rows[0] < len(past) else case.fit.mean_se(rows)
             )
-        either = np.array([shared_controls(cases), past_correlation(cases, lag=1)])
+        implied = shared_controls([case.panel for case in cases])
+        either = np.array([implied, past_correlation(cases, lag=1)])
         variances = errors @ np.where(np.eye(len(parts)), 1, either) @ errors
         df = sum(part.share * part.case.fit.df for part in parts)
         return StudentInterval(mean_gap(parts), float(np.sqrt(variances.max())), float(df))

@@ -22,10 +22,18 @@ checked_options <- function(options) {
     if (!is.atomic(given) && !is.list(given)) unquoted(paste(name, "is an R", class(given)[1]))
   }
   if (!is.null(options$learners)) options$learners <- labelled_learners(options$learners)
+  if (!is.null(options[["ignore"]])) options$ignore <- ignored_spans(options$ignore)
   # As in plan$table$treated[1], a list that holds the labels.
   treated <- options[["treated"]]
   if (is.list(treated) && length(treated) == 1) options$treated <- treated[[1]]
   without_stray_names(options)
+}
+
+# A list of spans, or one for each unit.
+ignored_spans <- function(ignore) {
+  is_list <- function(x) is.list(x) && !is.object(x)
+  spans <- function(x) lapply(if (is_list(x)) unname(x) else list(x), unname)
+  if (is_list(ignore) && !is.null(names(ignore))) lapply(ignore, spans) else spans(ignore)
 }
 
 # Names make a dict in Python, but those that coef() and quantile() leave mean nothing.
@@ -77,6 +85,10 @@ from_ts <- function(call) {
   call$options$treat_time <- ts_period(call$options[["treat_time"]], call)
   call$options$end_time <- ts_period(call$options[["end_time"]], call)
   call$options$split <- ts_split(call$options[["split"]], call)
+  if (!is.null(ignore <- call$options[["ignore"]])) {
+    by_unit <- !is.null(names(ignore))
+    call$options$ignore <- if (by_unit) lapply(ignore, ts_split, call) else ts_split(ignore, call)
+  }
   years <- floor(call$times + 0.5 / frequency)
   add_periods(call, ts_label(years, stats::cycle(series), frequency, call$times))
 }

@@ -15,6 +15,9 @@
 #' @param treat_time The first treated period; or one for each unit, named by unit, where `NA`, `0`
 #'   or `Inf` means never; or the name of a column that holds each unit's.
 #' @param treatment A 0/1 column giving who is treated and when. By default one called `treated`.
+#'   It may switch off and on again.
+#' @param ignore Periods that train nothing, such as an outage or an earlier campaign:
+#'   `c(first, last)`, a list of such spans, or a list of either that is named by unit.
 #' @param learners Names of learners, or a list that may also hold R functions. A function takes a
 #'   data frame `x` and a vector `y`, and returns a model for [predict()] or a function of new data.
 #' @param ... `method = "auto"`, which we recommend, judges the learners on the whole panel. Or
@@ -29,7 +32,7 @@
 #'   `critical_values`), `average_test`, `weights`, `donor_weights`, `predictions`, `bands`,
 #'   `time_weights` and `calibration_warning`, with `placebo` and `online` under the paper's method
 #'   and `trials` and `slopes` under the others; with several, `units`, `unit_table` and
-#'   `event_study`.
+#'   `event_study`; and if treatment resumes, `spells`.
 #' @section Data from Stata and SPSS:
 #' A unit with a value label is shown by its label, and may be named by its label or its code.
 #' Tables keep the code in `unit` and add a `label` column. Periods in Stata's `td`, `tw`, `tm`,
@@ -45,10 +48,10 @@
 #' summary(fit)
 #' @export
 synth_test <- function(formula, data, ..., unit = NULL, time = NULL, treated = NULL,
-                       treat_time = NULL, treatment = NULL, learners = NULL) {
+                       treat_time = NULL, treatment = NULL, learners = NULL, ignore = NULL) {
   call <- new_call("test", formula, data, list(
     unit = unit, time = time, treated = treated, treat_time = treat_time, treatment = treatment,
-    learners = learners, ...
+    learners = learners, ignore = ignore, ...
   ))
   with_inputs(ask_python("fit", list(call)), call)
 }
@@ -62,7 +65,12 @@ with_inputs <- function(fit, call, step = NULL) {
   for (i in seq_along(fit[["units"]])) {
     fit$units[[i]] <- with_inputs(fit$units[[i]], call, list(unit = i))
   }
-  if (!is.null(fit$unit_table$label)) class(fit$units) <- c("synth_units", "list")
+  for (i in seq_along(fit[["spells"]])) {
+    fit$spells[[i]] <- with_inputs(fit$spells[[i]], call, list(spell = i))
+  }
+  if (!is.null(fit[["units"]]) && !is.null(fit$unit_table$label)) {
+    class(fit$units) <- c("synth_units", "list")
+  }
   fit
 }
 

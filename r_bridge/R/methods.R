@@ -11,7 +11,7 @@
 #' @param parm,row.names,optional,... Ignored.
 #' @return `summary()` gives a list with the table as `text`, `latex`, `html`, `markdown` and `csv`.
 #'   `fitted()` gives the counterfactual and `residuals()` the gaps, in every period. `weights()`
-#'   gives the weights on the learners, with a column per unit if the dates differ.
+#'   gives the weights on the learners, with a column per unit or spell if the dates differ.
 #'   `df.residual()` gives the ATT's degrees of freedom, and `NULL` for placebo
 #'   and conformal inference, which have none. lmtest's `coeftest()` and `coefci()` give the fit's
 #'   own p-value and interval under every method.
@@ -119,8 +119,10 @@ by_period <- function(fit, column) {
 #' @importFrom stats weights
 #' @export
 weights.synth_fit <- function(object, ...) {
-  if (is.null(object[["units"]])) return(object$weights)
-  do.call(cbind, lapply(object$units, stats::weights))
+  if (!inherits(object, "synth_staggered")) return(object$weights)
+  resumes <- anyDuplicated(object$unit_table$unit) > 0
+  parts <- if (resumes) at_level(object, object$level)$spells else object$units
+  do.call(cbind, lapply(parts, stats::weights))
 }
 
 # nolint start: object_name_linter. The generics fix these arguments' names.

@@ -76,11 +76,12 @@ report <- function(fit, path, level = 0.95) {
   options <- lapply(inputs$options, as_text)
   given <- as.call(c(quote(synth_test), inputs$formula, quote(data), options))
   for (step in inputs$steps) {
-    given <- if (is.null(step[["unit"]])) {
+    given <- switch(
+      names(step)[1],
+      unit = bquote(.(given)$units[[.(as.numeric(step$unit))]]),
+      spell = bquote(.(given)$spells[[.(as.numeric(step$spell))]]),
       as.call(c(quote(synth_backdate), given, lapply(step, as_text)))
-    } else {
-      bquote(.(given)$units[[.(as.numeric(step[["unit"]]))]])
-    }
+    )
   }
   call <- paste(deparse(given, width.cutoff = 60), collapse = "\n")
   arguments <- list(path = path.expand(path), call = call, alpha = alpha_of(level))

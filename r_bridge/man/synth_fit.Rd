@@ -78,7 +78,7 @@ coefci.synth_fit(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...)
 \value{
 \code{summary()} gives a list with the table as \code{text}, \code{latex}, \code{html}, \code{markdown} and \code{csv}.
 \code{fitted()} gives the counterfactual and \code{residuals()} the gaps, in every period. \code{weights()}
-gives the weights on the learners, with a column per unit if the dates differ.
+gives the weights on the learners, with a column per unit or spell if the dates differ.
 \code{df.residual()} gives the ATT's degrees of freedom, and \code{NULL} for placebo
 and conformal inference, which have none. lmtest's \code{coeftest()} and \code{coefci()} give the fit's
 own p-value and interval under every method.

@@ -13,7 +13,8 @@ synth_test(
   treated = NULL,
   treat_time = NULL,
   treatment = NULL,
-  learners = NULL
+  learners = NULL,
+  ignore = NULL
 )
 }
 \arguments{
@@ -39,10 +40,14 @@ as in \code{c("year", "month")}.}
 \item{treat_time}{The first treated period; or one for each unit, named by unit, where \code{NA}, \code{0}
 or \code{Inf} means never; or the name of a column that holds each unit's.}
 
-\item{treatment}{A 0/1 column giving who is treated and when. By default one called \code{treated}.}
+\item{treatment}{A 0/1 column giving who is treated and when. By default one called \code{treated}.
+It may switch off and on again.}
 
 \item{learners}{Names of learners, or a list that may also hold R functions. A function takes a
 data frame \code{x} and a vector \code{y}, and returns a model for \code{\link[=predict]{predict()}} or a function of new data.}
+
+\item{ignore}{Periods that train nothing, such as an outage or an earlier campaign:
+\code{c(first, last)}, a list of such spans, or a list of either that is named by unit.}
 }
 \value{
 A list of class \code{synth_test}, or \code{synth_staggered} if the units' dates, ends or periods
@@ -52,7 +57,7 @@ its \link[=synth_fit]{methods} need no Python. It holds \code{att}, \code{std_er
 \code{critical_values}), \code{average_test}, \code{weights}, \code{donor_weights}, \code{predictions}, \code{bands},
 \code{time_weights} and \code{calibration_warning}, with \code{placebo} and \code{online} under the paper's method
 and \code{trials} and \code{slopes} under the others; with several, \code{units}, \code{unit_table} and
-\code{event_study}.
+\code{event_study}; and if treatment resumes, \code{spells}.
 }
 \description{
 Many learners predict the treated unit from its controls, exponential weights combine them, a

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from synthlearn.analysis.case import Case
-from synthlearn.analysis.concerns import common_concerns
+from synthlearn.analysis.concerns import common_concerns, lingering
 from synthlearn.diagnostics.concern import warning_text
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import listing
@@ -61,7 +61,32 @@ class Analysis:
 
     @cached_property
     def by_label(self) -> dict[Any, Analysis]:
-        return {unit.label: Analysis.of(unit, self.data_notes) for unit in self.units}
+        """Each treated unit's own analysis, of all its spells."""
+        spells: dict[Any, list[Case]] = {}
+        for unit in self.units:
+            spells.setdefault(unit.label, []).append(unit)
+        return {k: Analysis(own, own[0].settings, self.data_notes) for k, own in spells.items()}
+
+    @property
+    def resumes(self) -> bool:
+        """Whether some unit has more than one spell. `units` then holds it once for each."""
+        return len(self.by_label) < len(self.units)
+
+    @cached_property
+    def spells(self) -> list[Analysis]:
+        """The analysis of each of `units`."""
+        if not self.resumes:
+            return list(self.by_label.values())
+        return [Analysis.of(unit, self.data_notes) for unit in self.units]
+
+    @property
+    def spell_names(self) -> list[str]:
+        resumes = self.resumes
+        return [f"{u.label} from {u.panel.date}" if resumes else str(u.label) for u in self.units]
+
+    @property
+    def treated_count(self) -> int:
+        return len({unit for case in self.cases for unit in case.panel.treated})
 
     @property
     def panel(self) -> Panel:
@@ -119,6 +144,7 @@ class Analysis:
         """Why the inference should not be trusted, if there is a reason."""
         first = self.cases[0]
         found = [*common_concerns(self.cases, self.shares), *self.pool.concerns()]
+        found.append(lingering(self.pool, self.shares))
         return warning_text(self.pool.subject, found, first.inference.advice(first))
 
     @property
@@ -132,8 +158,9 @@ class Analysis:
 
     @cached_property
     def units_warning(self) -> str | None:
-        parts = self.by_label if self.staggered and not self.cohorts_speak else {}
-        found = {label: part.warning for label, part in parts.items() if part.warning}
+        speak = self.staggered and not self.cohorts_speak
+        parts = zip(self.spell_names, self.spells, strict=True) if speak else ()
+        found = {name: part.warning for name, part in parts if part.warning}
         for case in self.cases if self.cohorts_speak else ():
             if warning := Analysis.of(case).warning:
                 found[f"the cohort of {case.panel.date}"] = warning

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from synthlearn.analysis.cohorts import Grouping, find_cohorts
+import numpy as np
+
+from synthlearn.analysis.cohorts import Grouping, Spell, find_cohorts
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError, listing, plural
 from synthlearn.panel.grid import describe_cells
@@ -19,24 +21,30 @@ def checked_cohorts(source: Source, settings: Settings) -> tuple[list[Cohort], l
         _on_too_short(found, source, settings) if found.too_short else None,
         _on_later_adopters(found, source),
         _on_holes(found, source, settings),
+        _on_ignored_treatment(found, source),
     ]
     return found.cohorts, [note for note in notes if note]
 
 
-def _names(units: list[int], source: Source) -> str:
-    return listing([source.units[j] for j in units], 10)
+def _names(spells: list[Spell], source: Source) -> str:
+    def name(unit: int, start: int) -> str:
+        resumes = unit in (source.pauses or {})
+        return f"{source.units[unit]}" + (f" from {source.calendar.name(start)}" if resumes else "")
+
+    return listing([name(*spell) for spell in spells], 10)
 
 
 def _on_too_short(found: Grouping, source: Source, settings: Settings) -> str:
     count, names = len(found.too_short), _names(list(found.too_short), source)
+    noun = "spell" if source.pauses else "adopter"
     if settings.missing == "drop":
-        return f"Left out {plural(count, 'adopter')} with too few periods: {names}."
+        return f"Left out {plural(count, noun)} with too few periods: {names}."
     why = str(next(iter(found.too_short.values())))
     if found.holes.any():
         cells = describe_cells(found.holes, source.calendar, source.units)
         why += f" The outcome is missing for {cells}."
     raise SynthError(
-        f"Some adopters have too few periods to be analysed: {names}. {why} "
+        f"Some {noun}s have too few periods to be analysed: {names}. {why} "
         "To analyse the rest, pass missing='drop'."
     )
 
@@ -52,13 +60,13 @@ def _on_later_adopters(found: Grouping, source: Source) -> str | None:
 
 def _on_holes(found: Grouping, source: Source, settings: Settings) -> str | None:
     holes, several = found.holes.copy(), len(found.cohorts) > 1
-    holes[:, [*found.too_short, *found.only_controls]] = False
+    holes[:, ~np.isin(range(holes.shape[1]), [j for c in found.cohorts for j in c.treated])] = False
     if not holes.any():
         return None
     cells = describe_cells(holes, source.calendar, source.units)
     if settings.missing == "drop":
         note = f"Skipped the periods in which a treated unit has no data: {cells}."
-        if several and len(set(source.starts.values())) == 1:
+        if several and not source.pauses and len(set(source.starts.values())) == 1:
             note += " The units now differ in their periods, so the results are staggered ones."
         return note
     if several and settings.missing != "interpolate":
@@ -67,3 +75,17 @@ def _on_holes(found: Grouping, source: Source, settings: Settings) -> str | None
             "each unit on the periods that it has."
         )
     return None
+
+
+def _on_ignored_treatment(found: Grouping, source: Source) -> str | None:
+    if source.ignored is None:
+        return None
+    cells = np.zeros(source.unusable.shape, dtype=bool)
+    for cohort in found.cohorts:
+        treated = slice(cohort.start, cohort.end)
+        lost = source.unusable[treated, cohort.treated]
+        cells[treated, cohort.treated] = lost.any(axis=1, keepdims=True)
+    if not cells.any():
+        return None
+    where = describe_cells(cells, source.calendar, source.units)
+    return f"ignore= covers treated periods, which the effect and its total leave out: {where}."

@@ -10,15 +10,18 @@ import numpy as np
 from synthlearn.analysis.case import Case
 from synthlearn.analysis.refit import Change, Refit, without_controls, without_covariates
 from synthlearn.diagnostics.breakaway import breakaway
-from synthlearn.diagnostics.concern import Concern, Refitted
+from synthlearn.diagnostics.concern import MATERIAL, Concern, Refitted, figure
 from synthlearn.diagnostics.drift import own_drift
 from synthlearn.diagnostics.early_start import early_start
 from synthlearn.diagnostics.moved_covariates import moved_covariates
 from synthlearn.diagnostics.peers import at_size_of
 from synthlearn.diagnostics.proportions import out_of_proportion
 from synthlearn.errors import SynthError
+from synthlearn.inference.pooling.base import Pool, parts_of
 from synthlearn.panel.panel import Panel
 from synthlearn.parallel import one_thread
+
+LINGERS = 0.02  # the p-value of the pauses' mean gap: the other checks already warn in 7% of fits
 
 
 def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern | None]:
@@ -70,6 +73,28 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
         if early and drifts:  # an early start looks like one, and has a remedy
             drifts = drifts._replace(advice=early.advice)
         return [moved, early, drifts, broken(), proportions]
+
+
+def lingering(pool: Pool, shares: np.ndarray) -> Concern | None:
+    """An effect that outlasts its spell, and so is in the history of the next."""
+    cases, order = pool.cases, range(len(pool.cases))
+    last = {unit: k for k in order for unit in cases[k].panel.treated}
+    first = {unit: k for k in reversed(order) for unit in cases[k].panel.treated}
+    paused = {id(cases[k]) for k in order if any(last[j] > k for j in cases[k].panel.treated)}
+    pauses = parts_of(cases, lambda case: case.fit.windows.after if id(case) in paused else ())
+    if not pauses:
+        return None
+    gap = pool.over(pauses)
+    resumed = shares @ [np.mean([first[j] < k for j in cases[k].panel.treated]) for k in order]
+    if gap.pvalue > max(LINGERS, gap.smallest_pvalue):
+        return None
+    if abs(gap.att) * resumed <= MATERIAL * pool.interval().se:
+        return None
+    return Concern(
+        f"the gaps average {figure(gap.att)} between spells, as if the effect lingered, and later "
+        "spells are measured from those periods",
+        "If it may have, pass the periods in which it lingers as ignore=",
+    )
 
 
 def _at_one_size(panel: Panel) -> Panel:

@@ -35,9 +35,12 @@ def backdated(source: Source, analysis: Analysis, period: Any, split: Any) -> An
     settings = replace(settings, null=0, split=settings.split if split is None else split)
 
     alike: dict[tuple[int, tuple[int, ...]], set[int]] = {}  # their ends no longer part them
+    seen: set[int] = set()
     for cohort in real:
-        history = tuple(cohort.rows[: cohort.first])
-        alike.setdefault((cohort.start - lead, history), set()).update(cohort.treated)
+        if units := set(cohort.treated) - seen:  # a later spell would move into an earlier one
+            history = tuple(cohort.rows[: cohort.first])
+            alike.setdefault((cohort.start - lead, history), set()).update(units)
+            seen |= units
     earlier = [
         Cohort(
             tuple(j for j in source.starts if j in units),

@@ -57,6 +57,8 @@ class Panel:
     # The date and each row's time since then, unless `start` is the date and no row lacks.
     adopted: tuple[str, np.ndarray] | None = None
     transformed: str | None = None  # see outcome_scale.transformation
+    ticks: np.ndarray | None = None  # each row's place in the whole calendar, if any is skipped
+    ignored: tuple[str, ...] = ()  # the spans that ignore= kept out, in words
 
     @cached_property
     def y(self) -> np.ndarray:
@@ -79,6 +81,11 @@ class Panel:
     def event_times(self) -> np.ndarray:
         count = len(self.calendar)
         return self.adopted[1][:count] if self.adopted else np.arange(count) - self.start
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Each row's distance from the first, counting the periods that are skipped."""
+        return np.arange(len(self.calendar)) if self.ticks is None else self.ticks - self.ticks[0]
 
     @cached_property
     def masses(self) -> np.ndarray:
@@ -139,6 +146,7 @@ class Panel:
             self,
             calendar=self.calendar.take(rows),
             outcomes=self.outcomes[rows],
+            ticks=None if self.ticks is None else self.ticks[rows],
             covariates=tuple(replace(c, values=c.values[rows]) for c in self.covariates),
         )
 

@@ -14,11 +14,13 @@ from synthlearn.errors import SynthError, listing, not_found, plural
 from synthlearn.panel.columns import text
 from synthlearn.panel.formula import Formula
 from synthlearn.panel.grid import Grid, check_size, describe_cells
+from synthlearn.panel.ignored import stretches
 from synthlearn.panel.lookalikes import copies_of_the_outcome
 from synthlearn.panel.missing import resolve_holes
 from synthlearn.panel.outcome_scale import log_unit, transformation
 from synthlearn.panel.panel import Covariate, Panel
 from synthlearn.panel.periods import Calendar
+from synthlearn.panel.spells import Spells, is_treatment
 from synthlearn.panel.syntax import Term, arithmetic
 from synthlearn.panel.terms import Evaluator, lag_depth
 from synthlearn.panel.treatment import indicator_in_formula
@@ -65,15 +67,41 @@ class Source:
     weights: np.ndarray | None = None  # see unit_weights.read_weights
     others: Mapping[str, np.ndarray] | None = None  # the numeric columns that no term reads
     arguments: Mapping[str, str] | None = None  # the call's own, as they would be typed
+    pauses: Mapping[int, Sequence[range]] | None = None  # where treatment switches on again
+    unclear: Mapping[int, str] | None = None  # see Spells
+    ignored: np.ndarray | None = None  # by period and unit
 
     @cached_property
     def lost(self) -> int:
         """The first periods, which only supply lags."""
         terms = (self.formula.outcome, *self.formula.terms)
         lost = max(lag_depth(term.tokens, self.formula.engine) for term in terms)
-        if lost and lost >= max(self.adoption.values()):
+        if lost and lost >= self._last_start:
             raise SynthError(f"A lag of {lost} periods leaves none before treatment. Shorten it.")
         return lost
+
+    @cached_property
+    def _spells(self) -> Spells:
+        pauses = {unit: list(rows) for unit, rows in (self.pauses or {}).items()}
+        return Spells(dict(self.adoption), dict(self.ends or {}), pauses)
+
+    @property
+    def _last_start(self) -> int:
+        resumed = [pauses[-1].stop for pauses in self._spells.pauses.values()]
+        return max([*self.adoption.values(), *resumed])
+
+    def spells_of(self, unit: int) -> list[range]:
+        """The rows of each stretch in which a unit is treated."""
+        spells, lost = self._spells.of(unit, len(self.grid.calendar)), self.lost
+        return [range(max(rows.start - lost, 0), rows.stop - lost) for rows in spells]
+
+    @cached_property
+    def unusable(self) -> np.ndarray:
+        """By period and unit: what is ignored, and the later rows whose lags would read it."""
+        if self.ignored is None:
+            return np.zeros((len(self.calendar), len(self.units)), dtype=bool)
+        periods = len(self.calendar)
+        return np.any([self.ignored[lag : lag + periods] for lag in range(self.lost + 1)], axis=0)
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -97,7 +125,23 @@ class Source:
             notes.append(f"The analysis drops the first periods ({span}), which only supply lags.")
         return notes
 
-    def zero_filled(self) -> Source:
+    def under(self, missing: str) -> Source:
+        """The source as a policy for holes reads its absent rows."""
+        if self.unclear and missing != "drop":
+            why = next(iter(self.unclear.values()))
+            raise SynthError(f"{why} Or pass missing='drop' to skip those periods.")
+        if self.unclear:
+            note = (
+                f"Rows are absent where the treatment of {self._names(list(self.unclear))} "
+                "switches. Only the periods that the column marks count as treated."
+            )
+            return replace(self, unclear=None, remarks=[*self.remarks, note])
+        return self._zero_filled() if missing == "zero" else self
+
+    def _names(self, units: Sequence[int]) -> str:
+        return listing([self.units[j] for j in units], 10)
+
+    def _zero_filled(self) -> Source:
         """The same with an outcome of 0 wherever a unit has no row."""
         name, absent = self.formula.outcome.columns[0], self.grid.rows < 0
         if not absent.any() or not isinstance(self.variables[name], np.ndarray):
@@ -112,7 +156,7 @@ class Source:
 
     def observed(self, with_lags: bool) -> np.ndarray:
         """Where the outcome has its data, by period and unit, and perhaps its lags' rows too."""
-        rows = np.arange(len(self.grid.calendar)) < max(self.adoption.values())
+        rows = np.arange(len(self.grid.calendar)) < self._last_start
         evaluate = Evaluator(self.variables, rows, self.formula.engine, self.known)
         known = np.isfinite(self._outcomes(evaluate))
         for undefined in evaluate.undefined:  # no hole, but an error of its own
@@ -138,7 +182,7 @@ class Source:
         evaluate = Evaluator(self.variables, in_train, self.formula.engine, self.known)
         outcome, outcomes = self.formula.outcome, self._outcomes(evaluate)[self.lost :]
         untouched = self.controls_until(rows[-1] + 1, cohort.anticipation)
-        controls = tuple(j for j in untouched if j not in treated)
+        controls, barred = self._not_ignored([j for j in untouched if j not in treated], rows)
         undefined = [
             *self._undefined(evaluate, outcomes, rows, treated, refuse=True),
             *self._undefined(evaluate, outcomes, rows, controls, missing != "drop"),
@@ -165,16 +209,46 @@ class Source:
         )
         if self.weights is not None:
             history = cohort.start - cohort.anticipation + self.lost
-            weights = weights_before(self.weights, history, treated, self.units)
+            weights = weights_before(self._untreated_weights, history, treated, self.units)
             panel = replace(panel, unit_weights=weights)
         if rows[-1] >= len(rows) or cohort.anticipation:
             adopted = self.calendar.name(cohort.start), rows - cohort.start
-            panel = replace(panel.take(rows), adopted=adopted)
+            panel = replace(panel.take(rows), adopted=adopted, ticks=rows)
+        if self.ignored is not None:
+            named = np.flatnonzero(self.unusable[:, [*treated, *controls]].any(axis=1))
+            panel = replace(panel, ignored=tuple(map(self.calendar.span, stretches(named))))
         # In wide data the outcome bears the treated unit's name, which would not suit a control.
         name = "outcome data" if self.wide else panel.outcome
         panel, notes = resolve_holes(panel.head(len(rows)), name, missing, edges)
         notes += copies_of_the_outcome(panel, self.wide)
-        return panel, [*dict.fromkeys(undefined), *notes]
+        return panel, [*barred, *dict.fromkeys(undefined), *notes]
+
+    def _not_ignored(self, pool: list[int], rows: np.ndarray) -> tuple[tuple[int, ...], list[str]]:
+        """The controls that have all of these rows, and a note on the others."""
+        if self.ignored is None or not (lacking := self.unusable[rows].any(axis=0))[pool].any():
+            return tuple(pool), []
+        names = self._names([j for j in pool if lacking[j]])
+        if lacking[pool].all():
+            raise SynthError(
+                f"ignore= covers treated periods of every control ({names}). To leave those "
+                "periods out of the effect, give them for all units, as a list."
+            )
+        note = (
+            f"Left {names} out of the controls, since ignore= covers periods of theirs that the "
+            "fit needs: treated ones, or most of the history."
+        )
+        return tuple(j for j in pool if not lacking[j]), [note]
+
+    @cached_property
+    def _untreated_weights(self) -> np.ndarray:
+        """Without the cells that an outage, or an earlier spell, may have moved."""
+        assert self.weights is not None
+        if len(self.weights) == 1 or not (self.pauses or self.ignored is not None):
+            return self.weights
+        moved = self._spells.cells(*self.weights.shape)
+        return np.where(
+            moved | (False if self.ignored is None else self.ignored), np.nan, self.weights
+        )
 
     def _outcomes(self, evaluate: Evaluator) -> np.ndarray:
         outcome = self.formula.outcome
@@ -232,7 +306,7 @@ class Source:
         return tuple(found.values())
 
     def _covariate(self, term: Term, name: str, values: np.ndarray) -> Covariate:
-        if is_treatment(values, self.adoption, self.ends or {}):
+        if is_treatment(values, self._spells):
             raise indicator_in_formula(name, str(self.formula.outcome))
         values = values[self.lost :]
         name = re.sub(r"\[(?:T\.)?(.*?)\]", r"=\1", name) if term.column != name else name
@@ -252,13 +326,3 @@ class Source:
         if ((values == shared) | ~observed).all() and (self.wide or observed.sum(axis=1).max() > 1):
             return Covariate(name, shared, "common", reads)
         return Covariate(name, values, "own" if term.own else "all")
-
-
-def is_treatment(values: np.ndarray, adoption: Mapping[int, int], ends: Mapping[int, int]) -> bool:
-    """Whether a period-by-unit matrix is 1 exactly where units are treated."""
-    if not (values == 1).any():
-        return False
-    expected = np.zeros(values.shape, dtype=bool)
-    for unit, start in adoption.items():
-        expected[start : ends.get(unit), min(unit, values.shape[1] - 1)] = True
-    return bool(((values == expected) | np.isnan(values)).all())

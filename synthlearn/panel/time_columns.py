@@ -13,6 +13,7 @@ import pandas as pd
 from synthlearn.errors import SynthError, listing
 from synthlearn.panel.columns import Columns, text
 from synthlearn.panel.dates import parse_period
+from synthlearn.panel.ignored import read_ignore
 from synthlearn.panel.treatment import Treatment
 
 _BY_NAME = {
@@ -60,7 +61,10 @@ def joined(data: Columns, names: Sequence[Any], who: Treatment) -> tuple[pd.Seri
         )
     periods = pd.Series(np.array(labels, object)[codes], name="-".join(map(text, names)))
     return periods, replace(
-        who, treat_time=in_argument(who.treat_time), end_time=in_argument(who.end_time)
+        who,
+        treat_time=in_argument(who.treat_time),
+        end_time=in_argument(who.end_time),
+        ignore=read_ignore(who.ignore, spell),
     )
 
 

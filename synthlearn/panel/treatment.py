@@ -15,6 +15,7 @@ from synthlearn.panel.adoption import adopters, dates_in_column, is_blank
 from synthlearn.panel.columns import Columns, is_indicator, read_values, text
 from synthlearn.panel.dates import parse_period
 from synthlearn.panel.grid import Grid, describe_cells, find_units
+from synthlearn.panel.ignored import as_ignore, ignored_cells, read_ignore, without_ignored_spells
 from synthlearn.panel.periods import Calendar, read_calendar
 
 
@@ -27,6 +28,7 @@ class Treatment:
     column: str | None = None
     end_time: Any = None
     unit_weights: Any = None
+    ignore: Any = None
     dated: bool = True  # False when planning an experiment that has no date yet
     undecided: bool = False  # and no treated unit yet either
 
@@ -88,15 +90,23 @@ class Treatment:
             )
         return notes
 
-    def indicator(self, data: Columns) -> np.ndarray | None:
-        if self.column is None:
+    def indicator(
+        self, name: Any, data: Columns, time: pd.Series, codes: np.ndarray, units: Sequence[Any]
+    ) -> np.ndarray | None:
+        """A 0/1 column, without the campaigns that are ignored."""
+        if name is None:
             return None
-        if not is_indicator(data[self.column]):
+        if not is_indicator(data[name]):
             raise SynthError(
-                f"The treatment column {self.column!r} must hold only 0 and 1. If it holds "
-                f"adoption dates, pass treat_time={self.column!r}."
+                f"The treatment column {name!r} must hold only 0 and 1. If it holds adoption "
+                f"dates, pass treat_time={name!r}."
             )
-        return read_values(data[self.column], outcome=True)
+        values, ignore = read_values(data[name], outcome=True), read_ignore(self.ignore)
+        return without_ignored_spells(values, ignore, time, codes, units) if ignore else values
+
+    def ignored(self, calendar: Calendar, units: Sequence[Any]) -> np.ndarray | None:
+        ignore = read_ignore(self.ignore)
+        return ignored_cells(ignore, calendar, units) if ignore else None
 
     def who(self, units: Sequence[Any], flagged: Sequence[int] | None) -> list[int]:
         """The units that adopt, given those that the treatment column ever marks."""
@@ -153,21 +163,8 @@ class Treatment:
                 return len(calendar) if start is None else start
             raise SynthError(f"The treatment column {self.column!r} is never 1 for {unit}.")
         first = int(np.argmax(marks == 1))
-        last = int(np.flatnonzero(marks == 1)[-1])
-        off = (marks == 0) & np.isin(range(len(marks)), range(first, last))
-        if off.any():
-            raise SynthError(
-                f"The treatment switches off for {describe_cells(off[:, None], calendar, [unit])}, "
-                "then on again. End the data before it resumes, or keep the column at 1 in "
-                "between to average over the pause too."
-            )
         untreated = np.flatnonzero(marks[:first] == 0)
         earliest = int(untreated[-1]) + 1 if untreated.size else first
-        if start is None and earliest < first:
-            raise SynthError(
-                f"{unit} has no row for {calendar.span(range(earliest, first))}, so its first "
-                "treated period is unclear. Pass treat_time=."
-            )
         if start is not None and not earliest <= start <= first:
             raise SynthError(
                 f"The arguments disagree: treat_time is {calendar.name(start)}, but the column "
@@ -176,11 +173,13 @@ class Treatment:
             )
         return first if start is None else start
 
+    def end_of(self, unit: Any) -> Any:
+        by_unit = isinstance(self.end_time, Mapping | pd.Series)
+        return dict(self.end_time).get(unit) if by_unit else self.end_time
+
     def until(self, unit: Any, grid: Grid, marks: np.ndarray | None, start: int) -> int | None:
         """The row after a unit's last treated one, or None if it stays treated."""
-        calendar, given, end = grid.calendar, self.end_time, None
-        if isinstance(given, Mapping | pd.Series):
-            given = dict(given).get(unit)
+        calendar, given, end = grid.calendar, self.end_of(unit), None
         if not is_blank(given) and calendar.side(given) <= 0:
             end = calendar.locate(given, "end_time", last=True) + 1
             if end <= start:
@@ -193,11 +192,6 @@ class Treatment:
         marked = int(np.flatnonzero(marks == 1)[-1]) + 1
         if not (marks[marked:] == 0).any():
             return end
-        if end is None and np.isnan(marks[marked]):
-            raise SynthError(
-                f"{unit} has no row for {calendar.name(marked)}, so its last treated period is "
-                "unclear. Pass end_time=."
-            )
         if end is not None and not marked <= end <= marked + np.argmax(marks[marked:] == 0):
             raise SynthError(
                 f"The arguments disagree: end_time is {calendar.name(end - 1)}, but the column "
@@ -207,20 +201,12 @@ class Treatment:
         return marked if end is None else end
 
 
-def read_marks(indicator: np.ndarray, grid: Grid, units: Sequence[Any], name: Any) -> np.ndarray:
-    """The treatment column as a period-by-unit matrix."""
-    marks = grid.spread(indicator).reshape(grid.rows.shape)
+def require_marks(marks: np.ndarray, grid: Grid, units: Sequence[Any], name: Any) -> None:
+    """Of the treatment column, as a period-by-unit matrix."""
     blank = np.isnan(marks) & (grid.rows >= 0)
     if blank.any():
         cells = describe_cells(blank, grid.calendar, units)
         raise SynthError(f"The treatment column {name!r} is missing for {cells}. Fill in 0 or 1.")
-    return marks
-
-
-def from_the_start(marks: np.ndarray) -> list[int]:
-    """The units that are never 0 while others switch. If none does, the column says only who."""
-    on, off = (marks == 1).any(axis=0), (marks == 0).any(axis=0)
-    return np.flatnonzero(on & ~off).tolist() if (on & off).any() else []
 
 
 def earlier_marks(
@@ -234,7 +220,8 @@ def earlier_marks(
         return []
     return [
         f"The column 'treated' marks {describe_cells(early, grid.calendar, units)}, used here as "
-        "untreated periods. Correct treat_time, or drop the column."
+        "untreated periods. Correct treat_time, or drop the column. If that was an earlier "
+        f"campaign, pass {as_ignore(np.flatnonzero(early.any(axis=1)), grid.calendar)}."
     ]
 
 

@@ -13,10 +13,12 @@ from synthlearn.panel.columns import Columns, is_indicator, read_values, text
 from synthlearn.panel.files import total_among
 from synthlearn.panel.formula import Formula
 from synthlearn.panel.grid import check_size, make_grid
+from synthlearn.panel.ignored import read_ignore
 from synthlearn.panel.lookalikes import counts_periods, total_as_control
-from synthlearn.panel.source import Source, is_treatment
+from synthlearn.panel.source import Source
+from synthlearn.panel.spells import history_cut_short, is_treatment, read_spells
 from synthlearn.panel.syntax import Term
-from synthlearn.panel.treatment import Treatment, earlier_marks, indicator_in_formula, read_marks
+from synthlearn.panel.treatment import Treatment, earlier_marks, indicator_in_formula, require_marks
 
 
 def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treatment) -> Source:
@@ -38,11 +40,15 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
     has_default = "treated" in data.known and treated != "treated" and is_indicator(data["treated"])
     if has_default and treatment.column is None and treatment.treat_time is None:
         treatment = replace(treatment, column="treated")
-    indicator = treatment.indicator(data)
-    marks = None if indicator is None else read_marks(indicator, grid, [treated], treatment.column)
-    own = None if marks is None else marks[:, 0]
-    adoption = {0: treatment.when(treated, grid, own)}
-    ends = {} if (end := treatment.until(treated, grid, own, adoption[0])) is None else {0: end}
+
+    def marks_of(name: Any) -> np.ndarray | None:
+        own = replace(treatment, ignore=_own_part(treatment.ignore, treated))
+        indicator = own.indicator(name, data, time, np.zeros(len(time), int), [treated])
+        return indicator if indicator is None else grid.spread(indicator)[:, None]
+
+    if (marks := marks_of(treatment.column)) is not None:
+        require_marks(marks, grid, [treated], treatment.column)
+    spells = read_spells(treatment, grid, [treated], marks, [0])
 
     def spread(name: str, outcome: bool = False) -> Any:
         return grid.spread(read_values(data[name], outcome=outcome))
@@ -51,7 +57,7 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
         names = formula.unused_numbers(
             data, {text(time.name), *indicators, *formula.columns, *controls}
         )
-        return [name for name in names if not is_treatment(spread(name)[:, None], adoption, ends)]
+        return [name for name in names if not is_treatment(spread(name)[:, None], spells)]
 
     indicators = {name for name in (treatment.column, "treated" if has_default else None) if name}
     controls = _written_controls(formula)
@@ -80,9 +86,7 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
     for name, values in zip(units, outcomes, strict=True):
         if not isinstance(values, np.ndarray):
             raise SynthError(f"The column {name!r} holds dates, not an outcome. Pass it as time=.")
-        if name in indicators or (
-            name != treated and is_treatment(values[:, None], adoption, ends)
-        ):
+        if name in indicators or (name != treated and is_treatment(values[:, None], spells)):
             raise indicator_in_formula(name, str(formula.outcome))
     for name in indicators.intersection(formula.columns):
         raise indicator_in_formula(name, str(formula.outcome))
@@ -95,10 +99,14 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
     if total_among(matrix) == len(matrix) - 1:
         raise SynthError("The last row is the sum of the others. Remove that row of totals.")
     remarks += (
-        late + treatment.notes_on_ends(grid.calendar) + total_as_control(matrix, units, adoption)
+        late
+        + treatment.notes_on_ends(grid.calendar)
+        + total_as_control(matrix, units, spells.starts)
     )
-    if has_default and treatment.column is None:
-        remarks += earlier_marks(spread("treated", True)[:, None], adoption, grid, [treated])
+    if has_default and marks is None and (unused_marks := marks_of("treated")) is not None:
+        remarks += earlier_marks(unused_marks, spells.starts, grid, [treated])
+    if marks is not None and not treatment.dated and treatment.treat_time is None:
+        remarks += history_cut_short(marks, spells.starts[0], grid.calendar, treatment.column)
     if others := formula.outcome.columns[1:]:
         remarks.append(
             f"Each control takes the place of {treated} in {formula.outcome}, and so is combined "
@@ -108,8 +116,26 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
     variables = {name: spread(name) for name in formula.columns[1:]}
     variables[treated] = matrix.ravel()
     return Source(
-        formula, grid, units, variables, [treated], adoption, data.known, True, remarks, ends
+        formula,
+        grid,
+        units,
+        variables,
+        [treated],
+        spells.starts,
+        data.known,
+        True,
+        remarks,
+        ends=spells.ends,
+        pauses=spells.pauses,
+        ignored=treatment.ignored(grid.calendar, units),
     )
+
+
+def _own_part(ignore: Any, treated: str) -> Any:
+    """What is ignored of the treated unit. Its controls are not known yet."""
+    if not isinstance(ignore := read_ignore(ignore), dict):
+        return ignore
+    return {unit: spans for unit, spans in ignore.items() if text(unit) == treated}
 
 
 def _written_controls(formula: Formula) -> list[str]:

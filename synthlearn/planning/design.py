@@ -135,9 +135,9 @@ def _cut(periods: int, longest: int) -> int:
 
 
 def _market(source: Source, settings: Settings, brief: Brief) -> tuple[_Market, list[str]]:
-    if settings.missing == "zero":
-        source = source.zero_filled()
+    source = source.under(settings.missing)
     rows, skipped = untreated_rows(source, settings)
+    rows = rows[~source.unusable[rows].any(axis=1)]  # any unit may come to be treated
     periods, longest = len(rows), brief.duration[-1]
     cut, fewest = _cut(periods, longest), longest + 3 + settings.anticipation
     if cut < fewest:

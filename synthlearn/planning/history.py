@@ -7,21 +7,25 @@ from dataclasses import replace
 import numpy as np
 
 from synthlearn.analysis.case import Case
+from synthlearn.analysis.cohorts import shared_with_controls
 from synthlearn.analysis.concerns import drift
 from synthlearn.diagnostics.calibration import degenerate_controls
 from synthlearn.diagnostics.concern import warning_text
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import listing
 from synthlearn.panel.panel import Panel
-from synthlearn.panel.source import Source
+from synthlearn.panel.source import Cohort, Source
 from synthlearn.parallel import one_thread
 
 
 def untreated_rows(source: Source, settings: Settings) -> tuple[np.ndarray, list[str]]:
-    """The periods that no treatment can touch, less those that missing='drop' skips."""
+    """The periods that no treatment can touch, less those that are ignored or dropped."""
     end = min(source.starts.values())
     rows = np.arange(end - settings.anticipation if end < len(source.calendar) else end)
-    known = source.observed(with_lags=True)[rows][:, list(source.starts)].all(axis=1)
+    treated = list(source.starts)
+    rows = rows[~source.unusable[rows][:, treated].any(axis=1)]
+    rows = shared_with_controls(source, Cohort(tuple(treated), rows, end)).rows
+    known = source.observed(with_lags=True)[rows][:, treated].all(axis=1)
     if settings.missing != "drop" or known.all():
         return rows, []
     skipped = listing([source.calendar.name(row) for row in rows[~known]])

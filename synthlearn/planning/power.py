@@ -141,8 +141,7 @@ class PowerCurve:
 
 
 def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
-    if settings.missing == "zero":
-        source = source.zero_filled()
+    source = source.under(settings.missing)
     if settings.side:
         plan = replace(plan, test="att")
     rows, remarks = untreated_rows(source, settings)

@@ -112,7 +112,7 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
         data, options = coding.apply(data, options)
         run: Any = {"power": synth_power, "design": synth_design}.get(call["method"], synth_test)
         res = run(formula, data, engine=session, **options)
-        for step in call.get("steps") or []:  # from the fit to one of its units, or a backdating
+        for step in call.get("steps") or []:  # from the fit to a unit, a spell or a backdating
             res = _follow(res, coding.arguments(step))
     if stored:
         _check_repeated(behind(res)[0], call)
@@ -146,12 +146,15 @@ def _correction(analysis: Analysis, by_units: bool, options: dict[str, Any]) -> 
 
 
 def _follow(res: Any, step: dict[str, Any]) -> Any:
+    if "spell" in step:
+        return res.spells[step["spell"] - 1]
     return list(res.units.values())[step["unit"] - 1] if "unit" in step else res.backdate(**step)
 
 
 def _test(res: Any, **options: Any) -> Any:
-    if behind(res)[0].staggered:
-        raise SynthError("This needs a fit with one treatment date, such as one of fit$units.")
+    if (analysis := behind(res)[0]).staggered:
+        parts = "spells" if analysis.resumes else "units"
+        raise SynthError(f"This needs a fit with one treatment date, such as one of fit${parts}.")
     return export_test(res.test(**options))
 
 

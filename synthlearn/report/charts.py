@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,9 +11,10 @@ import pandas as pd
 
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.case import Case
-from synthlearn.analysis.over_time import cumulative, event_study
+from synthlearn.analysis.over_time import all_periods, common_path, cumulative, event_study
 from synthlearn.errors import SynthError
 from synthlearn.inference.placebo import Placebos
+from synthlearn.panel.ignored import stretches
 from synthlearn.panel.panel import Panel
 from synthlearn.report.chart_spec import (
     BLUE,
@@ -39,6 +41,8 @@ _ZERO = Layer("hline", y=[0.0], colour=GREY, width=0.8)
 def offered(analysis: Analysis, alpha: float) -> Charts:
     pooled = {"event_study": _event_study, "units": _units, "cumulative": _cumulative}
     makers = {kind: partial(make, analysis, alpha) for kind, make in pooled.items()}
+    if analysis.resumes and (path := common_path(analysis)) is not None:
+        return Charts({"counterfactual": partial(_spells, analysis, path), **makers})
     if analysis.staggered:
         return Charts(makers)
     case, figures = analysis.case, _Figures(analysis.case, alpha)
@@ -203,8 +207,28 @@ class _Figures:
         )
 
 
+def _who(analysis: Analysis) -> str:
+    return "the adopters" if len(analysis.by_label) > 1 else _name(analysis.panel)
+
+
+def _spells(analysis: Analysis, path: pd.DataFrame) -> Chart:
+    time, on = TimeAxis(all_periods(analysis)), np.flatnonzero(path["window"] == "evaluate")
+    layers = [
+        Layer("span", [time.edge(rows.start)], x2=[time.edge(rows.stop)], colour="#E3E3E3")
+        for rows in stretches(on)
+    ]
+    layers[0] = replace(layers[0], label="Treated")
+    layers += [
+        Layer("line", time.x, path["observed"], label="Observed"),
+        Layer(
+            "line", time.x, path["counterfactual"], label="Counterfactual", colour=BLUE, dash="42"
+        ),
+    ]
+    title = f"Each spell of {_who(analysis)}, and the counterfactual"
+    return time.chart(title, shortened(analysis.panel.outcome), layers)
+
+
 def _cumulative(analysis: Analysis, alpha: float) -> Chart:
-    who = "the adopters" if analysis.staggered else _name(analysis.panel)
     calendar, rows = cumulative(analysis, alpha)
     time, (total, lower, upper) = TimeAxis(calendar), rows.T
     layers = [
@@ -213,7 +237,9 @@ def _cumulative(analysis: Analysis, alpha: float) -> Chart:
         Layer("line", time.x, total, label="Running sum of the effects"),
         Layer("points", time.x[-1:], total[-1:]),
     ]
-    return time.chart(f"Cumulative effect on {who}", shortened(analysis.panel.outcome), layers)
+    return time.chart(
+        f"Cumulative effect on {_who(analysis)}", shortened(analysis.panel.outcome), layers
+    )
 
 
 def _event_study(analysis: Analysis, alpha: float) -> Chart:
@@ -234,7 +260,8 @@ def _units(analysis: Analysis, alpha: float) -> Chart:
         part, intervals = "cohort", list(analysis.date_intervals().values())
         names = [f"{date} ({len(units)})" for date, units in analysis.by_date.items()]
     else:
-        part, intervals, names = "unit", analysis.unit_intervals(), list(analysis.by_label)
+        part = "spell" if analysis.resumes else "unit"
+        intervals, names = analysis.unit_intervals(), analysis.spell_names
     estimate, lower, upper = np.array([(i.att, *i.bounds(alpha)) for i in intervals[::-1]]).T
     at, bounded = np.arange(len(lower)), np.isfinite(upper - lower)
     bars = lower[bounded], at[bounded], upper[bounded], at[bounded]

@@ -10,6 +10,7 @@ from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.case import Case
 from synthlearn.errors import SynthError, listing
 from synthlearn.report.estimates import behind
+from synthlearn.report.facts import adopters
 from synthlearn.report.numbers import Number, fixed, level, number, probability
 from synthlearn.report.results import SynthResults
 from synthlearn.report.staggered import StaggeredResults
@@ -132,7 +133,7 @@ def _setup(fit: Analysis, two_rows: bool) -> dict[str, str]:
         "Controls": fixed(len(panel.controls), 0),
     }
     if fit.staggered:
-        cells["Treated"] = f"{len(fit.units)} units, staggered"
+        cells["Treated"] = adopters(fit) + ("" if fit.resumes else ", staggered")
     else:
         windows = first.fit.windows
         spans = {

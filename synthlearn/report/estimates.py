@@ -13,13 +13,11 @@ import pandas as pd
 from synthlearn import checks
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.effects import balance_table, effect_rows, unbounded
-from synthlearn.analysis.over_time import cumulative
+from synthlearn.analysis.over_time import cumulative, paths_by_unit
 from synthlearn.analysis.totals import Total
 from synthlearn.analysis.variants import backdated, leave_one_out
-from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.errors import SynthError, listing, warn
 from synthlearn.inference.results import ratio
-from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Source
 from synthlearn.report.call import as_typed, call_text
 from synthlearn.report.numbers import level
@@ -47,6 +45,8 @@ class Estimate:
     @property
     def nobs(self) -> int:
         """The number of periods: the rows of `to_frame`."""
+        if self._analysis.resumes:
+            return len(self.to_frame())
         return sum(len(unit.fit.y) for unit in self._analysis.units)
 
     @property
@@ -133,18 +133,14 @@ class Estimate:
     def to_frame(self) -> pd.DataFrame:
         """``observed``, ``counterfactual``, ``effect`` and ``window``, by period.
 
-        With staggered dates the index is the unit, then the period.
+        With staggered dates the index is the unit, then the period. If treatment resumes, a
+        spell and the pause after it come from that spell's fit.
         """
-        frames = {
-            unit.label: _frame(unit.panel, fit)
-            for case in self._analysis.cases
-            for unit, fit in zip(case.units, case.unit_fits, strict=True)
-        }
+        frames = paths_by_unit(self._analysis)
         if not self._analysis.staggered:
             return frames.popitem()[1]
-        labels = [unit.label for unit in self._analysis.units]
-        keys = pd.Index(labels, name="unit", tupleize_cols=False)
-        return pd.concat([frames[label] for label in labels], keys=keys)
+        keys = pd.Index(list(frames), name="unit", tupleize_cols=False)
+        return pd.concat(frames.values(), keys=keys)
 
     def leave_one_out(self) -> pd.DataFrame:
         """The ``att`` with each control left out in turn, and its ``change``."""
@@ -157,7 +153,8 @@ class Estimate:
         """The results as if treatment had begun earlier, on untreated periods alone.
 
         The true effect is then zero. With staggered dates the first adopters start in `period`, and
-        the rest move back as far. Pass `split` if the fit's own does not suit the shorter data.
+        the rest move back as far; later spells play no part. Pass `split` if the fit's own does not
+        suit the shorter data.
         """
         earlier = self._like(backdated(self._source, self._analysis, period, split))
         given = as_typed(period) + ("" if split is None else f", split={as_typed(split)}")
@@ -234,14 +231,6 @@ class Estimate:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
-
-
-def _frame(panel: Panel, fit: Counterfactual) -> pd.DataFrame:
-    window = np.full(len(fit.y), "unused", dtype=object)
-    for name in ("train", "weight", "anticipation", "carryover", "evaluate", "after"):
-        window[getattr(fit.windows, name)] = name
-    columns = {"observed": panel.y, "counterfactual": fit.counterfactual, "effect": fit.gaps}
-    return pd.DataFrame({**columns, "window": window}, panel.labels())
 
 
 def behind(results: Estimate) -> tuple[Analysis, Source]:

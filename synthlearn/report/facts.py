@@ -6,13 +6,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from synthlearn.analysis.analysis import Analysis
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import listing, plural
 from synthlearn.panel.panel import Panel
+from synthlearn.panel.periods import Calendar
 
 
-def window(panel: Panel, rows: Sequence[int]) -> str:
-    return f"{panel.calendar.span(rows)} ({plural(len(rows), 'period')})"
+def window(calendar: Calendar, rows: Sequence[int]) -> str:
+    return f"{calendar.span(rows)} ({plural(len(rows), 'period')})"
+
+
+def adopters(analysis: Analysis) -> str:
+    units = plural(analysis.treated_count, "unit")
+    return f"{units} in {plural(len(analysis.units), 'spell')}" if analysis.resumes else units
+
+
+def ignored_rows(panels: Sequence[Panel]) -> list[list[str]]:
+    """What ignore= kept out of the fits."""
+    spans = list(dict.fromkeys(span for panel in panels for span in panel.ignored))
+    return [["Ignored", listing(spans, 6)]] if spans else []
 
 
 def treated_text(panel: Panel) -> str:

@@ -8,7 +8,14 @@ from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import listing, plural
 from synthlearn.planning.design import Designs
 from synthlearn.planning.power import PowerCurve
-from synthlearn.report.facts import ensemble_rows, method_name, pool_rows, treated_text, window
+from synthlearn.report.facts import (
+    ensemble_rows,
+    ignored_rows,
+    method_name,
+    pool_rows,
+    treated_text,
+    window,
+)
 from synthlearn.report.numbers import Number, fixed, level, number, percent
 from synthlearn.report.tables import Summary, Table
 
@@ -29,6 +36,7 @@ def summarise_power(curve: PowerCurve) -> Summary:
         ["Treated", treated_text(panel)],
         *pool_rows(panel),
         ["Windows", f"{len(curve.starts)} of {plural(plan.duration, 'period')}, starting {starts}"],
+        *ignored_rows([panel]),
         *_skipped(curve.settings),
         *ensemble_rows(curve.settings),
         ["Test", f"{name} at {level(plan.alpha)}, inference '{curve.settings.inference}'{sided}"],
@@ -58,8 +66,9 @@ def summarise_designs(found: Designs) -> Summary:
     panel, brief = found.panel, found.brief
     sided = f", one-sided ({found.settings.alternative})" if found.settings.side else ""
     facts = [
-        ["Chosen on", window(panel, range(found.cut))],
-        ["Measured on", window(panel, range(found.cut, len(panel.calendar)))],
+        ["Chosen on", window(panel.calendar, range(found.cut))],
+        ["Measured on", window(panel.calendar, range(found.cut, len(panel.calendar)))],
+        *ignored_rows([panel]),
         *_skipped(found.settings),
         ["Test", f"the ATT at {level(brief.alpha)}{sided}, with {level(brief.power)} power"],
     ]

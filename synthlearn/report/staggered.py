@@ -12,11 +12,14 @@ from synthlearn.analysis.over_time import event_study
 from synthlearn.errors import CalibrationWarning, warn
 from synthlearn.panel.source import Source
 from synthlearn.report.estimates import BOUNDED, Estimate, behind
+from synthlearn.report.facts import adopters
 from synthlearn.report.results import SynthResults
 
 
 class StaggeredResults(Estimate):
     """What `synth_test` returns when treated units differ in their dates, ends or periods.
+
+    So too when treatment switches off and on again.
 
     Examples
     --------
@@ -31,9 +34,18 @@ class StaggeredResults(Estimate):
     """
 
     @cached_property
-    def _units(self) -> dict[Any, SynthResults]:
-        each = self._analysis.by_label.items()
-        return self._by_unit({k: SynthResults(unit, self._source, self.model) for k, unit in each})
+    def _units(self) -> dict[Any, SynthResults | StaggeredResults]:
+        each = self._analysis.by_label
+        if len(each) == 1:
+            return dict.fromkeys(each, self)
+        return self._by_unit(
+            {k: results_of(own, self._source, self.model) for k, own in each.items()}
+        )
+
+    @cached_property
+    def _spells(self) -> list[SynthResults]:
+        each = (SynthResults(spell, self._source, self.model) for spell in self._analysis.spells)
+        return [self._leads_to(res, f".spells[{k}]") for k, res in enumerate(each)]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -42,24 +54,37 @@ class StaggeredResults(Estimate):
             self._source = behind(next(iter(self._units.values())))[1]
 
     def __repr__(self) -> str:
-        return f"<StaggeredResults: ATT {self.att:.4g} over {len(self._analysis.units)} units>"
+        return f"<StaggeredResults: ATT {self.att:.4g} over {adopters(self._analysis)}>"
 
     @cached_property
-    def units(self) -> dict[Any, SynthResults]:
-        """Each treated unit's own results, by label, earliest adopter first."""
+    def units(self) -> dict[Any, SynthResults | StaggeredResults]:
+        """Each treated unit's own results, by label, earliest adopter first.
+
+        A unit with several spells has staggered results of its own, over those spells.
+        """
         if doubts := self._analysis.units_warning:
             warn(doubts, CalibrationWarning)
         return dict(self._units)
 
+    @cached_property
+    def spells(self) -> list[SynthResults]:
+        """The results of each unit's each spell of treatment: the rows of `unit_table`."""
+        if doubts := self._analysis.units_warning:
+            warn(doubts, CalibrationWarning)
+        return list(self._spells)
+
     def unit_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Each unit's ``treat_time``, evaluated ``periods``, ATT, interval and p-value."""
+        """Each unit's ``treat_time``, evaluated ``periods``, ATT, interval and p-value.
+
+        A unit with several spells has a row for each.
+        """
         alpha, intervals = self._level(alpha), self._analysis.unit_intervals()
         periods = [len(unit.evaluated_outcomes) for unit in self._analysis.units]
         rows = [
             [unit.treat_time, count, unit.att, *interval.bounds(alpha), interval.pvalue]
-            for unit, count, interval in zip(self._units.values(), periods, intervals, strict=True)
+            for unit, count, interval in zip(self._spells, periods, intervals, strict=True)
         ]
-        index = pd.Index(list(self._units), name="unit")
+        index = pd.Index([unit.label for unit in self._analysis.units], name="unit")
         return pd.DataFrame(rows, index, ["treat_time", "periods", *BOUNDED, "pvalue"])
 
     def event_study(self, alpha: float = 0.05) -> pd.DataFrame:

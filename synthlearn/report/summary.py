@@ -6,11 +6,20 @@ import numpy as np
 
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.case import Case
+from synthlearn.analysis.over_time import all_periods
 from synthlearn.analysis.totals import Total
 from synthlearn.errors import plural
 from synthlearn.inference.results import LEVELS
 from synthlearn.report.effect_table import bound_names, effect_table, precision
-from synthlearn.report.facts import ensemble_rows, method_name, pool_rows, treated_text, window
+from synthlearn.report.facts import (
+    adopters,
+    ensemble_rows,
+    ignored_rows,
+    method_name,
+    pool_rows,
+    treated_text,
+    window,
+)
 from synthlearn.report.findings import found_rows
 from synthlearn.report.learner_table import learner_table
 from synthlearn.report.numbers import fixed, level, number, percent, probability
@@ -22,6 +31,9 @@ def summarise(analysis: Analysis, summed: Total, alpha: float) -> Summary:
     details, notes = (_of_adopters if analysis.staggered else _of_one_date)(analysis, alpha)
     meaning = f"ATT: {_att_meaning(analysis)} {analysis.pool.interval_note()}"
     kind = ", staggered adoption" if analysis.staggered else ""
+    if analysis.resumes:
+        kind = ", treatment on and off"
+        meaning += " Each spell is judged against the unit's untreated periods before it."
     return Summary(
         f"{method_name(analysis.settings)}{kind}: effect on {analysis.panel.outcome}",
         [Table([], _facts(analysis)), effect, *details],
@@ -35,9 +47,10 @@ def _facts(analysis: Analysis) -> list[list[str]]:
     pool, ensemble = pool_rows(panel), ensemble_rows(analysis.settings)
     if analysis.staggered:
         cells = len(analysis.evaluated_outcomes)
-        treated = f"{plural(len(analysis.units), 'unit')}, with {cells:,} evaluated unit-periods"
+        treated = f"{adopters(analysis)}, with {cells:,} evaluated unit-periods"
         longest = max((case.panel for case in analysis.cases), key=lambda p: len(p.calendar))
-        how = [["Periods", window(longest, range(len(longest.calendar)))], *ensemble]
+        calendar = all_periods(analysis) if analysis.resumes else longest.calendar
+        how = [["Periods", window(calendar, range(len(calendar)))], *ensemble]
         if lead := analysis.settings.anticipation:
             how.insert(1, ["Anticipation", f"{plural(lead, 'period')} before each date"])
         how += found_rows(analysis) + first.inference.pooled_facts(analysis.cases, analysis.shares)
@@ -51,7 +64,8 @@ def _facts(analysis: Analysis) -> list[list[str]]:
         ]
     if _pools_differ(analysis):
         pool[0][1] = "by cohort, those that stay untreated and have the periods that it needs"
-    return [["Treated", treated], *pool, *how, ["Inference", analysis.pool.describe()]]
+    ignored = ignored_rows([case.panel for case in analysis.cases])
+    return [["Treated", treated], *pool, *ignored, *how, ["Inference", analysis.pool.describe()]]
 
 
 def _pools_differ(analysis: Analysis) -> bool:
@@ -102,9 +116,9 @@ def _of_adopters(analysis: Analysis, alpha: float) -> tuple[list[Table], list[st
 def _adopters(analysis: Analysis, alpha: float) -> Table:
     """A row for each unit or, if they are many, for each date."""
     if analysis.many_adopters:
-        header, adopters = ["Treated from", "Units"], analysis.by_date
+        header, units = ["Treated from", "Units"], analysis.by_date
         dates = analysis.date_intervals().items()
-        parts = [([d, fixed(len(adopters[d]), 0)], adopters[d], at) for d, at in dates]
+        parts = [([d, fixed(len(units[d]), 0)], units[d], at) for d, at in dates]
     else:
         header = ["Unit", "Treated from"]
         pairs = zip(analysis.units, analysis.unit_intervals(), strict=True)
@@ -143,7 +157,7 @@ def _windows(case: Case) -> list[list[str]]:
         "Evaluation": windows.evaluate,
         "After": windows.after,
     }
-    return [[name, window(case.panel, rows)] for name, rows in spans.items() if rows]
+    return [[name, window(case.panel.calendar, rows)] for name, rows in spans.items() if rows]
 
 
 def _att_meaning(analysis: Analysis) -> str:

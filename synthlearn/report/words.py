@@ -33,7 +33,7 @@ def describe(analysis: Analysis, summed: Total, alpha: float) -> str:
 def _happened(analysis: Analysis, summed: Total, alpha: float) -> list[str]:
     panel, like = analysis.panel, precision(analysis.interval)
     outcome, observed = _cut(panel.outcome, 5), observed_mean(analysis)
-    count = sum(len(case.panel.treated) for case in analysis.cases)
+    count = analysis.treated_count
     who = _cut(panel.treated_name, 6) if count == 1 else f"the {count:,} treated units"
     when = "In the treated periods that were evaluated"
     if not analysis.staggered:

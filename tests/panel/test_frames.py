@@ -77,11 +77,6 @@ def test_every_way_to_name_the_treatment(data):
         (flagged, {"treated": None, "treat_time": 30}, "disagree.*turns on for u0 in 31"),
         (lambda d: d, {"treatment": "price"}, "only 0 and 1"),
         (
-            lambda d: flagged(d).assign(treated=lambda f: f["treated"] * (f["time"] != 35)),
-            UNNAMED,
-            r"switches off for u0 \(35\)",
-        ),
-        (
             lambda d: flagged(d).assign(treated=lambda f: f["treated"].mask(f["time"] == 3)),
             UNNAMED,
             r"missing for u0 \(3\)",

@@ -49,3 +49,28 @@ test_that("one of many adopters gets its summary and figures on demand", {
   on.exit(dev.off())
   expect_invisible(plot(unit, "gaps"))
 })
+
+test_that("treatment may switch on again", {
+  d <- make_panel()
+  d$on <- d$unit %in% c("u0", "u1") & d$day %in% (first + c(20:23, 30:35))
+  d$y <- d$y + 5 * d$on
+  fit <- panel(data = d, treated = NULL, treat_time = NULL, treatment = "on")
+  expect_equal(fit$unit_table$treat_time, first + c(20, 20, 30, 30))
+  expect_equal(unname(sapply(fit$spells, coef)), fit$unit_table$estimate)
+  expect_equal(synth_retest(fit$spells[[3]])$statistic, fit$spells[[3]]$statistic)
+  expect_equal(weights(fit$units$u1), weights(fit)[, c(2, 4)])
+  expect_match(summary(fit$units$u1)$text, "1 unit in 2 spells")
+})
+
+test_that("periods may be ignored, for all units or for some", {
+  d <- make_panel()
+  d$y <- d$y + 100 * (d$unit == "u0" & d$day %in% (first + 10:13))
+  span <- first + c(10, 13)
+  for (ignore in list(span, list(span), list(u0 = span), list(u0 = list(span)))) {
+    expect_equal(panel(data = d, ignore = ignore)$att, panel(ignore = span)$att)
+  }
+  expect_error(panel(ignore = first), "list(unit = list(c(first, last), ...))", fixed = TRUE)
+  fit <- run_wide(front ~ rear, Seatbelts, treatment = "law",
+                  ignore = list(list(c(1974, 1), c(1974, 6))))
+  expect_match(summary(fit)$text, "1974-01 to 1974-06")
+})

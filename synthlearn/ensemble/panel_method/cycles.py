@@ -16,7 +16,7 @@ NEARLY = 0.5  # a cycle repeats at its multiples too, so one with this share of 
 
 
 def find_cycles(
-    training: Training, outcomes: np.ndarray, cast: np.ndarray, tuning: Tuning
+    training: Training, outcomes: np.ndarray, cast: np.ndarray, places: np.ndarray, tuning: Tuning
 ) -> tuple[Cycle, ...]:
     """Those of the cast controls against the market, or of the treated unit, against it or not."""
     start, left = len(training.raw.controls), market(training, outcomes)
@@ -38,7 +38,7 @@ def find_cycles(
         best = max(scores, key=scores.__getitem__)
         parts = [c for c in scores if not best.length % c.length]
         found.append(min(c for c in parts if scores[c] >= NEARLY * scores[best]))
-        sources = [_without(series, found[-1]) for series in sources]
+        sources = [_without(series, found[-1], places) for series in sources]
     return tuple(found)
 
 
@@ -46,11 +46,11 @@ def _pairs(periods: int, cycle: Cycle) -> int:
     return periods - cycle.length - cycle.step
 
 
-def _without(series: np.ndarray, cycle: Cycle) -> np.ndarray:
+def _without(series: np.ndarray, cycle: Cycle, places: np.ndarray) -> np.ndarray:
     """Less each phase's mean, so that what is left repeats at no multiple of the cycle."""
     apart = series - _moving_mean(series, cycle.length)
-    phases = np.arange(series.shape[1]) % cycle.length
-    means = [apart[:, phase :: cycle.length].mean(axis=1) for phase in range(cycle.length)]
+    seen, phases = np.unique(places[: series.shape[1]] % cycle.length, return_inverse=True)
+    means = [apart[:, phases == phase].mean(axis=1) for phase in range(len(seen))]
     return series - np.array(means).T[:, phases]
 
 
@@ -76,36 +76,41 @@ def _score(series: np.ndarray, cycle: Cycle, rounding: float, tuning: Tuning) ->
 
 
 def follow(
-    past: np.ndarray, end: int, cycles: Sequence[Cycle], peers: int, tuning: Tuning
+    past: np.ndarray, places: np.ndarray, cycles: Sequence[Cycle], peers: int, tuning: Tuning
 ) -> np.ndarray:
-    """What to add to forecasts with these past gaps. The first `peers` units show what is usual."""
+    """What to add to forecasts with these past gaps. The first `peers` units show what is usual.
+
+    `places` has each period's place in the calendar, so that skipped ones do not shift the phase.
+    """
     units, origin = past.shape
-    found = np.zeros((units, end))
+    found = np.zeros((units, len(places)))
     for cycle in cycles:
         if _pairs(origin, cycle) >= FEWEST_PAIRS:
             left = past - found[:, :origin]
-            pattern = _pattern(left, end, cycle, tuning)
+            pattern = _pattern(left, places, cycle, tuning)
             strengths = _strengths(left, pattern[:, :origin], cycle, peers, tuning)
             found += strengths[:, None] * pattern
     return found
 
 
-def _pattern(past: np.ndarray, end: int, cycle: Cycle, tuning: Tuning) -> np.ndarray:
+def _pattern(past: np.ndarray, places: np.ndarray, cycle: Cycle, tuning: Tuning) -> np.ndarray:
     """For each period, the mean detrended gap at its phase of the *other* cycles, the near most."""
     from scipy.ndimage import correlate1d
 
     (units, origin), length = past.shape, cycle.length
     apart = _moving_mean(past - _moving_mean(past, length), cycle.grain)
     # Whole cycles that end at the origin, and one more for the future. A last row marks the data.
-    lead = -origin % length
-    table = np.pad(np.vstack([apart, np.ones(origin)]), ((0, 0), (lead, length)))
+    stop = places[origin - 1] + 1
+    lead = -stop % length
+    table = np.zeros((units + 1, lead + stop + length))
+    table[:, lead + places[:origin]] = np.vstack([apart, np.ones(origin)])
     table = table.reshape(units + 1, -1, length)
     reach = min(table.shape[1], int(REACH * tuning.cycle_half_life))
     distance = np.abs(np.arange(-reach, reach + 1))
     weights = (distance > 0) * 0.5 ** (distance / tuning.cycle_half_life)
     sums = correlate1d(table, weights, axis=1, mode="constant").reshape(units + 1, -1)[:, lead:]
     pattern = sums[:-1] / np.where(sums[-1] > 0, sums[-1], 1)
-    return pattern[:, np.append(np.arange(origin), origin + np.arange(end - origin) % length)]
+    return pattern[:, np.where(places < stop, places, stop + (places - stop) % length)]
 
 
 def _strengths(

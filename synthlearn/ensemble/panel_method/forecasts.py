@@ -100,7 +100,7 @@ def _with_cycles(stage: Stage, found: Forecast) -> Forecast:
         return found
     past, cast = slice(stage.origin), len(stage.cast)
     gaps = stage.outcomes[:, past] - found.values[:, past]
-    own = follow(gaps, stage.end, stage.cycles, cast + 1, stage.tuning)
+    own = follow(gaps, stage.panel.places[: stage.end], stage.cycles, cast + 1, stage.tuning)
     return found._replace(values=found.values + own)
 
 

@@ -86,7 +86,8 @@ def schedule(
     history = panel.outcomes[:, donors]
     real = Stage(panel, settings, tuning, panel.start, donors, history, now, targets)
     if tuning.cycles:
-        real = replace(real, cycles=find_cycles(real.training(), history, now, tuning))
+        cycles = find_cycles(real.training(), history, now, panel.places, tuning)
+        real = replace(real, cycles=cycles)
     origins = _origins(panel.start, panel.stop - panel.start, dates, tuning)
     return [
         real,

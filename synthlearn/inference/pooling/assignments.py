@@ -1,4 +1,4 @@
-"""Pooling by placebo assignment, under the paper's method. Each treated unit is a case.
+"""Pooling by placebo assignment, under the paper's method. Each unit's spell is a case.
 
 Every control is analysed at every adoption date, and an assignment gives each treated unit's date
 to a control drawn at random.
@@ -40,11 +40,15 @@ class Assignments(Pool):
 
     def over(self, parts: Sequence[Part]) -> RankInterval:
         self._run_placebos()
-        errors = [case.require_placebos().errors(case.fit, rows).mean(1) for case, rows, _ in parts]
+        by_unit: dict[tuple[int, ...], list[Part]] = {}
+        for part in parts:
+            by_unit.setdefault(part.case.panel.treated, []).append(part)
+        errors = list(map(_mean_errors, by_unit.values()))
         floor = 1 / (1 + min(map(len, errors)))
         if len(errors) == 1:
             return RankInterval(mean_gap(parts), errors[0], floor)
-        random, shares = np.random.default_rng(self.settings.seed), [part.share for part in parts]
+        random = np.random.default_rng(self.settings.seed)
+        shares = [sum(part.share for part in spells) for spells in by_unit.values()]
         drawn = shares @ np.array([random.choice(np.sort(found), ASSIGNMENTS) for found in errors])
         # Independent draws miss that treated units lean on the same N controls, which correlates
         # their errors by about 1/N.
@@ -81,3 +85,15 @@ class Assignments(Pool):
         for case in self.cases:
             case.placebos = done.get(id(case.panel.outcomes), case.placebos)
             done[id(case.panel.outcomes)] = case.require_placebos()
+
+
+def _mean_errors(spells: Sequence[Part]) -> np.ndarray:
+    """The placebos' errors over one unit's spells, all of which go to the same control."""
+    runs = [part.case.require_placebos() for part in spells]
+    errors = [r.errors(p.case.fit, p.rows).mean(axis=1) for r, p in zip(runs, spells, strict=True)]
+    if len(spells) == 1:
+        return errors[0]
+    if any(each.groups != runs[0].groups for each in runs):  # the worst case: they err alike
+        ranks = np.linspace(0, 1, min(map(len, errors)))
+        errors = [np.quantile(each, ranks) for each in errors]
+    return np.average(errors, axis=0, weights=[part.share for part in spells])

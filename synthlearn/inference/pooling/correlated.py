@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from synthlearn.ensemble.panel_method.sums import Term, before_date, since_date
 from synthlearn.inference.methods.base import Fitted
 from synthlearn.inference.pooling.base import Part, Pool, mean_gap
 from synthlearn.inference.results import StudentInterval
+from synthlearn.panel.panel import Panel
 
 
 class Correlated(Pool):
@@ -30,10 +32,13 @@ class Correlated(Pool):
         alone = shares * [term.alone for term in terms] / list(map(_scale_of_t, own_tails))
         among_many = shares * [term.among_many for term in terms]
         relative = alone / alone.max() if alone.any() else shares
-        count = np.sum(relative**2) ** 2 / np.sum(relative**4)  # of the cases that matter
+        places = [self.cases.index(part.case) for part in parts]
+        pairs = np.ix_(places, places)
+        # The cases that matter. Spells of one unit share the luck in its scale, and count as one.
+        count = np.sum(relative**2) ** 2 / (relative**2 @ self._same_units[pairs] @ relative**2)
         errors = alone / count + among_many * (1 - 1 / count)
 
-        spread = np.sqrt(self._variance(parts, terms, errors))
+        spread = np.sqrt(self._variance(parts, terms, errors, pairs))
         if not _early(parts[0]):  # there the floors would rise with the very gaps under test
             floors = Floors(*shares @ np.array([fit.floors for fit in fits]))
             spread *= floors.factor(tuning, count)
@@ -52,19 +57,26 @@ class Correlated(Pool):
             "noise. They hold if nothing else hit the adopters at the same time."
         )
 
-    def _variance(self, parts: Sequence[Part], terms: Sequence[Term], errors: np.ndarray) -> float:
-        cases = [part.case for part in parts]
-        implied = shared_controls(cases)
+    def _variance(
+        self, parts: Sequence[Part], terms: Sequence[Term], errors: np.ndarray, pairs: Any
+    ) -> float:
+        cases, same = [part.case for part in parts], self._same_units[pairs]
+        implied = same + (1 - same) * shared_controls([case.panel for case in cases])
 
         def variance(correlation: np.ndarray) -> float:
             return float(errors @ np.where(np.eye(len(errors)), 1, correlation) @ errors)
 
-        places = [self.cases.index(case) for case in cases]
-        seen = variance(self._past_correlation[np.ix_(places, places)])
+        seen, overlap = self._past_correlation[pairs], _overlap(parts, terms)
         chance = np.sqrt(2 / min(case.panel.start for case in cases))  # the error of a variance
-        if seen > variance(implied) * (1 + cases[0].fit.tuning.surely_correlated * chance):
-            return seen
-        return variance(implied * _overlap(parts, terms))
+        margin = 1 + cases[0].fit.tuning.surely_correlated * chance
+        if variance(seen) > variance(implied) * margin:
+            # A unit's spells have one past, which says nothing of how their errors agree.
+            return variance(seen - same * np.maximum(seen, 0) * (1 - overlap))
+        return variance(implied * overlap)
+
+    @cached_property
+    def _same_units(self) -> np.ndarray:
+        return same_units([case.panel for case in self.cases])
 
     @cached_property
     def _past_correlation(self) -> np.ndarray:
@@ -74,10 +86,19 @@ class Correlated(Pool):
         return past_correlation(self.cases, lag)
 
 
-def shared_controls(cases: Sequence[Fitted]) -> np.ndarray:
+def same_units(panels: Sequence[Panel]) -> np.ndarray:
+    """The correlation that cases have from treated units in common, as a unit's spells do."""
+    treated = sorted({unit for panel in panels for unit in panel.treated})
+    masses = np.zeros((len(panels), len(treated)))
+    for row, panel in zip(masses, panels, strict=True):
+        row[np.searchsorted(treated, panel.treated)] = panel.masses / np.linalg.norm(panel.masses)
+    return masses @ masses.T
+
+
+def shared_controls(panels: Sequence[Panel]) -> np.ndarray:
     """The correlation of the cases' errors, were all units independent."""
-    controls = np.array([len(case.panel.controls) for case in cases])
-    sizes = np.array([case.panel.group_size for case in cases])
+    controls = np.array([len(panel.controls) for panel in panels])
+    sizes = np.array([panel.group_size for panel in panels])
     shared = np.sqrt(sizes / (sizes + controls))  # the controls' part of a case's error
     return np.outer(shared, shared)
 

@@ -204,12 +204,12 @@ class Coding:
         named = dict(given)
         for name in given.keys() & {"treated", "include", "exclude"}:
             named[name] = _each(self.unit, given[name])
-        for name in ("treat_time", "end_time", "period", "split"):
+        for name in ("treat_time", "end_time", "period", "split", "ignore"):
             value = given.get(name)
             is_column = isinstance(value, str) and value in self._vectors
             if isinstance(value, dict) or not (value is None or name == "split" or is_column):
                 named[name] = _each(self.period, value)
-        for name in ("treat_time", "end_time", "unit_weights"):
+        for name in ("treat_time", "end_time", "unit_weights", "ignore"):
             if isinstance(by_unit := named.get(name), dict):
                 named[name] = {self.unit(unit): value for unit, value in by_unit.items()}
                 if len(named[name]) < len(by_unit):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from synthlearn.analysis.analysis import Analysis
 from synthlearn.errors import SynthError
 from synthlearn.inference.conformal import Conformal
 from synthlearn.inference.results import HypothesisTest, StudentInterval
@@ -25,7 +26,7 @@ from synthlearn.report.design import DesignResults, designs_of
 from synthlearn.report.estimates import BOUNDED, Estimate, behind, summed
 from synthlearn.report.power import PowerResults, curve_of
 from synthlearn.report.results import SynthResults
-from synthlearn.report.staggered import StaggeredResults
+from synthlearn.report.staggered import StaggeredResults, results_of
 
 FORMAT_VERSION = 1
 REVISION = 1  # of the estimates: raise it when a correction moves an ATT
@@ -93,6 +94,8 @@ def export(res: Any, alpha: float = 0.05, by_row: bool = False) -> Vector:
 def in_r(message: str) -> str:
     """A message whose advice can be typed into R."""
     message = re.sub(r"\b(exclude|learners|treated)=\[(.*?)\](?=[)\s.,;]|$)", r"\1=c(\2)", message)
+    message = re.sub(r"(?<=ignore=)\[\(.*?\)\]|\[\(first, last\), \.\.\.\]", _spans_in_r, message)
+    message = re.sub(r"\{unit: (list\(.*?\))\}", r"list(unit = \1)", message)
     message = re.sub(
         r"\balpha=(0\.\d+) or more", lambda m: f"level={1 - float(m[1]):g} or less", message
     )
@@ -101,6 +104,10 @@ def in_r(message: str) -> str:
         lambda m: f"{m[1]}={m[2].upper()}",
         message,
     )
+
+
+def _spans_in_r(spans: re.Match[str]) -> str:
+    return f"list({spans[0][1:-1].replace('(', 'c(')})"
 
 
 def export_test(test: HypothesisTest) -> dict[str, Any]:
@@ -133,7 +140,8 @@ def _fit(res: Estimate, alpha: float, labels: Labels, brief: bool = False) -> Ve
         fields["summary"] = export_summary(res.summary(alpha))
         fields |= _charts(charts.offered(analysis, alpha))
     if isinstance(res, StaggeredResults):
-        return _classed(fields | _adopters(res, alpha, labels), "synth_staggered", "synth_fit")
+        fields |= _adopters(res, alpha, labels, brief)
+        return _classed(fields, "synth_staggered", "synth_fit")
     assert isinstance(res, SynthResults)
     return _classed(fields | _one_date(res, alpha, labels, brief), "synth_test", "synth_fit")
 
@@ -213,17 +221,28 @@ def _panels_own(res: SynthResults, labels: Labels) -> dict[str, Any]:
     return {"trials": data_frame({**trials, **where}), "slopes": res.slopes}
 
 
-def _adopters(res: StaggeredResults, alpha: float, labels: Labels) -> dict[str, Any]:
+def _adopters(res: StaggeredResults, alpha: float, labels: Labels, brief: bool) -> dict[str, Any]:
     analysis, source = behind(res)
-    # Not res.units, which would warn of tests that nobody has asked for yet.
-    each = {k: SynthResults(unit, source, res.model) for k, unit in analysis.by_label.items()}
     study, table = res.event_study(alpha), res.unit_table(alpha)
     columns = {"unit": labels.units(table.index), **table, **labels.named(table.index)}
-    return {
+    fields: dict[str, Any] = {
         "event_study": _table("event_time", study.index, study),
         "unit_table": data_frame(columns | {"treat_time": labels.periods(table["treat_time"])}),
-        "units": {k: _fit(unit, alpha, labels, analysis.cohorts_speak) for k, unit in each.items()},
     }
+
+    def part(own: Analysis, brief: bool) -> Vector:
+        """Not from res.units, which would warn of tests that nobody has asked for yet."""
+        return _fit(results_of(own, source, res.model), alpha, labels, brief)
+
+    if len(units := analysis.by_label) > 1:
+        short = analysis.cohorts_speak or analysis.resumes
+        fields["units"] = {label: part(own, short) for label, own in units.items()}
+    else:
+        fields["treated"] = labels.units(list(units))
+    if analysis.resumes and not brief:
+        spells = zip(analysis.spell_names, analysis.spells, strict=True)
+        fields["spells"] = {name: part(own, analysis.cohorts_speak) for name, own in spells}
+    return fields
 
 
 def _power(res: PowerResults) -> dict[str, Any]:
