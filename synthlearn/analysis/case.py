@@ -53,6 +53,11 @@ class Case:
     def label(self) -> Any:
         return self.panel.units[self.panel.treated[0]]
 
+    @cached_property
+    def donors(self) -> np.ndarray:
+        """The controls in the order of the fit's columns, which adjusting for covariates moves."""
+        return self.inference.seen_by_learners(self.panel).ordered_controls(self.fit.windows.train)
+
     @property
     def evaluated_outcomes(self) -> np.ndarray:
         return self.panel.y[self.fit.windows.evaluate]

@@ -48,7 +48,7 @@ def balance_table(analysis: Analysis, source: Source, columns: Any) -> tuple[lis
     tables, names = [], []
     for case in analysis.cases:
         values = variables(source, case.panel, columns)
-        tables.append(balance(case.panel, case.fit, case.learners, values))
+        tables.append(balance(case.panel, case.fit, case.learners, case.donors, values))
         names = list(values)
     return names, np.average(tables, axis=0, weights=analysis.shares)
 

@@ -59,10 +59,13 @@ def synthetic_weights(fit: Counterfactual, labels: Sequence[str], controls: int)
 
 
 def balance(
-    panel: Panel, fit: Counterfactual, labels: Sequence[str], values: Mapping[str, np.ndarray]
+    panel: Panel,
+    fit: Counterfactual,
+    labels: Sequence[str],
+    controls: np.ndarray,
+    values: Mapping[str, np.ndarray],
 ) -> np.ndarray:
     """A row for each variable. A unit's mean is over the periods in which it has a value."""
-    controls = panel.ordered_controls(fit.windows.train)
     weights, rows = synthetic_weights(fit, labels, len(controls)), []
     for matrix in values.values():
         means = np.ma.masked_invalid(matrix[fit.windows.pre]).mean(axis=0).filled(np.nan)

@@ -182,8 +182,7 @@ class SynthResults(Estimate):
         counterfactual gains when that control's outcome gains 1. So under ``"auto"`` they need not
         sum to one: a unit that follows a control of half its size has a 2.
         """
-        panel, names = self._case.panel, self._case.fit.columns
-        controls = panel.ordered_controls(self._case.fit.windows.train)
+        panel, names, controls = self._case.panel, self._case.fit.columns, self._case.donors
         order = [*np.argsort(controls), *range(len(controls), len(names))]
         labels = [*(panel.units[j] for j in controls), *names[len(controls) :]]
         table = self._by_learner(self._case.fit.final.slopes, pd.Index(labels, name="donor"))

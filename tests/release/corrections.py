@@ -99,6 +99,12 @@ CORRECTIONS = [
         "Seven learners that were the same had a row each.",
         pickles_keep=False,
     ),
+    Correction(
+        "ef4a070",
+        r"reordered: .*",
+        "With covariates, the panel method's weights could go under the wrong controls' names.",
+        pickles_keep=False,
+    ),
 ]
 
 

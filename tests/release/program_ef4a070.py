@@ -195,8 +195,16 @@ def read(results):
     return each(results, of_any) | exported(compare(fits, 0.2), "compare")
 
 
+def reordered():
+    """A covariate so strong that taking it out changes which control is the largest."""
+    data = markets(40, 8).eval("price = sin(day + market ** 2)").eval("y = y + 30 * price")
+    where = {"unit": "market", "time": "day", "treated": 0, "treat_time": 35}
+    res = analyse("y ~ controls + price", data, **where, method="panel", learners=["sc"])
+    return {"reordered: donor_weights": res.donor_weights, "reordered: balance": res.balance()}
+
+
 def the_rest():
-    return signatures(learners) | {"available": synthlearn.available_learners()[:26]}
+    return signatures(learners) | {"available": synthlearn.available_learners()[:26]} | reordered()
 
 
 if __name__ == "__main__":

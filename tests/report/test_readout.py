@@ -142,3 +142,13 @@ def test_the_report_stands_alone_and_keeps_names_as_text(data, tmp_path, dates):
         assert part in page.text
     with pytest.raises(SynthError, match="Cannot write"):
         res.report(tmp_path / "absent" / "report.html")
+
+
+@pytest.mark.parametrize("method", ["auto", "panel"])
+def test_weights_keep_their_donors_when_covariates_reorder_them(method):
+    data = make_panel(8)
+    twin = data["y"].shift(-5).where(data["unit"] == "u0", data["y"])  # u0 is u5, but for price
+    data = data.assign(y=twin + 8 * data["price"], fifth=data["unit"] == "u5")
+    res = run_panel(data, "y ~ controls + price", method=method, learners=["sc"])
+    assert res.donor_weights["sc"]["u5"] > 0.9
+    assert res.balance("fifth").loc["fifth", "synthetic"] > 0.9
