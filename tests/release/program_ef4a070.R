@@ -74,6 +74,7 @@ corrected <- c(
     "std_error", "t_value", "att_pvalue", "df.residual", "intervals$lower", "effect_table$lower",
     "total_effect", "cumulative$lower", "event_study$lower", "event_study$upper"
   )),
+  paste0("fits$one$donor_weights$", setdiff(names(fits$one$donor_weights), c("donor", "did"))),
   paste0("further$1$", c("one$4$synthetic", "group$1", "staggered$1", "staggered$3$lower"))
 )
 now <- list(fits = fits, plans = plans, further = repeated)
