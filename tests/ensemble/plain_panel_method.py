@@ -174,7 +174,8 @@ def adjustment(Y, treated, mu, T0, covariates, shared):
 
     # 3. Each unit's own slopes.
     market = (u - sum(slope * x for slope, x in zip(beta, xs, strict=True)))[:, :N].mean(axis=1)
-    own = own_slopes(residuals, dxs, market)
+    varies = [[np.ptp(x[: len(dx) + 1, j]) > 0 for x in xs] for j, dx in enumerate(dxs)]
+    own = own_slopes(residuals, [dx * v for dx, v in zip(dxs, varies, strict=True)], market)
     residuals = [r - dx_j @ b for r, dx_j, b in zip(residuals, dxs, own.b, strict=True)]
 
     # 4. The covariates' part.

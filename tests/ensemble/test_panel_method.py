@@ -227,3 +227,13 @@ def test_power_windows_are_the_direct_analyses():
         for t in range(31, 57)
     ]
     assert 0 < plan.table.at[0.6, "power"] == np.mean(np.array(direct) <= 0.05) < 1
+
+
+@pytest.mark.filterwarnings("ignore::synthlearn.CalibrationWarning")
+def test_a_unit_whose_covariate_never_moved_takes_the_common_slope():
+    """One control's switch moves the controls' mean a little, just as the treated unit jumps."""
+    data = make_panel(30)
+    law = data.eval("time >= 34 or (unit == 'u1' and time >= 30)") & (data["unit"] < "u2")
+    jump = data.eval("unit == 'u0' and time == 30")
+    res = run_panel(data.assign(law=1.0 * law, y=data["y"] + 5 * jump), "y ~ controls + law")
+    assert abs(res.slopes["law"]) < 1

@@ -124,7 +124,9 @@ def adjust(panel: Panel, tuning: Tuning) -> Adjustment:
         part[:, units] = np.tensordot(beta, values, 1)
 
         market = (panel.outcomes - part)[:, controls].mean(axis=1, keepdims=True)
-        own = deviations(residuals, X, untreated_changes(market), seen[1:], tuning)
+        # Against the controls' mean even a constant moves, but that says nothing of its own slope.
+        varies = (seen & (values != values[:, :1])).any(axis=1, keepdims=True)
+        own = deviations(residuals, X * varies, untreated_changes(market), seen[1:], tuning)
         residuals = residuals - np.einsum("ktu,uk->tu", X, own.sizes)
         moves -= moves[:, :start].mean(axis=1, keepdims=True)
         part[:, units] += np.einsum("ktu,uk->tu", moves, own.sizes)
