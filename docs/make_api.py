@@ -8,6 +8,7 @@ from pathlib import Path
 import synthlearn
 from synthlearn import datasets, learners, r, studies
 from synthlearn.inference.results import HypothesisTest
+from synthlearn.report.referee import PretrendResults, RobustnessTable, SensitivityResults
 from synthlearn.report.results import OnlineResults, PlaceboResults
 from synthlearn.report.tables import Summary
 
@@ -15,6 +16,8 @@ INTRODUCTION = """# API reference
 
 Everything on this page is stable across releases. Other modules and names are internal.
 This page is made from the docstrings by `make pages`."""
+RETURNED = [HypothesisTest, PlaceboResults, OnlineResults, Summary]
+RETURNED += [RobustnessTable, PretrendResults, SensitivityResults]
 LISTS = ("Parameters", "Attributes", "The design", "The method", "Settings of the paper")
 
 
@@ -81,9 +84,7 @@ def page():
             )
         }
     }
-    groups["Returned objects"] = {
-        c.__name__: c for c in (HypothesisTest, PlaceboResults, OnlineResults, Summary)
-    }
+    groups["Returned objects"] = {c.__name__: c for c in RETURNED}
     for module in (learners, datasets, studies, r):
         short = module.__name__.partition(".")[2]
         groups[module.__name__] = {

@@ -124,10 +124,12 @@ value_codes <- function(treated, column) {
 }
 
 labelled_learners <- function(learners) {
-  learners <- if (is.function(learners)) list(learners) else as.list(learners)
+  alone <- is.function(learners) || inherits(learners, "synth_learner")
+  learners <- if (alone) list(learners) else as.list(learners)
   labels <- if (is.null(names(learners))) character(length(learners)) else names(learners)
   for (i in which(!nzchar(labels))) {
-    labels[i] <- if (is.character(learners[[i]])) learners[[i]][1] else paste0("learner", i)
+    name <- if (inherits(learners[[i]], "synth_learner")) learners[[i]]$name else learners[[i]]
+    labels[i] <- if (is.character(name)) name[1] else paste0("learner", i)
   }
   stats::setNames(learners, labels)
 }

@@ -18,8 +18,9 @@
 #'   It may switch off and on again.
 #' @param ignore Periods that train nothing, such as an outage or an earlier campaign:
 #'   `c(first, last)`, a list of such spans, or a list of either that is named by unit.
-#' @param learners Names of learners, or a list that may also hold R functions. A function takes a
-#'   data frame `x` and a vector `y`, and returns a model for [predict()] or a function of new data.
+#' @param learners Names of learners, or a list that may also hold R functions and results of
+#'   [synth_learner()]. A function takes a data frame `x` and a vector `y`, and returns a model for
+#'   [predict()] or a function of new data.
 #' @param ... `method = "auto"`, which we recommend, judges the learners on the whole panel. Or
 #'   any other option of the Python function: `end_time`, `unit_weights`, `alternative`,
 #'   `weights`, `eta`, `split`, `carryover`, `anticipation`,

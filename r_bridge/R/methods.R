@@ -55,7 +55,15 @@ print.synth_design <- print.synth_power
 
 #' @rdname synth_fit
 #' @export
+print.synth_check <- print.synth_power
+
+#' @rdname synth_fit
+#' @export
 tidy.synth_design <- function(x, ...) x$table
+
+#' @rdname synth_fit
+#' @export
+tidy.synth_check <- tidy.synth_design
 
 #' @rdname synth_fit
 #' @export

@@ -6,7 +6,8 @@
 #' @param kind For one treatment date: `"overview"`, `"counterfactual"`, `"gaps"`, `"cumulative"`,
 #'   `"learners"`, `"weights"`, `"online_weights"`, `"bootstrap"`, `"placebo"` or `"placebo_tests"`.
 #'   For staggered dates: `"event_study"`, `"units"` or `"cumulative"`. By default the
-#'   first.
+#'   first. For any fit, `"robustness"`, `"pretrends"` and `"sensitivity"` run
+#'   [those checks][robustness], which needs Python.
 #' @param level The level of bands and intervals. Any but 0.95 needs Python.
 #' @param ... Ignored.
 #' @return `x`, invisibly.
@@ -15,9 +16,12 @@
 #' plot(fit, "gaps")
 #' @export
 plot.synthlearn <- function(x, kind = NULL, level = 0.95, ...) {
-  whole <- at_level(x, level)
+  checks <- list(robustness = robustness, pretrends = pretrends, sensitivity = sensitivity)
+  checks <- if (inherits(x, "synth_fit")) checks
+  whole <- if (isTRUE(kind %in% names(checks))) checks[[kind]](x, level = level)
+  if (is.null(whole)) whole <- at_level(x, level)
   charts <- whole$charts
-  kinds <- c(if (length(whole$overview) > 0) "overview", names(charts))
+  kinds <- c(if (length(whole$overview) > 0) "overview", names(charts), names(checks))
   if (is.null(kind)) kind <- kinds[1]
   if (!isTRUE(kind %in% kinds)) fail(paste0("kind must be one of ", toString(kinds), "."))
   if (kind == "overview") {

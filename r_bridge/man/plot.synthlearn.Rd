@@ -12,7 +12,8 @@
 \item{kind}{For one treatment date: \code{"overview"}, \code{"counterfactual"}, \code{"gaps"}, \code{"cumulative"},
 \code{"learners"}, \code{"weights"}, \code{"online_weights"}, \code{"bootstrap"}, \code{"placebo"} or \code{"placebo_tests"}.
 For staggered dates: \code{"event_study"}, \code{"units"} or \code{"cumulative"}. By default the
-first.}
+first. For any fit, \code{"robustness"}, \code{"pretrends"} and \code{"sensitivity"} run
+\link[=robustness]{those checks}, which needs Python.}
 
 \item{level}{The level of bands and intervals. Any but 0.95 needs Python.}
 

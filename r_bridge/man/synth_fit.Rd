@@ -5,7 +5,9 @@
 \alias{print.synth_fit}
 \alias{print.synth_power}
 \alias{print.synth_design}
+\alias{print.synth_check}
 \alias{tidy.synth_design}
+\alias{tidy.synth_check}
 \alias{summary.synthlearn}
 \alias{print.synth_summary}
 \alias{coef.synth_fit}
@@ -30,7 +32,11 @@
 
 \method{print}{synth_design}(x, ...)
 
+\method{print}{synth_check}(x, ...)
+
 \method{tidy}{synth_design}(x, ...)
+
+\method{tidy}{synth_check}(x, ...)
 
 \method{summary}{synthlearn}(object, level = 0.95, ...)
 

@@ -43,8 +43,9 @@ or \code{Inf} means never; or the name of a column that holds each unit's.}
 \item{treatment}{A 0/1 column giving who is treated and when. By default one called \code{treated}.
 It may switch off and on again.}
 
-\item{learners}{Names of learners, or a list that may also hold R functions. A function takes a
-data frame \code{x} and a vector \code{y}, and returns a model for \code{\link[=predict]{predict()}} or a function of new data.}
+\item{learners}{Names of learners, or a list that may also hold R functions and results of
+\code{\link[=synth_learner]{synth_learner()}}. A function takes a data frame \code{x} and a vector \code{y}, and returns a model for
+\code{\link[=predict]{predict()}} or a function of new data.}
 
 \item{ignore}{Periods that train nothing, such as an outage or an earlier campaign:
 \code{c(first, last)}, a list of such spans, or a list of either that is named by unit.}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from synthlearn.analysis.analysis import Analysis
-from synthlearn.diagnostics.balance import balance, variables
+from synthlearn.diagnostics.balance import balance, unit_means
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Source
 
@@ -47,7 +47,7 @@ def balance_table(analysis: Analysis, source: Source, columns: Any) -> tuple[lis
     """The variables, and their means. Adopters count as they do in the ATT."""
     tables, names = [], []
     for case in analysis.cases:
-        values = variables(source, case.panel, columns)
+        values = unit_means(source, case.panel, case.fit.windows.pre, columns)
         tables.append(balance(case.panel, case.fit, case.learners, case.donors, values))
         names = list(values)
     return names, np.average(tables, axis=0, weights=analysis.shares)

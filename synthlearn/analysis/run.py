@@ -13,10 +13,12 @@ from synthlearn.analysis.cohorts import windows_of
 from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.settings import Settings
-from synthlearn.errors import CalibrationWarning, SynthError, warn
+from synthlearn.errors import CalibrationWarning, SynthError, listing, plural, warn
 from synthlearn.inference.methods import inference_of
 from synthlearn.inference.null import null_path
 from synthlearn.inference.pooling import pooling
+from synthlearn.inference.results import Interval
+from synthlearn.learners.abadie import Synth
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Cohort, Source
 from synthlearn.parallel import one_bar, one_thread, run_all
@@ -48,7 +50,27 @@ def build_panel(source: Source, cohort: Cohort, settings: Settings) -> tuple[Pan
     windows = windows_of(source, cohort, settings)
     null_path(settings.null, source.calendar.take(cohort.rows), windows, cohort.rows - cohort.start)
     panel, notes = source.panel(cohort, windows.train, windows.edges, settings.missing)
+    wanted = {k: v.predictors for k, v in settings.ensemble.items() if isinstance(v, Synth)}
+    if wanted:
+        panel = replace(
+            panel, predictors={k: source.predictors(v, panel) for k, v in wanted.items()}
+        )
+        notes += _moved_predictors(panel, windows.pre if settings.refit else windows.train)
     return panel, notes + inference_of(settings).check(panel, windows, settings)
+
+
+def _moved_predictors(panel: Panel, training: Sequence[int]) -> list[str]:
+    last, notes = training[-1] if panel.ticks is None else panel.ticks[training[-1]], []
+    for label, predictors in (panel.predictors or {}).items():
+        if (shift := max(each.rows[-1] for each in predictors) - last) > 0:
+            means = panel.predictor_means(label, training)[:, [*panel.treated, *panel.controls]]
+            lost = [p.name for p, row in zip(predictors, means, strict=True) if np.isnan(row).any()]
+            notes.append(
+                f"{label} trains only until {panel.calendar.name(training[-1])}, so its predictors "
+                f"move back by {plural(shift, 'period')}."
+                + (f" It does without {listing(lost)}, which the data then lack." if lost else "")
+            )
+    return notes
 
 
 def analyse(
@@ -64,18 +86,37 @@ def analyse(
         analysis = Analysis.of(Case(panels[0], settings, fit), notes)
         analysis.pool.prepare()
         return analysis
+    pool, split = pooling(settings), _split(panels, settings)
+    steps = len(split) + sum(pool.later_fits(panel, settings) for panel in panels)
+    with one_bar(steps, "Adopters", settings.workers):
+        analysis = Analysis(_cases(split, settings), settings, notes)
+        analysis.pool.prepare()
+    return analysis
+
+
+def interval_of(panels: Sequence[Panel], settings: Settings) -> Interval:
+    """The ATT and its interval alone, with no check and no fit that only describes a unit."""
+    settings = replace(settings, null=0)
+    if len(panels) == 1:
+        with one_thread():
+            fits = [inference_of(settings).estimate(panels[0], settings)]
+    else:
+        panels = _split(panels, settings)
+        shared = panels, inference_of(settings).tuned(panels, settings)
+        fits = run_all(_fit_whole, shared, range(len(panels)), "Adopters", settings.workers)
+    cases = [Case(panel, settings, fit) for panel, fit in zip(panels, fits, strict=True)]
+    return Analysis(cases, settings).interval
+
+
+def _split(panels: Sequence[Panel], settings: Settings) -> list[Panel]:
+    """A panel for each case."""
     pool = pooling(settings)
     if any(len(panel.controls) < pool.fewest_controls for panel in panels):
         raise SynthError(
             "Staggered adoption needs at least two never-treated controls. Add some, or use "
             "method='auto'."
         )
-    split = [each for panel in panels for each in pool.split(_in_data_order(panel))]
-    steps = len(split) + sum(pool.later_fits(panel, settings) for panel in panels)
-    with one_bar(steps, "Adopters", settings.workers):
-        analysis = Analysis(_cases(split, settings), settings, notes)
-        analysis.pool.prepare()
-    return analysis
+    return [each for panel in panels for each in pool.split(_in_data_order(panel))]
 
 
 def _in_data_order(panel: Panel) -> Panel:
@@ -97,3 +138,8 @@ def _cases(panels: list[Panel], settings: Settings) -> list[Case]:
 def _fit(shared: tuple[list[Panel], Settings], k: int) -> Sequence[Counterfactual]:
     panels, settings = shared
     return inference_of(settings).estimate_each(panels[k], settings)
+
+
+def _fit_whole(shared: tuple[list[Panel], Settings], k: int) -> Counterfactual:
+    panels, settings = shared
+    return inference_of(settings).estimate(panels[k], settings)

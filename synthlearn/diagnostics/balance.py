@@ -9,33 +9,37 @@ import numpy as np
 from pandas.api.types import is_list_like
 
 from synthlearn.ensemble.counterfactual import Counterfactual
-from synthlearn.errors import SynthError, not_found
+from synthlearn.errors import SynthError
 from synthlearn.panel.columns import text
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Source
 
 
-def variables(source: Source, panel: Panel, columns: Any) -> dict[str, np.ndarray]:
-    """The outcome, then the columns asked for or the formula's covariates, by period and unit."""
-    found = {panel.outcome: panel.outcomes}
+def unit_means(
+    source: Source, panel: Panel, history: Sequence[int], columns: Any
+) -> dict[str, np.ndarray]:
+    """The outcome, then the columns asked for, or else the covariates and any predictors.
+
+    A unit's mean is over the periods in which it has a value.
+    """
+    found, predictors = {panel.outcome: panel.outcomes}, dict[str, np.ndarray]()
     if columns is None:
-        return found | {c.name: c.values for c in panel.covariates if c.scope in ("all", "own")}
-    if source.wide:
+        found |= {c.name: c.values for c in panel.covariates if c.scope in ("all", "own")}
+        for learner, each in (panel.predictors or {}).items():
+            means = panel.predictor_means(learner, range(panel.start))
+            predictors |= {p.name: row for p, row in zip(each, means, strict=True)}
+    elif source.wide:
         raise SynthError(
             "In wide data a column is one unit's. For balance on columns, use long data."
         )
-    kept = {**(source.others or {}), **source.variables}
-    rows = source.grid.calendar.keys.get_indexer(panel.calendar.keys)
-    for name in map(text, columns if is_list_like(columns) else [columns]):
-        if name not in source.known:
-            raise not_found("column", name, sorted(source.known))
-        if not isinstance(kept.get(name), np.ndarray):
-            raise SynthError(
-                f"{name!r} is not among the numeric columns that the fit kept. Make it numeric, "
-                "drop the columns that you do not need, and fit again."
-            )
-        found[name] = kept[name].reshape(source.grid.rows.shape)[rows]
-    return found
+    else:
+        rows = source.grid.calendar.keys.get_indexer(panel.calendar.keys)
+        names = map(text, columns if is_list_like(columns) else [columns])
+        found |= {name: source.column(name)[rows] for name in names}
+    masked = {name: np.ma.masked_invalid(values[history]) for name, values in found.items()}
+    return {
+        name: values.mean(axis=0).filled(np.nan) for name, values in masked.items()
+    } | predictors
 
 
 def linear_weights(fit: Counterfactual, labels: Sequence[str], controls: int) -> np.ndarray | None:
@@ -65,10 +69,9 @@ def balance(
     controls: np.ndarray,
     values: Mapping[str, np.ndarray],
 ) -> np.ndarray:
-    """A row for each variable. A unit's mean is over the periods in which it has a value."""
+    """A row for each variable, from its mean in each unit."""
     weights, rows = synthetic_weights(fit, labels, len(controls)), []
-    for matrix in values.values():
-        means = np.ma.masked_invalid(matrix[fit.windows.pre]).mean(axis=0).filled(np.nan)
+    for means in values.values():
         synthetic = np.where(weights == 0, 0, means[controls]) @ weights
         rows.append(
             [panel.mean_of(means[None], panel.treated)[0], synthetic, means[controls].mean()]

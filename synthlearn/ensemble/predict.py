@@ -29,7 +29,7 @@ class Regression:
     _exact = True
 
     def __init__(self, panel: Panel, train: range, time_effects: bool, exact: bool = True) -> None:
-        self._exact = exact
+        self._exact, self._train = exact, train
         X, self.columns = panel.regressors(train)
         controls = len(panel.controls)
         self.panel, self.common = panel, np.zeros(len(X))
@@ -61,7 +61,7 @@ class Regression:
             try:
                 model = fresh(learner, seed % 2**32)
                 if isinstance(model, Imputer):
-                    predicted, units, lags = model.impute(self.problem(rows, y))
+                    predicted, units, lags = model.impute(self.problem(rows, y, label))
                     if units is not None:
                         slopes[label] = np.pad(units, (0, len(self.columns) - len(units)))
                     if lags is not None:
@@ -83,12 +83,24 @@ class Regression:
                 slopes[label] = found
         return Predictions(values, slopes, times)
 
-    def problem(self, rows: np.ndarray, y: np.ndarray) -> Problem:
+    def problem(self, rows: np.ndarray, y: np.ndarray, learner: str = "") -> Problem:
         panel = self.panel
         treated = panel.outcomes[rows][:, panel.treated]
         treated += (y[rows] - treated.mean(axis=1))[:, None]  # any weights, time effects or null
         controls, post = self._X[:, : self._controls], range(panel.start, panel.stop)
-        return Problem(controls, treated[:, np.lexsort(treated)], rows, post, self._exact)
+        predictors = (
+            self._predictors(learner, rows) if learner in (panel.predictors or {}) else None
+        )
+        treated = treated[:, np.lexsort(treated)]
+        return Problem(controls, treated, rows, post, self._exact, predictors)
+
+    def _predictors(self, learner: str, rows: np.ndarray) -> np.ndarray:
+        """Those that every unit has in these rows. In the real fit's, it has them all."""
+        panel = self.panel
+        means = panel.predictor_means(learner, rows[rows < panel.start])
+        controls = means[:, panel.ordered_controls(self._train)]
+        values = np.column_stack([panel.mean_of(means, panel.treated), controls])
+        return values[np.isfinite(values).all(axis=1)]
 
     def _fit_and_predict(self, model: Learner, rows: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Each learner gets its own copy of the data, in case it writes to it."""

@@ -20,6 +20,7 @@ class Problem:
     train: np.ndarray
     post: range
     exact: bool = True  # False in a trial, where a solver may stop early, or make do with less
+    predictors: np.ndarray | None = None  # Synth's, by unit: the treated, then the controls
 
     @property
     def y(self) -> np.ndarray:

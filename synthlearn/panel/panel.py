@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from synthlearn.panel.periods import Calendar
+from synthlearn.panel.predictors import Predictor, known_from
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,7 @@ class Panel:
     transformed: str | None = None  # see outcome_scale.transformation
     ticks: np.ndarray | None = None  # each row's place in the whole calendar, if any is skipped
     ignored: tuple[str, ...] = ()  # the spans that ignore= kept out, in words
+    predictors: Mapping[str, Sequence[Predictor]] | None = None  # by learner; rows are ticks
 
     @cached_property
     def y(self) -> np.ndarray:
@@ -138,6 +140,10 @@ class Panel:
         start = int(np.searchsorted(self.event_times, -periods))
         return replace(self, start=start, adopted=(self.date, self.event_times))
 
+    def backdated(self, start: int, periods: int) -> Panel:
+        """The panel as if treated in some of its untreated rows, which are then its last."""
+        return replace(self.head(start + periods), start=start, end=None, adopted=None)
+
     def head(self, periods: int) -> Panel:
         return self.take(slice(periods))
 
@@ -177,6 +183,12 @@ class Panel:
         if len(kept) < len(names):
             matrix, names = matrix[:, kept], [names[j] for j in kept]
         return matrix, names
+
+    def predictor_means(self, learner: str, rows: Sequence[int] | np.ndarray) -> np.ndarray:
+        """Predictor by unit, as a learner that trains on these rows knows them."""
+        assert self.predictors
+        ticks = np.asarray(rows) if self.ticks is None else self.ticks[rows]
+        return known_from(self.predictors[learner], ticks)
 
     def labels(self, rows: range | None = None) -> pd.Index:
         labels = self.calendar.labels

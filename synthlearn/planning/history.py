@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from synthlearn.analysis.case import Case
@@ -34,7 +32,7 @@ def untreated_rows(source: Source, settings: Settings) -> tuple[np.ndarray, list
 
 def window(panel: Panel, start: int, duration: int, settings: Settings) -> Panel:
     """The panel of an experiment that had run in those periods."""
-    panel = replace(panel.head(start + duration), start=start, end=None, adopted=None)
+    panel = panel.backdated(start, duration)
     return panel.anticipating(settings.anticipation) if settings.anticipation else panel
 
 

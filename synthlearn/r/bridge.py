@@ -19,10 +19,12 @@ from synthlearn.parallel import watched
 from synthlearn.r.wire import serial
 from synthlearn.r.wire.coded import Coding
 from synthlearn.r.wire.export import REVISION, Labels, export, export_summary, export_test, in_r
+from synthlearn.r.wire.published import with_settings
+from synthlearn.r.wire.referee import export_pretrends, export_robustness, export_sensitivity
 from synthlearn.r.wire.session import RFunction, Session, callbacks
 from synthlearn.r.wire.values import decode, encode, strings, whole_labels
 from synthlearn.report.compare import compare
-from synthlearn.report.estimates import behind, summed
+from synthlearn.report.estimates import behind, referee_of, summed
 
 __all__ = ["callbacks", "respond"]
 
@@ -110,6 +112,8 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
             warnings.simplefilter("ignore", SynthWarning)
         formula, data = session.read_formula(data, coding.pool if coding.units else None, stored)
         data, options = coding.apply(data, options)
+        if isinstance(given := options.get("learners"), dict):
+            options["learners"] = {k: with_settings(v, coding.period) for k, v in given.items()}
         run: Any = {"power": synth_power, "design": synth_design}.get(call["method"], synth_test)
         res = run(formula, data, engine=session, **options)
         for step in call.get("steps") or []:  # from the fit to a unit, a spell or a backdating
@@ -171,7 +175,7 @@ def _compare(*results: Any, names: list[str] | None = None, **options: Any) -> A
 def _report(res: Any, path: str, call: str, alpha: float) -> None:
     from synthlearn.report.page import write_page
 
-    write_page(path, behind(res)[0], summed(res), call, level(alpha))
+    write_page(path, referee_of(res), summed(res), call, level(alpha))
 
 
 _QUESTIONS: dict[str, Callable[..., Any]] = {
@@ -182,4 +186,7 @@ _QUESTIONS: dict[str, Callable[..., Any]] = {
     "compare": _compare,
     "balance": lambda res, columns=None: res.balance(columns).reset_index(),
     "report": _report,
+    "robustness": export_robustness,
+    "pretrends": export_pretrends,
+    "sensitivity": export_sensitivity,
 }

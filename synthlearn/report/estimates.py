@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -14,6 +15,7 @@ from synthlearn import checks
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.effects import balance_table, effect_rows, unbounded
 from synthlearn.analysis.over_time import cumulative, paths_by_unit
+from synthlearn.analysis.referee.sensitivity import read_multiples
 from synthlearn.analysis.totals import Total
 from synthlearn.analysis.variants import backdated, leave_one_out
 from synthlearn.errors import SynthError, listing, warn
@@ -21,11 +23,19 @@ from synthlearn.inference.results import ratio
 from synthlearn.panel.source import Source
 from synthlearn.report.call import as_typed, call_text
 from synthlearn.report.numbers import level
+from synthlearn.report.referee import BOUNDED as BOUNDED
+from synthlearn.report.referee import (
+    MULTIPLES,
+    PretrendResults,
+    Referee,
+    RobustnessTable,
+    SensitivityResults,
+    robustness_table,
+)
 
 if TYPE_CHECKING:
     from synthlearn.report.tables import Summary
 
-BOUNDED = ["estimate", "lower", "upper"]
 Derived = TypeVar("Derived", bound="Estimate")
 
 
@@ -160,11 +170,45 @@ class Estimate:
         given = as_typed(period) + ("" if split is None else f", split={as_typed(split)}")
         return self._leads_to(earlier, f".backdate({given})")
 
+    def robustness(self, alpha: float = 0.05) -> RobustnessTable:
+        """The ATT and its interval again, with one choice changed in each row.
+
+        After the analysis itself come the date a period earlier, the fit without its most weighted
+        control and without covariates, DiD, synthetic DiD, and a backdated placebo, whose truth is
+        zero. A row that does not apply is left out and named; one that fails or would take long
+        also warns.
+        """
+        alpha, found = self._level(alpha), self._referee.robustness
+        for name in found.unmade:
+            warn(f"The robustness table lacks a row: {name}. {found.left_out[name]}")
+        return robustness_table(found, self._analysis, alpha)
+
+    def pretrends(self, alpha: float = 0.05) -> PretrendResults:
+        """Hold out the last periods before treatment, and test whether their gaps are zero.
+
+        The result also says how steep a trend the test could have found.
+        """
+        found = self._referee.pretrends(checks.level(alpha))
+        for note in found.notes:
+            warn(note)
+        return PretrendResults(found, self._analysis)
+
+    def sensitivity(self, multiples: Any = MULTIPLES, alpha: float = 0.05) -> SensitivityResults:
+        """The interval if the ATT's bias were each multiple of its worst error before treatment.
+
+        That error is from fits at earlier dates, over as many periods as were treated.
+        """
+        multiples, alpha = read_multiples(multiples), self._level(alpha)
+        for note in self._referee.errors.notes:
+            warn(note)
+        return SensitivityResults(self._referee.errors, self._analysis, multiples, alpha)
+
     def balance(self, columns: Any = None) -> pd.DataFrame:
         """Means before treatment for the ``treated``, the ``synthetic`` unit and the ``controls``.
 
         Rows are the outcome, then `columns` (any numeric ones of long data) or the formula's
-        covariates. The synthetic unit weights the controls as the ensemble's linear learners do on
+        covariates and the predictors of any `Synth`.
+        The synthetic unit weights the controls as the ensemble's linear learners do on
         average, with any shortfall from a sum of one spread evenly. Under ``method="auto"`` it
         weights them by their shares in the counterfactual, none negative, so it lies within their
         range. It has no intercept or scale, so its level can differ from the counterfactual's.
@@ -183,10 +227,13 @@ class Estimate:
         return describe(self._analysis, self._summed, checks.level(alpha))
 
     def report(self, path: str | os.PathLike[str], alpha: float = 0.05) -> None:
-        """Write one self-contained HTML file: `describe`, figures, checks, tables and the call."""
+        """Write one self-contained HTML file: `describe`, figures, checks, tables and the call.
+
+        It includes `robustness`, which takes some further fits.
+        """
         from synthlearn.report.page import write_page
 
-        write_page(path, self._analysis, self._summed, "".join(self._call), checks.level(alpha))
+        write_page(path, self._referee, self._summed, "".join(self._call), checks.level(alpha))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The study and its effect, as a table for any format.
@@ -201,7 +248,9 @@ class Estimate:
     def _plot(self, kind: str, ax: Any, alpha: float) -> Any:
         from synthlearn.report import chart_matplotlib, charts
 
-        return chart_matplotlib.plot(charts.offered(self._analysis, checks.level(alpha)), kind, ax)
+        offered = charts.offered(self._analysis, alpha := checks.level(alpha))
+        makers = {**offered.makers, **self._referee.charts(alpha)}
+        return chart_matplotlib.plot(replace(offered, makers=makers), kind, ax)
 
     def _like(self, analysis: Analysis) -> Estimate:
         return type(self)(analysis, self._source, self.model)
@@ -220,6 +269,10 @@ class Estimate:
     @cached_property
     def _summed(self) -> Total:
         return Total(self._analysis)
+
+    @cached_property
+    def _referee(self) -> Referee:
+        return Referee(self._analysis)
 
     def _level(self, alpha: float) -> float:
         """A checked level, with a warning if no finite interval reaches it."""
@@ -240,3 +293,7 @@ def behind(results: Estimate) -> tuple[Analysis, Source]:
 
 def summed(results: Estimate) -> Total:
     return results._summed  # noqa: SLF001
+
+
+def referee_of(results: Estimate) -> Referee:
+    return results._referee  # noqa: SLF001

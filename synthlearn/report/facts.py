@@ -41,7 +41,12 @@ def pool_rows(panel: Panel) -> list[list[str]]:
         for c in panel.covariates
         if np.isfinite(c.values[0]).any()
     ]
-    return [["Controls", controls], *([["Covariates", listing(names, 8)]] if names else [])]
+    predictors = dict.fromkeys(p.name for each in (panel.predictors or {}).values() for p in each)
+    lists = {"Covariates": names, "Predictors": list(predictors)}
+    return [
+        ["Controls", controls],
+        *([k, listing(items, 8)] for k, items in lists.items() if items),
+    ]
 
 
 def ensemble_rows(settings: Settings) -> list[list[str]]:

@@ -10,12 +10,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.totals import Total
 from synthlearn.errors import SynthError
 from synthlearn.report import charts
 from synthlearn.report.chart_matplotlib import draw
 from synthlearn.report.chart_spec import Chart
+from synthlearn.report.referee import Referee, robustness_table
 from synthlearn.report.summary import summarise
 from synthlearn.report.words import describe
 from synthlearn.version import __version__
@@ -39,8 +39,8 @@ small, footer { color: #555 } .synthlearn > p:first-child { display: none }
 """
 
 
-def write_page(path: Any, analysis: Analysis, summed: Total, call: str, alpha: float) -> None:
-    text = _page(analysis, summed, call, alpha)
+def write_page(path: Any, referee: Referee, summed: Total, call: str, alpha: float) -> None:
+    text = _page(referee, summed, call, alpha)
     try:
         Path(path).expanduser().write_text(text, encoding="utf-8", errors="xmlcharrefreplace")
     except (OSError, TypeError) as error:
@@ -49,7 +49,8 @@ def write_page(path: Any, analysis: Analysis, summed: Total, call: str, alpha: f
         ) from None
 
 
-def _page(analysis: Analysis, summed: Total, call: str, alpha: float) -> str:
+def _page(referee: Referee, summed: Total, call: str, alpha: float) -> str:
+    analysis = referee.analysis
     summary, offered = summarise(analysis, summed, alpha), charts.offered(analysis, alpha)
     warnings = [analysis.warning, analysis.units_warning]
     title = escape(f"The effect on {analysis.panel.outcome}")
@@ -78,6 +79,9 @@ def _page(analysis: Analysis, summed: Total, call: str, alpha: float) -> str:
 {"".join(checks) or passed}
 <h2>Tables</h2>
 {summary.as_html()}
+<h2>Robustness</h2>
+{_image(referee.charts(alpha)["robustness"]())}
+{robustness_table(referee.robustness, analysis, alpha).summary().as_html()}
 <h2>How this was made</h2>
 <pre>{escape(call)}</pre>
 <footer>synthlearn {__version__}</footer>

@@ -278,8 +278,8 @@ class SynthResults(Estimate):
         ----------
         kind : str
             ``"overview"``, ``"counterfactual"``, ``"gaps"``, ``"cumulative"``, ``"learners"``,
-            ``"weights"``, ``"online_weights"``, ``"bootstrap"``, ``"placebo"`` or
-            ``"placebo_tests"``.
+            ``"weights"``, ``"online_weights"``, ``"bootstrap"``, ``"placebo"``,
+            ``"placebo_tests"``, ``"robustness"``, ``"pretrends"`` or ``"sensitivity"``.
         ax : Axes, optional
             Where to draw. The overview fills up to four Axes.
         alpha : float

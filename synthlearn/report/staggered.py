@@ -98,7 +98,11 @@ class StaggeredResults(Estimate):
         return pd.DataFrame(rows[:, 1:], index, [*BOUNDED, "units"]).astype({"units": int})
 
     def plot(self, kind: str = "event_study", ax: Any = None, alpha: float = 0.05) -> Any:
-        """Draw the ``"event_study"``, ``"units"`` or ``"cumulative"`` effect. Returns the Axes."""
+        """Draw the ``"event_study"``, ``"units"`` or ``"cumulative"`` effect. Returns the Axes.
+
+        It also draws ``"robustness"``, ``"pretrends"`` and ``"sensitivity"`` and, if all units
+        share their spells, the ``"counterfactual"``.
+        """
         return self._plot(kind, ax, alpha)
 
     def _like(self, analysis: Analysis) -> Estimate:

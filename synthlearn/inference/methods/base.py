@@ -13,6 +13,7 @@ from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.settings import Settings
 from synthlearn.ensemble.windows import Windows
+from synthlearn.errors import TooShort
 from synthlearn.inference.bootstrap import Resampling
 from synthlearn.inference.placebo import Placebos
 from synthlearn.inference.results import HypothesisTest, Interval
@@ -37,6 +38,13 @@ class Evidence(NamedTuple):
     heading: str
     rmse: np.ndarray  # each learner's, then the ensemble's
     note: str
+
+
+class Beside(NamedTuple):
+    """Gaps in every period, as the learners forecast them, with no bias term or anchor."""
+
+    own: np.ndarray
+    peers: np.ndarray  # a row for each of some controls, cast as treated
 
 
 class Inference(ABC):
@@ -72,6 +80,14 @@ class Inference(ABC):
     @abstractmethod
     def estimate_each(self, panel: Panel, settings: Settings) -> Sequence[Counterfactual]:
         """The fit of the treated units' average, then each one's. A lone unit's may come once."""
+
+    @abstractmethod
+    def beside_peers(self, panel: Panel, settings: Settings, wanted: bool) -> Beside:
+        """Peers that take fits of their own come only if they are `wanted`."""
+
+    @abstractmethod
+    def fits_needed(self, panel: Panel, settings: Settings, pooled: bool) -> int:
+        """About how many times a learner is fitted, for an ATT and its interval."""
 
     @abstractmethod
     def check(self, panel: Panel, windows: Windows, settings: Settings) -> list[str]:
@@ -119,6 +135,14 @@ class Inference(ABC):
     def tuned(self, panels: Sequence[Panel], settings: Settings) -> Settings:
         """The settings with whatever these cases choose together."""
         return settings
+
+    def can_fit(self, panel: Panel, settings: Settings) -> bool:
+        """Whether the panel has enough periods."""
+        try:
+            self.windows(panel.timing, settings)
+        except TooShort:
+            return False
+        return True
 
     def prepare(self, case: Fitted) -> None:  # noqa: B027
         """Run now whatever the user has not put off."""

@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import plural
 from synthlearn.inference.bootstrap import Resampling
 from synthlearn.inference.conformal import Conformal
 from synthlearn.inference.methods.base import USE_AUTO, Fitted, out_of_reach
 from synthlearn.inference.methods.paper import FIXED_WEIGHTS, PaperInference
 from synthlearn.inference.results import HypothesisTest
+from synthlearn.panel.panel import Panel
+
+SEARCHES = 20  # finding an interval's two ends costs about this many analyses
 
 
 class ConformalInference(PaperInference):
@@ -23,6 +27,9 @@ class ConformalInference(PaperInference):
 
     def test(self, case: Fitted, null: np.ndarray, kind: str, how: Resampling) -> HypothesisTest:
         return self.interval(case).test(null, kind)
+
+    def fits_needed(self, panel: Panel, settings: Settings, pooled: bool) -> int:
+        return super().fits_needed(panel, settings, pooled) * (1 if pooled else SEARCHES)
 
     def describe(self, case: Fitted) -> str:
         return "conformal, over cyclic shifts of the residuals"

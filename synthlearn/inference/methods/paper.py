@@ -20,11 +20,13 @@ from synthlearn.ensemble.windows import Windows, make_windows
 from synthlearn.errors import SynthError
 from synthlearn.inference.bootstrap import Resampling
 from synthlearn.inference.cosine import cosine_interval
-from synthlearn.inference.methods.base import Evidence, Fitted, Inference
-from synthlearn.inference.placebo import AUTO_FEWEST
+from synthlearn.inference.methods.base import Beside, Evidence, Fitted, Inference
+from synthlearn.inference.placebo import AUTO_FEWEST, AUTO_MOST
 from synthlearn.inference.results import Interval
 from synthlearn.panel.panel import Panel, Timing
+from synthlearn.parallel import run_all
 
+MOST_PEERS = 40  # each takes a whole fit, and more would barely sharpen their mean and spread
 FIXED_WEIGHTS = (
     "The method is approximate for an ensemble: the weights on the learners are held fixed."
 )
@@ -50,6 +52,20 @@ class PaperInference(Inference):
     def estimate_each(self, panel: Panel, settings: Settings) -> list[Fit]:
         groups = dict.fromkeys([panel.treated, *((unit,) for unit in panel.treated)])
         return [self.estimate(replace(panel, treated=group), settings) for group in groups]
+
+    def beside_peers(self, panel: Panel, settings: Settings, wanted: bool) -> Beside:
+        controls = panel.ordered_controls(range(panel.start))
+        places = np.linspace(0, len(controls) - 1, min(len(controls), MOST_PEERS) if wanted else 0)
+        groups = [panel.treated, *((int(j),) for j in controls[places.round().astype(int)])]
+        gaps = np.array(run_all(_gaps, (panel, settings), groups, "Placebos", settings.workers))
+        return Beside(gaps[0], gaps[1:])
+
+    def fits_needed(self, panel: Panel, settings: Settings, pooled: bool) -> int:
+        runs = len(panel.treated) if pooled else 1
+        if pooled or self.needs_placebos:
+            controls = len(panel.controls)
+            runs += controls if settings.placebo is True else min(controls, AUTO_MOST)
+        return runs * len(settings.ensemble) * (1 + settings.refit)
 
     def prepare(self, case: Fitted) -> None:
         wanted, panel = case.settings.placebo, case.panel
@@ -134,3 +150,8 @@ class PaperInference(Inference):
 
     def placebo_gaps(self, case: Fitted) -> np.ndarray | None:
         return case.placebos.gaps if case.placebos else None
+
+
+def _gaps(shared: tuple[Panel, Settings], group: tuple[int, ...]) -> np.ndarray:
+    panel, settings = shared
+    return estimate(panel if group == panel.treated else panel.placebo(group), settings).gaps

@@ -14,13 +14,13 @@ from synthlearn.diagnostics.concern import Concern
 from synthlearn.diagnostics.outlier import wild_period
 from synthlearn.ensemble.panel_method.adjustment import adjust
 from synthlearn.ensemble.panel_method.cache import RoundCache
-from synthlearn.ensemble.panel_method.estimate import PanelFit, estimate_panel, tuned
+from synthlearn.ensemble.panel_method.estimate import FEWEST_TRIALS, PanelFit, estimate_panel, tuned
 from synthlearn.ensemble.panel_method.tuning import Tuning
 from synthlearn.ensemble.settings import Settings
-from synthlearn.ensemble.windows import Windows, whole_history
+from synthlearn.ensemble.windows import MIN_TRAIN, Windows, whole_history
 from synthlearn.errors import SynthError, listing, plural
 from synthlearn.inference.bootstrap import Resampling, gap_statistic
-from synthlearn.inference.methods.base import Evidence, Fitted, Inference
+from synthlearn.inference.methods.base import Beside, Evidence, Fitted, Inference
 from synthlearn.inference.results import (
     HypothesisTest,
     StudentInterval,
@@ -28,6 +28,7 @@ from synthlearn.inference.results import (
     rank_test,
     ratio,
 )
+from synthlearn.learners.blend import Blend
 from synthlearn.panel.panel import Covariate, Panel, Timing
 
 PAPERS_OWN = ["weights", "eta", "split", "time_effects", "bias", "refit", "inference", "n_boot"]
@@ -66,6 +67,22 @@ class TrialInference(Inference):
 
     def estimate_each(self, panel: Panel, settings: Settings) -> list[PanelFit]:
         return estimate_panel(panel, settings, self.tuning, members=panel.treated)
+
+    def beside_peers(self, panel: Panel, settings: Settings, wanted: bool) -> Beside:
+        # An anchor that no evidence can move from the longest memory, which is the plain mean.
+        unanchored = replace(self.tuning, prior=(0, 0, 0, 0, 1), prior_trials=1e12)
+        (fit,) = estimate_panel(panel, settings, unanchored)
+        return Beside(fit.gaps, fit.trials.paths)
+
+    def fits_needed(self, panel: Panel, settings: Settings, pooled: bool) -> int:
+        blends = sum(isinstance(learner, Blend) for learner in settings.ensemble.values())
+        work, controls = self.tuning.own_fits, len(panel.controls)
+        trials = min(controls, work.cast_now) + work.dates * (1 + min(controls, work.cast_earlier))
+        return blends * (1 + work.dates) + (len(settings.ensemble) - blends) * (1 + trials)
+
+    def can_fit(self, panel: Panel, settings: Settings) -> bool:
+        has_trials = panel.start > MIN_TRAIN or len(panel.controls) >= FEWEST_TRIALS
+        return has_trials and super().can_fit(panel, settings)
 
     def tuned(self, panels: Sequence[Panel], settings: Settings) -> Settings:
         return tuned(panels, settings, self.tuning)

@@ -23,6 +23,12 @@ class TTestInference(PaperInference):
     def estimate(self, panel: Panel, settings: Settings, cache: RoundCache | None = None) -> Fit:
         return cross_fitted(panel, settings)
 
+    def can_fit(self, panel: Panel, settings: Settings) -> bool:
+        return panel.start >= settings.folds and super().can_fit(panel, settings)
+
+    def fits_needed(self, panel: Panel, settings: Settings, pooled: bool) -> int:
+        return super().fits_needed(panel, settings, pooled) * (1 + settings.folds) // 2
+
     def interval(self, case: Fitted) -> StudentInterval:
         return _interval(case.fit)
 

@@ -81,9 +81,9 @@ class Labels:
 
 def export(res: Any, alpha: float = 0.05, by_row: bool = False) -> Vector:
     if isinstance(res, PowerResults):
-        return _classed(_power(res), "synth_power")
+        return classed(_power(res), "synth_power")
     if isinstance(res, DesignResults):
-        return _classed(_design(res), "synth_design")
+        return classed(_design(res), "synth_design")
     if not isinstance(res, SynthResults | StaggeredResults):
         raise SynthError(
             "Only the results of synth_test, synth_power or synth_design convert to R."
@@ -120,7 +120,7 @@ def export_summary(summary: Any) -> Vector:
     )
 
 
-def _classed(fields: dict[str, Any], *classes: str) -> Vector:
+def classed(fields: dict[str, Any], *classes: str) -> Vector:
     return with_class(encode({"format_version": FORMAT_VERSION, **fields}), *classes, "synthlearn")
 
 
@@ -138,12 +138,12 @@ def _fit(res: Estimate, alpha: float, labels: Labels, brief: bool = False) -> Ve
         fields["cumulative"] = labels.by_period(res.cumulative(alpha))
         fields["description"] = in_r(res.describe(alpha))
         fields["summary"] = export_summary(res.summary(alpha))
-        fields |= _charts(charts.offered(analysis, alpha))
+        fields |= export_charts(charts.offered(analysis, alpha))
     if isinstance(res, StaggeredResults):
         fields |= _adopters(res, alpha, labels, brief)
-        return _classed(fields, "synth_staggered", "synth_fit")
+        return classed(fields, "synth_staggered", "synth_fit")
     assert isinstance(res, SynthResults)
-    return _classed(fields | _one_date(res, alpha, labels, brief), "synth_test", "synth_fit")
+    return classed(fields | _one_date(res, alpha, labels, brief), "synth_test", "synth_fit")
 
 
 def _estimate(res: Estimate, alpha: float, brief: bool) -> dict[str, Any]:
@@ -253,7 +253,7 @@ def _power(res: PowerResults) -> dict[str, Any]:
             for name in ("false_positive_rate", "mde", "mde_range", "n_windows")
         },
         "summary": export_summary(res.summary()),
-        **_charts(plan_charts.power(curve_of(res))),
+        **export_charts(plan_charts.power(curve_of(res))),
     }
 
 
@@ -263,11 +263,11 @@ def _design(res: DesignResults) -> dict[str, Any]:
     return {
         "table": data_frame({**table, "treated": treated}),
         "summary": export_summary(res.summary()),
-        **_charts(plan_charts.designs(designs_of(res))),
+        **export_charts(plan_charts.designs(designs_of(res))),
     }
 
 
-def _charts(offered: Charts) -> dict[str, Any]:
+def export_charts(offered: Charts) -> dict[str, Any]:
     made: dict[str, Any] = {}
     for kind, make in offered.makers.items():
         try:

@@ -1,0 +1,97 @@
+"""The interval, were the counterfactual biased by a multiple of its worst held-out error."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from pandas.api.types import is_list_like
+
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.referee.history import earliest_start, for_history, with_room
+from synthlearn.checks import is_number
+from synthlearn.ensemble.settings import Settings
+from synthlearn.errors import SynthError
+from synthlearn.inference.methods import inference_of
+from synthlearn.inference.results import Interval, ratio
+from synthlearn.panel.panel import Panel
+from synthlearn.parallel import run_all
+
+MOST_DATES = 8  # their windows overlap, so more would seldom find a worse error
+HISTORY_PARTS = 3  # a fit trains on at least one, so that it resembles the real one
+
+
+class Window(NamedTuple):
+    """Untreated rows that stand for the treated ones."""
+
+    case: int
+    start: int
+    periods: int
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOutErrors:
+    errors: np.ndarray  # the ATT at each earlier date, where its truth is zero
+    shortened: float  # the share of the ATT whose history cannot hold its horizon
+    notes: Sequence[str]
+
+    @property
+    def worst(self) -> float:
+        return float(np.abs(self.errors).max())
+
+    def bounds(self, interval: Interval, multiples: np.ndarray, alpha: float) -> np.ndarray:
+        return np.array(interval.bounds(alpha)) + np.outer(multiples, [-self.worst, self.worst])
+
+    def breakdown(self, interval: Interval, alpha: float) -> float:
+        lower, upper = interval.bounds(alpha)
+        return float(ratio(max(lower, -upper, 0), self.worst))
+
+
+def read_multiples(given: Any) -> np.ndarray:
+    values = list(given) if is_list_like(given) else [given]
+    if not values or not all(is_number(value) and value >= 0 for value in values):
+        raise SynthError(f"multiples must be numbers of at least 0, not {given!r}.")
+    return np.array(values, dtype=float)
+
+
+def held_out_errors(analysis: Analysis) -> HeldOutErrors:
+    settings, panels = for_history(analysis.settings), [case.panel for case in analysis.cases]
+    roomy, notes = with_room(panels, settings)
+    windows = {k: _windows(k, p, settings) for k, p in enumerate(panels) if p in roomy}
+    skipped = [case.fit.windows.evaluate.start - case.panel.start for case in analysis.cases]
+    jobs = [window for each in windows.values() for window in each]
+    found = run_all(_error, (panels, skipped, settings), jobs, "Earlier dates", settings.workers)
+    by_window = dict(zip(jobs, found, strict=True))
+    # The cases' first dates are pooled, then their second ones, and so on.
+    dates = max(map(len, windows.values()))
+    errors = [
+        [by_window[each[date * len(each) // dates]] for date in range(dates)]
+        for each in windows.values()
+    ]
+    shares = analysis.shares[list(windows)]
+    short = [each[0].periods < _horizon(panels[k]) for k, each in windows.items()]
+    return HeldOutErrors(np.average(errors, 0, shares), float(shares @ short), notes)
+
+
+def _horizon(panel: Panel) -> int:
+    return panel.stop - panel.start
+
+
+def _windows(case: int, panel: Panel, settings: Settings) -> list[Window]:
+    """Evenly spaced and as long as the treatment or, failing that, the one longest."""
+    first = max(earliest_start(panel, settings), panel.start // HISTORY_PARTS)
+    periods = min(_horizon(panel), panel.start - first)
+    starts = np.unique(np.linspace(first, panel.start - periods, MOST_DATES).round())
+    return [Window(case, int(start), periods) for start in starts]
+
+
+def _error(shared: tuple[list[Panel], list[int], Settings], window: Window) -> float:
+    """A shorter window's is scaled up as a trend's would grow."""
+    panels, skipped, settings = shared
+    panel = panels[window.case]
+    stretch = _horizon(panel) / window.periods
+    settings = replace(settings, carryover=int(skipped[window.case] / stretch))
+    earlier = panel.backdated(window.start, window.periods)
+    return stretch * inference_of(settings).estimate(earlier, settings).att

@@ -1,0 +1,110 @@
+"""Abadie, Diamond and Hainmueller's synthetic control, with weights on the predictors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pandas.api.types import is_list_like
+
+from synthlearn.errors import SynthError
+from synthlearn.learners.imputer import Imputation, Imputer, Problem
+from synthlearn.learners.simplex import minimise
+
+# Many blends can match a few predictors exactly. The outcome gets this weight, to choose one.
+TIE_BREAK = 1e-8
+LEAST_WEIGHT = 1e-8  # on a predictor, so that the weights never all vanish
+
+
+@dataclass
+class Synth(Imputer):
+    """The synthetic control of Abadie, Diamond and Hainmueller (2010), which matches predictors.
+
+    The weights on the predictors are those whose blend best fits the outcome before treatment.
+    That search is local: it starts from equal weights and from regression-based ones.
+
+    Parameters
+    ----------
+    predictors : dict
+        From a column to ``(first, last)``, for its mean over those periods, or to a list of
+        periods, for a predictor each. The columns need not be in the formula.
+    """
+
+    predictors: Mapping[Any, Any]
+
+    def __post_init__(self) -> None:
+        given = self.predictors
+        if not isinstance(given, Mapping) or not given:
+            raise SynthError(f"predictors must give each column its periods, not {given!r}.")
+        self.predictors = {name: _periods(name, periods) for name, periods in given.items()}
+
+    def impute(self, problem: Problem) -> Imputation:
+        outcomes = np.column_stack([problem.y, problem.X])
+        # A trial from early in the history may find no predictor, and matches the outcome.
+        values = problem.predictors
+        values = outcomes if values is None or not len(values) else values
+        spread = values.std(axis=1, ddof=1, keepdims=True)
+        values = values / np.where(spread > 1e-12 * np.abs(values).max(1)[:, None], spread, np.inf)
+        errors = outcomes[:, :1] - outcomes[:, 1:]
+        errors /= np.median(np.linalg.norm(errors, axis=0)) or 1.0
+        match = _Match(values[:, :1] - values[:, 1:], errors)
+        starts = np.ones(len(values)), _regression_based(values, outcomes)
+        weights = match.blend(min(map(match.search, starts), key=lambda v: match.loss(v)[0]))
+        return Imputation(problem.controls @ weights, weights)
+
+
+def _periods(name: Any, given: Any) -> tuple[Any, Any] | list[Any]:
+    periods = list(given) if is_list_like(given) else [given]
+    if not periods or (isinstance(given, tuple) and len(given) != 2):
+        raise SynthError(
+            f"The predictor {name!r} needs (first, last) or a list of periods, not {given!r}."
+        )
+    return given if isinstance(given, tuple) else periods
+
+
+def _regression_based(values: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+    """Each predictor's squared slopes, summed over a regression across units in each period."""
+    X, Y = (matrix.T - matrix.mean(axis=1) for matrix in (values, outcomes))
+    sizes = np.sum(np.linalg.lstsq(X, Y, rcond=None)[0] ** 2, axis=1)
+    return np.asarray(sizes + LEAST_WEIGHT * (sizes.sum() or 1.0))
+
+
+@dataclass(frozen=True)
+class _Match:
+    """The treated unit less each control. With weights that sum to one, Dw is a blend's error."""
+
+    predictors: np.ndarray
+    outcomes: np.ndarray
+
+    def rows(self, v: np.ndarray) -> np.ndarray:
+        weighted = np.sqrt(v / v.sum())[:, None] * self.predictors
+        return np.vstack([weighted, np.sqrt(TIE_BREAK) * self.outcomes])
+
+    def blend(self, v: np.ndarray) -> np.ndarray:
+        return minimise(self.rows(v))
+
+    def loss(self, v: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log of the outcome's squared error, and its gradient in v.
+
+        On the controls in use, the blend solves [D'D 1; 1' 0][w; m] = [0; 1]. Differentiating that
+        gives the slope -(D_k p)(D_k w) in v_k, where p solves it for the error's gradient in w.
+        """
+        weights = self.blend(v)
+        used, errors = weights > 0, self.outcomes @ weights
+        rows, size = self.rows(v)[:, used], errors @ errors + 1e-20
+        system = np.pad(rows.T @ rows, (0, 1), constant_values=1)
+        system[-1, -1] = 0
+        p = np.linalg.lstsq(system, np.append(2 * errors @ self.outcomes[:, used], 0), rcond=None)[
+            0
+        ]
+        slopes = -(self.predictors[:, used] @ p[:-1]) * (self.predictors @ weights)
+        return float(np.log(size)), (slopes - slopes @ v / v.sum()) / v.sum() / size
+
+    def search(self, start: np.ndarray) -> np.ndarray:
+        from scipy.optimize import minimize
+
+        bounds = [(LEAST_WEIGHT, 1)] * len(start)
+        start = np.maximum(start / start.sum(), LEAST_WEIGHT)
+        return np.asarray(minimize(self.loss, start, jac=True, method="L-BFGS-B", bounds=bounds).x)

@@ -1,0 +1,65 @@
+"""The figures of pre-trends, sensitivity and robustness."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.referee.pretrends import Pretrends
+from synthlearn.analysis.referee.robustness import PLACEBO, Robustness
+from synthlearn.analysis.referee.sensitivity import HeldOutErrors
+from synthlearn.report.chart_spec import GREY, ORANGE, SKY, Chart, Layer, interval_layers, shortened
+from synthlearn.report.numbers import fixed, level, probability
+
+_ZERO = Layer("hline", y=[0.0], colour=GREY, width=0.8)
+
+
+def pretrend_chart(found: Pretrends, analysis: Analysis) -> Chart:
+    gaps, lower, upper = found.rows.T
+    layers = [
+        *interval_layers(found.times, lower, upper, f"{level(1 - found.alpha)} band"),
+        _ZERO,
+        Layer("line", found.times, gaps),
+        Layer("points", found.times, gaps, label="Held-out gap"),
+    ]
+    title = f"Before treatment: joint p-value {probability(found.pvalue)}"
+    outcome = shortened(analysis.panel.outcome)
+    return Chart(title, "Periods since treatment", outcome, layers, "whole")
+
+
+def sensitivity_chart(
+    found: HeldOutErrors, analysis: Analysis, multiples: np.ndarray, alpha: float
+) -> Chart:
+    interval, x = analysis.interval, np.unique(multiples)
+    breakdown, bounds = found.breakdown(interval, alpha), found.bounds(interval, x, alpha).T
+    label = f"{level(1 - alpha)} interval"
+    layers = interval_layers(x, bounds[0], bounds[1], label) or [
+        Layer("line", x, bound, label=label, colour=SKY, width=3)
+        for bound in bounds
+        if np.isfinite(bound).all()
+    ]
+    layers += [_ZERO, Layer("line", x, np.full(len(x), analysis.att), label="ATT")]
+    if 0 < breakdown <= x[-1]:
+        label = f"Holds zero from {fixed(breakdown, 2)}"
+        layers.append(Layer("vline", [breakdown], label=label, colour=ORANGE, dash="42"))
+    xlabel, outcome = "Bias, in worst held-out errors", shortened(analysis.panel.outcome)
+    return Chart("The interval under a biased counterfactual", xlabel, outcome, layers)
+
+
+def robustness_chart(found: Robustness, analysis: Analysis, alpha: float) -> Chart:
+    names, (estimate, lower, upper) = list(found.rows)[::-1], found.bounded(alpha)[::-1].T
+    at, placebo = np.arange(len(names)), np.array(names) == PLACEBO
+    # The open end of a one-sided interval stops at the estimate.
+    lower, upper = (np.where(np.isfinite(end), end, estimate) for end in (lower, upper))
+    layers = [
+        Layer("vline", [0.0], colour=GREY, width=0.8),
+        Layer("vline", [analysis.att], colour=ORANGE, dash="42"),
+        Layer("segments", lower, at, upper, at, f"{level(1 - alpha)} interval", SKY, width=4),
+        Layer("points", estimate[~placebo], at[~placebo], label="ATT"),
+    ]
+    if placebo.any():
+        layers.append(
+            Layer("points", estimate[placebo], at[placebo], label="Placebo", filled=False)
+        )
+    outcome, names = shortened(analysis.panel.outcome), [shortened(name, 44) for name in names]
+    return Chart("The effect under other choices", outcome, "", layers, y_names=names)

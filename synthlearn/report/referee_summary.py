@@ -1,0 +1,120 @@
+"""What the summaries of pre-trends, sensitivity and robustness say."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.referee.pretrends import Pretrends
+from synthlearn.analysis.referee.robustness import Robustness
+from synthlearn.analysis.referee.sensitivity import HeldOutErrors
+from synthlearn.diagnostics.leads import POWER
+from synthlearn.errors import plural
+from synthlearn.report.effect_table import bound_names, precision
+from synthlearn.report.numbers import fixed, level, number, probability
+from synthlearn.report.tables import Summary, Table
+
+
+def pretrend_summary(found: Pretrends, analysis: Analysis) -> Summary:
+    like = np.abs(found.rows).max()
+    rows = [
+        [fixed(time, 0), *(number(size, like) for size in sizes), fixed(units, 0)]
+        for time, sizes, units in zip(found.times, found.rows, found.units, strict=True)
+    ]
+    facts = [
+        ["Joint p-value", probability(found.pvalue)],
+        ["Detectable trend", number(found.detectable)],
+        ["Its bias in the ATT", number(found.bias)],
+    ]
+    peers = "untreated controls"
+    if found.simulated:
+        peers = "simulated paths, since there are too few controls, so the test is rough"
+    how = (
+        "The method is fitted again without these periods. A gap is measured from the mean gap of "
+        f"the earlier ones, and judged against those of {peers}. The bands are pointwise."
+    )
+    if analysis.resumes:
+        how += " Each unit enters once, before its first spell."
+    return Summary(
+        f"Held-out pre-trends of {analysis.panel.outcome}",
+        [Table([], facts), Table(["Event time", "Gap", *bound_names(found.alpha), "Units"], rows)],
+        [_verdict(found, analysis), how],
+        found.notes,
+    )
+
+
+def _verdict(found: Pretrends, analysis: Analysis) -> str:
+    if found.pvalue <= found.alpha:
+        return (
+            f"The gaps before treatment are too large for chance at {level(found.alpha)}. See "
+            "sensitivity() for whether the finding survives a bias of their size."
+        )
+    if np.isinf(found.detectable):
+        return (
+            f"The test passes, but that shows nothing: it would find no trend {level(POWER)} of "
+            "the time, however steep. It needs more periods before treatment, or more controls."
+        )
+    size = "more" if found.bias > abs(analysis.att) else "less"
+    return (
+        f"The test passes at {level(found.alpha)}. It would find a trend of "
+        f"{number(found.detectable)} a period {level(POWER)} of the time. That trend would move "
+        f"the ATT by {number(found.bias)}, which is {size} than the ATT's own size"
+        + (": so the pass does not rule out that a trend explains it." if size == "more" else ".")
+    )
+
+
+def sensitivity_summary(
+    found: HeldOutErrors, analysis: Analysis, multiples: np.ndarray, alpha: float
+) -> Summary:
+    interval = analysis.interval
+    like, breakdown = precision(interval), found.breakdown(interval, alpha)
+    rows = [
+        [f"{multiple:g}", *(number(size, like) for size in (multiple * found.worst, *bounds))]
+        for multiple, bounds in zip(
+            multiples, found.bounds(interval, multiples, alpha), strict=True
+        )
+    ]
+    facts = [
+        ["ATT", number(analysis.att, like)],
+        ["Worst held-out error", number(found.worst, like)],
+        ["Breakdown multiple", fixed(breakdown, 2)],
+    ]
+    verdict = f"The interval first holds zero at a bias of {fixed(breakdown, 2)} times that error."
+    notes = [
+        "The worst held-out error is the ATT furthest from zero when the method is fitted again at "
+        f"{plural(len(found.errors), 'earlier date')}, on untreated periods alone. "
+        + (verdict if breakdown else "The interval holds zero even with no bias."),
+        "This is not Rambachan and Roth's interval. Theirs bounds the changes in a violation of "
+        "parallel trends from period to period, and allows for the noise in the estimated bound. "
+        "This bounds the ATT's whole bias, and takes the bound as known.",
+    ]
+    if found.shortened:
+        notes.append(
+            f"For {found.shortened:.0%} of the ATT the history cannot hold a window as long as the "
+            "treatment. There the longest one's error is scaled up in proportion."
+        )
+    return Summary(
+        f"Sensitivity of the effect on {analysis.panel.outcome}",
+        [Table([], facts), Table(["Multiple", "Bias", *bound_names(alpha)], rows)],
+        notes,
+        found.notes,
+    )
+
+
+def robustness_notes(found: Robustness) -> list[str]:
+    left_out = [f"Left out: {name}. {why}" for name, why in found.left_out.items()]
+    return [*dict.fromkeys(found.notes), *left_out]
+
+
+def robustness_summary(
+    names: Sequence[str], values: np.ndarray, outcome: str, notes: Sequence[str], alpha: float
+) -> Summary:
+    like = np.abs(values[np.isfinite(values)]).max(initial=0)
+    rows = [
+        [str(name), *(number(size, like) for size in sizes)]
+        for name, sizes in zip(names, values, strict=True)
+    ]
+    table = Table(["Variant", "Estimate", *bound_names(alpha)], rows)
+    return Summary(f"Robustness of the effect on {outcome}", [table], notes)
