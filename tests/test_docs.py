@@ -73,8 +73,9 @@ def test_r_blocks_run_from_a_fresh_install(tmp_path):
 @pytest.mark.parametrize("script", RENDER["SCRIPTS"], ids=lambda script: script.stem)
 def test_vignettes_run_and_their_pages_show_this_code(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if script.stem == "tennessee":
-        monkeypatch.setattr(sys, "argv", ["", str(outside("tennessee.csv"))])
+    files = {"tennessee": "tennessee.csv", "staggered_adoption": "edr_turnout.csv"}
+    if script.stem in files:
+        monkeypatch.setattr(sys, "argv", ["", str(outside(files[script.stem]))])
     RENDER["render"](script, tmp_path)
     fresh, kept = (blocks(folder / f"{script.stem}.md") for folder in (tmp_path, script.parent))
     assert [b for b in fresh if b[0] == "python"] == [b for b in kept if b[0] == "python"]

@@ -28,7 +28,7 @@ def test_each_row_is_the_fit_that_it_names(fit, design):
     data, formula = planted(make_panel(9), 2), "y ~ controls + own(price)"
     res = fit(data, formula, **design)
     table = res.robustness(0.3)
-    top = table.index[2].split()[1].rstrip(",")
+    top = table.index[2].split()[-1].strip("()")
     by_hand = [
         res,
         fit(data, formula, anticipation=1, **design),
@@ -51,7 +51,7 @@ def test_the_published_rows_and_the_placebo_are_the_fits_that_they_name():
     }
     for name, again in by_hand.items():
         assert table.loc[name].tolist() == pytest.approx([again.att, *again.conf_int().iloc[0]])
-    assert table.index[2] == f"Without {res.donor_weights['ensemble'].idxmax()}, the top control"
+    assert table.index[2] == f"Without top control ({res.donor_weights['ensemble'].idxmax()})"
 
 
 def test_rows_that_do_not_apply_or_would_be_slow_are_named(data, monkeypatch):

@@ -133,7 +133,7 @@ def _without_heaviest(analysis: Analysis) -> Variant:
     if not all(panel.controls for panel in panels):
         raise NoVariant(f"{label} is some adopter's only control.")
     by_hand = f"leave {label} out of the controls"
-    return Variant(panels, analysis.settings, by_hand, f"Without {label}, the top control")
+    return Variant(panels, analysis.settings, by_hand, f"Without top control ({label})")
 
 
 def _without_covariates(analysis: Analysis) -> Variant:

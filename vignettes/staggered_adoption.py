@@ -1,0 +1,78 @@
+# # A staggered study, from its data to a paper's tables
+#
+# Nine US states let people register on election day, from dates between 1976 and 2012. Did turnout
+# rise? The data are Xu's (2017), for 47 states in the presidential elections since 1920.
+#
+# They do not ship with synthlearn: the R package gsynth has them as `turnout`. Run
+# `python vignettes/staggered_adoption.py FILE` on a CSV with the columns `abb`, `year`, `turnout`,
+# `policy_mail_in`, `policy_motor` and the 0/1 indicator `treated`.
+
+import os
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from synthlearn import compare, synth_test
+
+folder = Path(os.environ.get("SYNTHLEARN_DATA", "."))
+path = Path(sys.argv[1]) if sys.argv[1:] else folder / "edr_turnout.csv"
+if not path.exists():
+    sys.exit("Give the turnout CSV file: python vignettes/staggered_adoption.py FILE")
+call = {"data": pd.read_csv(path, encoding="utf-8"), "unit": "abb", "time": "year"}
+call |= {"treatment": "treated", "method": "auto"}
+
+# ## Table 1: the effect
+#
+# Each cohort is compared with the 38 states that never adopt. Two other reforms of registration
+# are covariates. Beside our estimate stands Xu's factor model.
+
+res = synth_test("turnout ~ controls + policy_mail_in + policy_motor", **call)
+fits = {
+    "Ours": res,
+    "No covariates": synth_test("turnout ~ controls", **call),
+    "Factor model": synth_test("turnout ~ controls", learners=["gsc"], **call | {"method": "panel"}),
+}
+effects = compare(fits, weights=False)
+print(effects)
+
+# ## Figure 1: the effect over time
+#
+# Only the first three adopters reach the later horizons, so a rise there may be theirs alone.
+
+dynamics = res.plot("event_study")
+
+# ## Figure 2: pre-trends
+#
+# That figure's earlier gaps are in sample. These come from a fit that has not seen them.
+
+leads = res.pretrends()
+print(leads)
+held_out = leads.plot()
+
+# Report the detectable trend with the p-value. A pass rules out little if the trend that the test
+# could have found would explain the whole effect.
+#
+# ## Table 2: what if the counterfactual is biased?
+
+bounds = res.sensitivity()
+print(bounds)
+
+# ## Table 3 and Figure 3: other choices
+
+variants = res.robustness()
+print(variants.summary())
+forest = res.plot("robustness")
+
+# Difference in differences stands apart. It weights all controls equally, and turnout in the South
+# rose for reasons of its own.
+#
+# ## Into the paper
+#
+# Each table needs only `\usepackage{booktabs}`.
+
+tables = {"effects": effects, "sensitivity": bounds.summary(), "robustness": variants}
+for name, table in tables.items():
+    Path(f"{name}.tex").write_text(table.as_latex(), encoding="utf-8")
+for name, axes in {"dynamics": dynamics, "pretrends": held_out, "robustness": forest}.items():
+    axes.figure.savefig(f"{name}.pdf")
