@@ -33,7 +33,7 @@ def on_real_panel(design, method, Y, start, seed):
     dates, units = DESIGNS[design](start, max(1, (len(Y) - start) // 4))
     Y = np.random.default_rng(seed).permutation(Y, axis=1)[:, :units]
     res = fit("y ~ controls", long_form(Y), dates, method)
-    leads = res.pretrends()
+    leads = quietly(call=res.pretrends)
     found = {
         "rejects": leads.pvalue <= 0.05,
         "holds": (leads.table["lower"] * leads.table["upper"] <= 0).mean(),
@@ -41,7 +41,8 @@ def on_real_panel(design, method, Y, start, seed):
     }
     if np.isfinite(trend := np.copysign(leads.detectable_trend, res.att)):
         Y[:, list(dates)] += trend * (np.arange(len(Y)) - start / 2)[:, None]
-        found["finds"] = fit("y ~ controls", long_form(Y), dates, method).pretrends().pvalue <= 0.05
+        moved = fit("y ~ controls", long_form(Y), dates, method)
+        found["finds"] = quietly(call=moved.pretrends).pvalue <= 0.05
     return found
 
 
@@ -68,7 +69,7 @@ def in_situation(situation, method, run):
     res = fit(formula, data, dates, method)
     bounds = quietly((0, 1), call=res.sensitivity).table
     covers, widths = bounds.eval(f"lower <= {truth} <= upper"), bounds.eval("upper - lower")
-    return res.pretrends().pvalue <= 0.05, *covers, widths[1] / widths[0]
+    return quietly(call=res.pretrends).pvalue <= 0.05, *covers, widths[1] / widths[0]
 
 
 def drifts(given):

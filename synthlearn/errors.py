@@ -1,6 +1,7 @@
 """Errors, warnings and the phrases they share."""
 
 import difflib
+import functools
 import os
 import sys
 import warnings
@@ -35,10 +36,10 @@ class CalibrationWarning(SynthWarning):
 
 def warn(message: str, category: type[SynthWarning] = SynthWarning) -> None:
     """Warn from the line of the user's code that called the package."""
-    package = os.path.dirname(__file__) + os.sep
+    ours = os.path.dirname(__file__) + os.sep, functools.__file__  # for a cached property
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -31,7 +31,9 @@ res = synth_test("turnout ~ controls + policy_mail_in + policy_motor", **call)
 fits = {
     "Ours": res,
     "No covariates": synth_test("turnout ~ controls", **call),
-    "Factor model": synth_test("turnout ~ controls", learners=["gsc"], **call | {"method": "panel"}),
+    "Factor model": synth_test(
+        "turnout ~ controls", learners=["gsc"], **call | {"method": "panel"}
+    ),
 }
 effects = compare(fits, weights=False)
 print(effects)

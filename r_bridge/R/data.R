@@ -32,7 +32,14 @@ checked_options <- function(options) {
 # A list of spans, or one for each unit.
 ignored_spans <- function(ignore) {
   is_list <- function(x) is.list(x) && !is.object(x)
-  spans <- function(x) lapply(if (is_list(x)) unname(x) else list(x), unname)
+  span <- function(ends) {
+    if (length(ends) == 2 && !is.data.frame(ends)) return(unname(ends))
+    fail(paste(
+      "ignore takes spans of periods: c(first, last), a list of those, or a list of either that is",
+      "named by unit. For a sequence of periods, give its range()."
+    ))
+  }
+  spans <- function(x) lapply(if (is_list(x)) unname(x) else list(x), span)
   if (is_list(ignore) && !is.null(names(ignore))) lapply(ignore, spans) else spans(ignore)
 }
 

@@ -25,9 +25,8 @@ def unit_means(
     found, predictors = {panel.outcome: panel.outcomes}, dict[str, np.ndarray]()
     if columns is None:
         found |= {c.name: c.values for c in panel.covariates if c.scope in ("all", "own")}
-        for learner, each in (panel.predictors or {}).items():
-            means = panel.predictor_means(learner, range(panel.start))
-            predictors |= {p.name: row for p, row in zip(each, means, strict=True)}
+        for each in (panel.predictors or {}).values():
+            predictors |= {predictor.name: predictor.means(predictor.rows) for predictor in each}
     elif source.wide:
         raise SynthError(
             "In wide data a column is one unit's. For balance on columns, use long data."

@@ -18,8 +18,6 @@ FEWEST_PEERS = 5  # fewer say too little of how peers differ, so simulated paths
 SIMULATED = 400
 DRAWS = 1999  # assignments of peers to cohorts
 POWER = 0.8
-# The power to aim for among the peers. A trend also unsettles the learners, which costs the rest.
-AIM = 0.88
 
 
 class Paths(NamedTuple):
@@ -40,8 +38,9 @@ class Paths(NamedTuple):
 
 
 def noise(gaps: np.ndarray) -> np.ndarray:
-    """The mean absolute change, which a slow drift barely moves."""
-    return np.abs(np.diff(gaps)).mean(axis=-1)
+    """The changes' mean absolute deviation, which no trend moves."""
+    changes = np.diff(gaps)
+    return np.abs(changes - changes.mean(axis=-1, keepdims=True)).mean(axis=-1)
 
 
 def simulated_peers(gaps: np.ndarray, seed: int) -> np.ndarray:
@@ -93,7 +92,7 @@ class Leads:
     def radius(self, alpha: float) -> np.ndarray:
         """Of each time's pointwise band."""
         spread = np.sqrt(np.mean(self._null**2, axis=0))
-        return -stdtrit(self._peers - 1, alpha / 2) * spread * self._own_scale
+        return -stdtrit(self._peers - 1, alpha / 2) * spread * self.scale
 
     @property
     def pvalue(self) -> float:
@@ -101,25 +100,32 @@ class Leads:
         if not self.estimates.any():
             return 1.0
         centre, spread = self._yardstick
-        statistic = _statistic(self.estimates / self._own_scale)
+        statistic = _statistic(self.estimates / self.scale)
         return float(stdtr(self._peers - 1, (centre - statistic) / spread))
 
     def detectable(self, alpha: float) -> float:
-        """The slope in the gaps that the test finds four times in five. There may be none."""
+        """The slope in the gaps that the test finds four times in five."""
         centre, spread = self._yardstick
         critical = centre - stdtrit(self._peers - 1, alpha) * spread
+        size = np.sqrt(np.mean((self.ramp / self.scale) ** 2)) if self._noises.any() else np.inf
+        shape = self.ramp / self.scale / size
 
-        def power(slope: float) -> float:
-            both = [self._standardised(sign * slope) for sign in (1, -1)]
-            return float(np.mean(_statistic(np.vstack(both)) > critical))
+        def power(signal: float) -> float:
+            both = np.vstack([self._null + signal * shape, self._null - signal * shape])
+            return float(np.mean(_statistic(both) > critical))
 
-        low, high = 1e-6 * self._noises.max(), 1e3 * self._noises.max()
-        if not high or power(high) < AIM:
-            return np.inf if high else 0.0
+        low, high = 1e-3, 1e9
+        if np.isinf(size) or power(high) < POWER:
+            return 0.0 if np.isinf(size) else np.inf
         while high > 1.01 * low:
             middle = np.sqrt(low * high)
-            low, high = (low, middle) if power(middle) >= AIM else (middle, high)
-        return float(high)
+            low, high = (low, middle) if power(middle) >= POWER else (middle, high)
+        return float(high / size)
+
+    @cached_property
+    def ramp(self) -> np.ndarray:
+        """The leads that a slope of one gives."""
+        return self.pooled([1.0 * paths.times for paths in self.cohorts])
 
     @property
     def _peers(self) -> int:
@@ -130,38 +136,24 @@ class Leads:
         return np.array([noise(paths.own) for paths in self.cohorts])
 
     @cached_property
-    def _own_scale(self) -> np.ndarray:
+    def scale(self) -> np.ndarray:
+        """The noise of each time's mean."""
         parts = self._noises[:, None] * self.shares
-        return np.sqrt(np.einsum("kt,kt->t", parts, self.correlation @ parts)) + 1e-300
-
-    @cached_property
-    def _assigned(self) -> list[np.ndarray]:
-        """Which peer stands for each cohort, in each draw."""
-        if len(self.cohorts) == 1:
-            return [np.arange(self._peers)]
-        random = np.random.default_rng(self.seed)
-        return [random.integers(len(paths.peers), size=DRAWS) for paths in self.cohorts]
-
-    def _standardised(self, slope: float = 0.0) -> np.ndarray:
-        """Draw by time: the pooled leads over their noise, with peers in the cohorts' places."""
-        parts = self._noises[:, None] * self.shares
-        independent = np.sum(parts**2, axis=0) + 1e-300
-        # Peers are drawn independently, and so lack what the cohorts have in common.
-        common = np.einsum("kt,kt->t", parts, self.correlation @ parts) / independent
-        errors, variances = np.zeros((2, len(self._assigned[0]), len(self.times)))
-        for paths, size, drawn, shares in zip(
-            self.cohorts, self._noises, self._assigned, self.shares, strict=True
-        ):
-            own, at = size * paths.peers / noise(paths.peers)[:, None], shares > 0
-            trend = slope * paths.times
-            leads = paths.leads(own) * np.sqrt(common[at]) + paths.leads(trend)
-            errors[:, at] += shares[at] * leads[drawn]
-            variances[:, at] += np.outer(noise(own + trend)[drawn], shares[at]) ** 2
-        return errors / np.sqrt(variances * common + 1e-300)
+        return np.sqrt(np.einsum("kt,kt->t", parts, self.correlation @ parts)) + 1e-100
 
     @cached_property
     def _null(self) -> np.ndarray:
-        return self._standardised()
+        """Draw by time: the mean leads over their noise, with a peer in each cohort's place."""
+        random, parts = np.random.default_rng(self.seed), self._noises[:, None] * self.shares
+        # Peers are drawn independently, so their noise is that of independent cohorts.
+        parts = parts / (np.linalg.norm(parts, axis=0) + 1e-100)
+        total = np.zeros((self._peers if len(parts) == 1 else DRAWS, len(self.times)))
+        for paths, part, held in zip(self.cohorts, parts, self.shares > 0, strict=True):
+            leads = paths.leads(paths.peers) / noise(paths.peers)[:, None]
+            total[:, held] += part[held] * (
+                leads if len(parts) == 1 else random.choice(leads, DRAWS)
+            )
+        return total
 
     @cached_property
     def _yardstick(self) -> tuple[float, float]:

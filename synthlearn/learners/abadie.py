@@ -51,7 +51,8 @@ class Synth(Imputer):
         errors /= np.median(np.linalg.norm(errors, axis=0)) or 1.0
         match = _Match(values[:, :1] - values[:, 1:], errors)
         starts = np.ones(len(values)), _regression_based(values, outcomes)
-        weights = match.blend(min(map(match.search, starts), key=lambda v: match.loss(v)[0]))
+        found = [v for start in starts for v in match.search(start)]
+        weights = match.blend(min(found, key=lambda v: match.loss(v)[0]))
         return Imputation(problem.controls @ weights, weights)
 
 
@@ -102,9 +103,15 @@ class _Match:
         slopes = -(self.predictors[:, used] @ p[:-1]) * (self.predictors @ weights)
         return float(np.log(size)), (slopes - slopes @ v / v.sum()) / v.sum() / size
 
-    def search(self, start: np.ndarray) -> np.ndarray:
+    def search(self, start: np.ndarray) -> list[np.ndarray]:
+        """Over the weights, and over their roots. The loss has kinks, and each stalls at others."""
         from scipy.optimize import minimize
 
-        bounds = [(LEAST_WEIGHT, 1)] * len(start)
-        start = np.maximum(start / start.sum(), LEAST_WEIGHT)
-        return np.asarray(minimize(self.loss, start, jac=True, method="L-BFGS-B", bounds=bounds).x)
+        def by_roots(roots: np.ndarray) -> tuple[float, np.ndarray]:
+            value, slopes = self.loss(roots**2 + LEAST_WEIGHT)
+            return value, 2 * roots * slopes
+
+        start, bounds = start / start.sum(), [(LEAST_WEIGHT, 1)] * len(start)
+        plain = minimize(self.loss, start, jac=True, method="L-BFGS-B", bounds=bounds)
+        rooted = minimize(by_roots, np.sqrt(start), jac=True, method="L-BFGS-B")
+        return [plain.x, rooted.x**2 + LEAST_WEIGHT]

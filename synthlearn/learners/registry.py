@@ -174,4 +174,9 @@ def _by_name(name: str) -> Any:
             return point.load()
         except Exception as error:
             raise LearnerError(f"The plug-in learner {name!r} failed to load: {error}") from error
+    if name.lower() == "synth":
+        raise SynthError(
+            "Synth needs predictors. Pass learners.Synth(predictors) or, in R, a list that holds "
+            "synth_learner('synth', predictors = ...)."
+        )
     raise not_found("learner", name, available_learners())

@@ -185,7 +185,12 @@ class Source:
 
     def predictors(self, wanted: Mapping[Any, Any], panel: Panel) -> list[Predictor]:
         """Checked against the real dates, since a backdated or planned fit moves them back."""
-        found = read_predictors(wanted, lambda name: self.column(name)[self.lost :], self.calendar)
+        moved = self._spells.cells(len(self.grid.calendar), len(self.units))[self.lost :]
+
+        def untreated(name: Any) -> np.ndarray:
+            return np.where(moved | self.unusable, np.nan, self.column(name)[self.lost :])
+
+        found = read_predictors(wanted, untreated, self.calendar)
         rows = self.calendar.keys.get_indexer(panel.calendar.keys)
         starts = [spell.start for j in panel.treated for spell in self.spells_of(j)]
         date = min((s for s in starts if s >= rows[0] - panel.event_times[0]), default=np.inf)

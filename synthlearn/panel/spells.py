@@ -61,6 +61,13 @@ def read_spells(
         if own is not None and (own == 0).any() and (own == 1).any():
             if pauses := _pauses(own):
                 spells.pauses[j] = pauses
+                if end is not None and end <= pauses[-1].stop:
+                    raise SynthError(
+                        f"The arguments disagree: end_time is {grid.calendar.name(end - 1)}, but "
+                        f"the column {treatment.column!r} turns on again for {units[j]} in "
+                        f"{grid.calendar.name(pauses[-1].stop)}. To study the earlier spells "
+                        "alone, drop end_time and the data from then on."
+                    )
             if why := _hidden_switch(treatment, units[j], own, grid.calendar):
                 spells.unclear[j] = why
     if spells.unclear and not spells.pauses:  # with pauses no date can settle it, so `missing` does

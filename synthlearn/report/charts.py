@@ -35,6 +35,7 @@ from synthlearn.report.numbers import level, probability
 
 KINDS = ["counterfactual", "gaps", "cumulative", "learners", "weights", "online_weights"]
 KINDS += ["bootstrap", "placebo", "placebo_tests"]
+PINK = "#F6E3EC"
 _ZERO = Layer("hline", y=[0.0], colour=GREY, width=0.8)
 
 
@@ -190,6 +191,12 @@ class _Figures:
             for name, rows, shade in shades
             if rows
         ]
+        # Lines run straight across the periods that the fit does without.
+        for k, row in enumerate(np.flatnonzero(np.diff(self.case.panel.places) > 1)):
+            name = "" if k else "Skipped"
+            spans.append(
+                Layer("span", self.x[[row]], x2=self.x[[row + 1]], label=name, colour=PINK)
+            )
         return self.time.chart(title, ylabel, [*spans, *layers, self._treatment()])
 
     def _by_learner(self, x: np.ndarray, values: np.ndarray) -> list[Layer]:

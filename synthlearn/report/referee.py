@@ -14,6 +14,7 @@ from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.referee.pretrends import Pretrends, pretrends
 from synthlearn.analysis.referee.robustness import Robustness, robustness
 from synthlearn.analysis.referee.sensitivity import HeldOutErrors, held_out_errors
+from synthlearn.errors import SynthError
 from synthlearn.report.chart_spec import Chart, Charts
 from synthlearn.report.referee_charts import pretrend_chart, robustness_chart, sensitivity_chart
 
@@ -154,10 +155,17 @@ class RobustnessTable(pd.DataFrame):
     `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` are those of its `summary`.
     """
 
+    @property
+    def _constructor(self) -> type[RobustnessTable]:
+        """So that some of its rows, or its rounded numbers, export too."""
+        return RobustnessTable
+
     def summary(self) -> Summary:
         """The rows and their notes, as a table for any format."""
         from synthlearn.report.referee_summary import robustness_summary
 
+        if "alpha" not in self.attrs or not set(BOUNDED) <= set(self.columns):
+            raise SynthError("This is no longer a robustness table. Export it with pandas' to_csv.")
         about = {name: self.attrs[name] for name in ("outcome", "notes", "alpha")}
         return robustness_summary(list(self.index), self[BOUNDED].to_numpy(float), **about)
 

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.referee.pretrends import Pretrends
 from synthlearn.analysis.referee.robustness import PLACEBO, Robustness
 from synthlearn.analysis.referee.sensitivity import HeldOutErrors
-from synthlearn.report.chart_spec import GREY, ORANGE, SKY, Chart, Layer, interval_layers, shortened
-from synthlearn.report.numbers import fixed, level, probability
+from synthlearn.report.chart_spec import (
+    GREY,
+    ORANGE,
+    PALE,
+    SKY,
+    Chart,
+    Layer,
+    interval_layers,
+    shortened,
+)
+from synthlearn.report.numbers import fixed, level, number, probability
 
 _ZERO = Layer("hline", y=[0.0], colour=GREY, width=0.8)
 
@@ -22,7 +33,9 @@ def pretrend_chart(found: Pretrends, analysis: Analysis) -> Chart:
         Layer("line", found.times, gaps),
         Layer("points", found.times, gaps, label="Held-out gap"),
     ]
-    title = f"Before treatment: joint p-value {probability(found.pvalue)}"
+    title = (
+        f"Joint p-value {probability(found.pvalue)}; detectable trend {number(found.detectable)}"
+    )
     outcome = shortened(analysis.panel.outcome)
     return Chart(title, "Periods since treatment", outcome, layers, "whole")
 
@@ -49,12 +62,11 @@ def sensitivity_chart(
 def robustness_chart(found: Robustness, analysis: Analysis, alpha: float) -> Chart:
     names, (estimate, lower, upper) = list(found.rows)[::-1], found.bounded(alpha)[::-1].T
     at, placebo = np.arange(len(names)), np.array(names) == PLACEBO
-    # The open end of a one-sided interval stops at the estimate.
-    lower, upper = (np.where(np.isfinite(end), end, estimate) for end in (lower, upper))
+    bars = _bars(lower, upper, estimate, level(1 - alpha))
     layers = [
         Layer("vline", [0.0], colour=GREY, width=0.8),
         Layer("vline", [analysis.att], colour=ORANGE, dash="42"),
-        Layer("segments", lower, at, upper, at, f"{level(1 - alpha)} interval", SKY, width=4),
+        *bars,
         Layer("points", estimate[~placebo], at[~placebo], label="ATT"),
     ]
     if placebo.any():
@@ -63,3 +75,16 @@ def robustness_chart(found: Robustness, analysis: Analysis, alpha: float) -> Cha
         )
     outcome, names = shortened(analysis.panel.outcome), [shortened(name, 44) for name in names]
     return Chart("The effect under other choices", outcome, "", layers, y_names=names)
+
+
+def _bars(lower: np.ndarray, upper: np.ndarray, estimate: np.ndarray, level: str) -> list[Layer]:
+    """An infinite end runs beyond all the finite ones, in another style."""
+    ends = np.concatenate([lower, upper, estimate, [0]])
+    ends, at = ends[np.isfinite(ends)], np.arange(len(lower))
+    bounded, margin = np.isfinite(upper - lower), 0.1 * np.ptp(ends)
+    x, x2 = np.clip([lower, upper], ends.min() - margin, ends.max() + margin)
+    styles: list[tuple[np.ndarray, dict[str, Any]]] = [
+        (bounded, {"label": f"{level} interval", "colour": SKY, "width": 4}),
+        (~bounded, {"label": "Interval with no end", "colour": PALE, "width": 2, "dash": "42"}),
+    ]
+    return [Layer("segments", x[k], at[k], x2[k], at[k], **style) for k, style in styles if k.any()]

@@ -52,15 +52,12 @@ def _verdict(found: Pretrends, analysis: Analysis) -> str:
             "sensitivity() for whether the finding survives a bias of their size."
         )
     if np.isinf(found.detectable):
-        return (
-            f"The test passes, but that shows nothing: it would find no trend {level(POWER)} of "
-            "the time, however steep. It needs more periods before treatment, or more controls."
-        )
+        return "The test passes, but with no power that shows nothing."
     size = "more" if found.bias > abs(analysis.att) else "less"
     return (
         f"The test passes at {level(found.alpha)}. It would find a trend of "
-        f"{number(found.detectable)} a period {level(POWER)} of the time. That trend would move "
-        f"the ATT by {number(found.bias)}, which is {size} than the ATT's own size"
+        f"{number(found.detectable)} a period about {level(POWER)} of the time. That trend would "
+        f"move the ATT by {number(found.bias)}, which is {size} than the ATT's own size"
         + (": so the pass does not rule out that a trend explains it." if size == "more" else ".")
     )
 
@@ -92,8 +89,8 @@ def sensitivity_summary(
     ]
     if found.shortened:
         notes.append(
-            f"For {found.shortened:.0%} of the ATT the history cannot hold a window as long as the "
-            "treatment. There the longest one's error is scaled up in proportion."
+            f"For {found.shortened:.0%} of the ATT the history is too short for all windows to "
+            "be as long as the treatment. A shorter one's error is scaled up in proportion."
         )
     return Summary(
         f"Sensitivity of the effect on {analysis.panel.outcome}",

@@ -152,3 +152,10 @@ def test_donations_which_come_and_go_agree_with_fect():
         missing="drop",
     )
     assert res.conf_int().iloc[0, 0] < 0.127 < res.conf_int().iloc[0, 1]
+
+
+def test_an_end_before_the_last_spell_is_refused(data):
+    data = switched(data, {"u1": SPELLS["u1"]})
+    with pytest.raises(SynthError, match="end_time is 27, but the column 'on' turns on again"):
+        run_panel(data, end_time=27, **COLUMN)
+    assert run_panel(data, end_time=37, **COLUMN).unit_table()["periods"].tolist() == [3, 3]

@@ -53,6 +53,7 @@ def test_a_fit_at_an_earlier_date_reads_no_later_predictor(data):
     with pytest.warns(SynthWarning, match="move back by 10 periods. It does without y .10."):
         first, second = (run(d, **LAZY).backdate(21) for d in (data, later))
     assert first.att == second.att
+    assert first.balance().loc["y (30)", "treated"] == wide(data).loc[30, "u0"]
 
 
 def test_skipped_periods_do_not_move_a_predictor(data):

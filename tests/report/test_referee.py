@@ -70,6 +70,7 @@ def test_the_table_exports_with_names_as_text(data, tmp_path):
     res = run_auto(data.assign(unit=data["unit"] + "<&"), treated="u0<&")
     table = pickle.loads(pickle.dumps(res.robustness()))
     assert isinstance(table, pd.DataFrame)
+    assert "Synthetic" not in table.round(2).iloc[:2].as_text()
     assert r"\textless{}\&" in table.as_latex()
     assert repr(float(table["estimate"].iloc[1])) in table.as_csv()
     res.report(tmp_path / "page.html")
@@ -86,7 +87,7 @@ def test_pretrends_match_a_plain_loop():
     def standardised(unit):
         gaps = y[unit] - y.drop(columns=["u0", unit]).mean(axis=1)
         leads = gaps.loc[21:] - gaps.loc[:20].mean()
-        return leads, gaps.diff().abs().mean()
+        return leads, (gaps.diff() - gaps.diff().mean()).abs().mean()
 
     leads, noise = standardised("u0")
     peers = np.array([np.divide(*standardised(unit)) for unit in y.columns.drop("u0")])
@@ -148,6 +149,8 @@ def test_a_short_history_scales_its_error_and_a_shorter_one_is_named(data):
     res = run_panel(drifting(data, 5), learners=["did"], treat_time=10)
     assert res.sensitivity().worst_error > abs(res.att)
     assert "scaled up" in repr(res.sensitivity())
+    with pytest.warns(SynthWarning, match="only 2 earlier dates"):
+        run_panel(data, treat_time=6).sensitivity()
     res = run_panel(data, treated=None, treat_time={"u0": 4, "u1": 30})
     for check in (res.pretrends, res.sensitivity):
         with pytest.warns(SynthWarning, match="Left out u0"):
@@ -176,3 +179,16 @@ def test_the_checks_work_under_every_option(options):
     assert res.pretrends().table["estimate"].abs().max() < 3
     assert res.sensitivity(alpha=0.3).breakdown > 2
     assert res.plot("sensitivity", alpha=0.3).lines
+
+
+def test_a_steep_trend_is_found_in_a_short_history_or_the_lack_of_power_is_said():
+    data = drifting(make_panel(12), 100)
+    assert run_auto(data, treat_time=9).pretrends().pvalue < 0.001
+    absorbed = run(drifting(data, 5, ["u1"]), learners=["ols"], placebo=False, split=0.8)
+    with pytest.warns(SynthWarning, match="would miss even a very steep trend"):
+        assert absorbed.pretrends(0.001).detectable_trend == np.inf
+
+
+def test_an_infinite_interval_is_not_drawn_as_a_point(data):
+    legend = run(data, refit=True).plot("robustness").get_legend()
+    assert "Interval with no end" in [text.get_text() for text in legend.get_texts()]

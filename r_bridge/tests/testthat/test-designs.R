@@ -69,7 +69,7 @@ test_that("periods may be ignored, for all units or for some", {
   for (ignore in list(span, list(span), list(u0 = span), list(u0 = list(span)))) {
     expect_equal(panel(data = d, ignore = ignore)$att, panel(ignore = span)$att)
   }
-  expect_error(panel(ignore = first), "list(unit = list(c(first, last), ...))", fixed = TRUE)
+  expect_error(panel(ignore = first), "give its range()", fixed = TRUE)
   fit <- run_wide(front ~ rear, Seatbelts, treatment = "law",
                   ignore = list(list(c(1974, 1), c(1974, 6))))
   expect_match(summary(fit)$text, "1974-01 to 1974-06")

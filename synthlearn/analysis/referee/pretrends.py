@@ -24,7 +24,8 @@ from synthlearn.panel.panel import Panel
 from synthlearn.parallel import one_thread, run_all
 
 ROUNDING = 1e-10  # gaps below this share of the outcome are no gaps
-REFINEMENTS = 2  # of the detectable trend. A third moves it by a few percent
+# The search for a trend that shows in full. One that is still hidden after this is beyond reach.
+REFINEMENTS, MOST_GROWTH, NEAR_ENOUGH = 6, 4, 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,11 @@ def pretrends(analysis: Analysis, alpha: float) -> Pretrends:
         direction = 1 if analysis.att >= 0 else -1  # that of a trend which would explain the ATT
         trend = _in_the_outcome(direction * leads.detectable(alpha), leads, panels, settings)
         bias = _bias(analysis, trend)
+    if np.isinf(trend) and leads.pvalue > alpha:
+        notes.append(
+            "The test of pre-trends would miss even a very steep trend here, so its p-value shows "
+            "nothing. See sensitivity() instead."
+        )
     units = [len(panel.treated) for panel in panels] @ (1 * (leads.shares > 0))
     return Pretrends(
         alpha, leads.times, rows, units, leads.pvalue, abs(trend), bias, any(few), notes
@@ -81,7 +87,7 @@ def _paths(shared: tuple[Settings, bool], panel: Panel) -> Paths:
     earlier = panel.backdated(panel.start - count, count)
     wanted = with_peers and len(panel.controls) >= FEWEST_PEERS
     own, peers = inference_of(settings).beside_peers(earlier, settings, wanted)
-    if noise(own) <= ROUNDING * np.abs(earlier.y).max():
+    if np.ptp(own) <= ROUNDING * np.abs(earlier.y).max():
         own = np.zeros(len(own))
     peers = peers[noise(peers) > ROUNDING * np.median(np.abs(earlier.control_outcomes))]
     return Paths(own, peers, panel.event_times[: panel.start], earlier.start, panel.masses.sum())
@@ -95,17 +101,21 @@ def _with_trend(panel: Panel, slope: float) -> Panel:
 
 
 def _in_the_outcome(slope: float, leads: Leads, panels: list[Panel], settings: Settings) -> float:
-    """The trend that puts this slope in the gaps. Learners follow some of it, so it is steeper."""
+    """The trend that stands out as this slope in the gaps does, if there is one.
+
+    Learners follow some of a trend, and get noisier in doing so. So it is steeper than the slope.
+    """
     if not 0 < abs(slope) < np.inf:
         return slope
-    ramp, trend = leads.pooled([1.0 * paths.times for paths in leads.cohorts]), slope
+    shape, trend = leads.ramp / leads.scale, slope
     for _ in range(REFINEMENTS):
-        moved = _run([_with_trend(panel, trend) for panel in panels], settings, with_peers=False)
-        passed = (leads.pooled([p.own for p in moved]) - leads.estimates) @ ramp / (ramp @ ramp)
-        if passed / trend < 0.01:
-            return np.inf
-        trend *= slope / passed
-    return float(trend)
+        paths = _run([_with_trend(panel, trend) for panel in panels], settings, with_peers=False)
+        moved = replace(leads, cohorts=paths)
+        passed = ((moved.estimates - leads.estimates) / moved.scale) @ shape / (shape @ shape)
+        if passed / slope >= NEAR_ENOUGH:
+            return float(trend)
+        trend *= slope / passed if passed / slope > 1 / MOST_GROWTH else MOST_GROWTH
+    return np.inf
 
 
 def _bias(analysis: Analysis, trend: float) -> float:

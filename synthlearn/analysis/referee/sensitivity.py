@@ -13,13 +13,14 @@ from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.referee.history import earliest_start, for_history, with_room
 from synthlearn.checks import is_number
 from synthlearn.ensemble.settings import Settings
-from synthlearn.errors import SynthError
+from synthlearn.errors import SynthError, plural
 from synthlearn.inference.methods import inference_of
 from synthlearn.inference.results import Interval, ratio
 from synthlearn.panel.panel import Panel
 from synthlearn.parallel import run_all
 
 MOST_DATES = 8  # their windows overlap, so more would seldom find a worse error
+FEWEST_DATES = 3  # the worst of two errors is under half a standard deviation one time in seven
 HISTORY_PARTS = 3  # a fit trains on at least one, so that it resembles the real one
 
 
@@ -34,7 +35,7 @@ class Window(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class HeldOutErrors:
     errors: np.ndarray  # the ATT at each earlier date, where its truth is zero
-    shortened: float  # the share of the ATT whose history cannot hold its horizon
+    shortened: float  # the share of the ATT for which some window is shorter than the treatment
     notes: Sequence[str]
 
     @property
@@ -70,8 +71,13 @@ def held_out_errors(analysis: Analysis) -> HeldOutErrors:
         [by_window[each[date * len(each) // dates]] for date in range(dates)]
         for each in windows.values()
     ]
+    if dates < FEWEST_DATES:
+        notes.append(
+            f"The history allows only {plural(dates, 'earlier date')}, so the worst error may be "
+            "small by luck, and the breakdown too high. Add earlier data."
+        )
     shares = analysis.shares[list(windows)]
-    short = [each[0].periods < _horizon(panels[k]) for k, each in windows.items()]
+    short = [each[-1].periods < _horizon(panels[k]) for k, each in windows.items()]
     return HeldOutErrors(np.average(errors, 0, shares), float(shares @ short), notes)
 
 
@@ -80,11 +86,15 @@ def _horizon(panel: Panel) -> int:
 
 
 def _windows(case: int, panel: Panel, settings: Settings) -> list[Window]:
-    """Evenly spaced and as long as the treatment or, failing that, the one longest."""
+    """Evenly spaced, and as long as the treatment where the history allows.
+
+    The dates span at least a part of the room, since a lone window's error may be small by luck.
+    """
     first = max(earliest_start(panel, settings), panel.start // HISTORY_PARTS)
-    periods = min(_horizon(panel), panel.start - first)
-    starts = np.unique(np.linspace(first, panel.start - periods, MOST_DATES).round())
-    return [Window(case, int(start), periods) for start in starts]
+    spread = min(-((first - panel.start) // HISTORY_PARTS), panel.start - first - 1)
+    last = max(panel.start - _horizon(panel), first + spread)
+    starts = np.unique(np.linspace(first, last, MOST_DATES).round().astype(int)).tolist()
+    return [Window(case, start, min(_horizon(panel), panel.start - start)) for start in starts]
 
 
 def _error(shared: tuple[list[Panel], list[int], Settings], window: Window) -> float:

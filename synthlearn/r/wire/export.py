@@ -94,8 +94,7 @@ def export(res: Any, alpha: float = 0.05, by_row: bool = False) -> Vector:
 def in_r(message: str) -> str:
     """A message whose advice can be typed into R."""
     message = re.sub(r"\b(exclude|learners|treated)=\[(.*?)\](?=[)\s.,;]|$)", r"\1=c(\2)", message)
-    message = re.sub(r"(?<=ignore=)\[\(.*?\)\]|\[\(first, last\), \.\.\.\]", _spans_in_r, message)
-    message = re.sub(r"\{unit: (list\(.*?\))\}", r"list(unit = \1)", message)
+    message = re.sub(r"(?<=ignore=)\[\(.*?\)\]", _spans_in_r, message)
     message = re.sub(
         r"\balpha=(0\.\d+) or more", lambda m: f"level={1 - float(m[1]):g} or less", message
     )
