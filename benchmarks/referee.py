@@ -9,12 +9,12 @@ from hazards import CHEAP, SITUATIONS
 from joblib import Parallel, delayed
 
 METHODS = {"`auto`": {"method": "auto"}, "Paper": CHEAP | {"placebo": False}}
+REFIT = {"`refit=True`": CHEAP | {"refit": True}}  # its leads are much the same as the paper's
 DRIFTS = [
     "Nothing wrong",
     "The treated unit drifts",
     "It has its own random walk",
     "Six staggered adopters share a drift",
-    "It rises, and slopes differ by unit",
 ]
 # From a panel's first treated period, and a step between dates: the dates, and the most units.
 DESIGNS = {
@@ -26,7 +26,9 @@ DESIGNS = {
 
 
 def fit(formula, data, dates, method):
-    return quietly(formula, data, unit="unit", time="time", treat_time=dates, **METHODS[method])
+    return quietly(
+        formula, data, unit="unit", time="time", treat_time=dates, **(METHODS | REFIT)[method]
+    )
 
 
 def on_real_panel(design, method, Y, start, seed):
@@ -75,7 +77,7 @@ def in_situation(situation, method, run):
 def drifts(given):
     rows = []
     for situation in DRIFTS:
-        for method in METHODS:
+        for method in METHODS | REFIT:
             one = delayed(partial(in_situation, situation, method))
             *hits, widths = np.array(Parallel(given.jobs)(map(one, range(15 * given.runs)))).T
             rows.append([situation, method, *map(rate, hits), f"{np.median(widths):.1f}"])
@@ -85,6 +87,6 @@ def drifts(given):
 
 if __name__ == "__main__":
     parts = {"drifts": drifts, "real": real}
-    given = arguments(__doc__, runs=20, parts=parts)
+    given = arguments(__doc__, runs=15, parts=parts)
     for part in given.parts:
         parts[part](given)

@@ -87,6 +87,11 @@ def sensitivity_summary(
         "parallel trends from period to period, and allows for the noise in the estimated bound. "
         "This bounds the ATT's whole bias, and takes the bound as known.",
     ]
+    if found.under_a_trend:
+        notes.append(
+            "This fit measures the effect from its whole history, so a steady trend biases it more "
+            f"than it does the earlier fits: by a multiple of up to {found.under_a_trend:.2f}."
+        )
     if found.shortened:
         notes.append(
             f"For {found.shortened:.0%} of the ATT the history is too short for all windows to "

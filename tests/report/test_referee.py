@@ -140,6 +140,9 @@ def test_sensitivity_widens_the_interval_by_the_worst_backdated_att():
     assert found.table.loc[2, "upper"] == pytest.approx(res.conf_int(0.1).iloc[0, 1] + 2 * worst)
     assert res.sensitivity(found.breakdown, 0.1).table["lower"].item() == pytest.approx(0)
     assert "Rambachan" in found.summary().as_latex()
+    trending = run_panel(drifting(make_panel(9), 100), learners=["did"])
+    assert "multiple of up to 1.33" in trending.sensitivity().summary().as_html()
+    assert trending.att / trending.sensitivity().worst_error == pytest.approx(1.33, abs=0.01)
     assert run_panel(make_panel(9)).sensitivity().breakdown == 0
     with pytest.raises(SynthError, match="multiples must be"):
         res.sensitivity([-1])

@@ -28,7 +28,7 @@ from synthlearn.panel.panel import Panel
 PLACEBO = "Backdated placebo (truth is zero)"
 # A row's work is counted, not timed, so that every machine gives the same table. A fit costs its
 # cells, a fixed overhead, and the cube that a solver needs. The limit is some twenty seconds.
-MOST_WORK, OVERHEAD, CUBE = 5e7, 5e3, 1e-3
+MOST_WORK, OVERHEAD, CUBE = 1.5e8, 5e3, 1e-3
 
 
 class Variant(NamedTuple):

@@ -36,6 +36,7 @@ class Window(NamedTuple):
 class HeldOutErrors:
     errors: np.ndarray  # the ATT at each earlier date, where its truth is zero
     shortened: float  # the share of the ATT for which some window is shorter than the treatment
+    under_a_trend: float | None  # see _under_a_trend
     notes: Sequence[str]
 
     @property
@@ -78,7 +79,19 @@ def held_out_errors(analysis: Analysis) -> HeldOutErrors:
         )
     shares = analysis.shares[list(windows)]
     short = [each[-1].periods < _horizon(panels[k]) for k, each in windows.items()]
-    return HeldOutErrors(np.average(errors, 0, shares), float(shares @ short), notes)
+    pooled = np.average(errors, 0, shares)
+    return HeldOutErrors(pooled, float(shares @ short), _under_a_trend(analysis), notes)
+
+
+def _under_a_trend(analysis: Analysis) -> float | None:
+    """The multiple that a steady trend needs, if no bias term or anchor follows the recent gaps.
+
+    The bias then grows with the distance from the history's middle, which earlier dates shorten.
+    """
+    first = analysis.cases[0]
+    if first.fit.bias_rows or (first.inference.blends_weights and len(first.learners) > 1):
+        return None
+    return float(analysis.shares @ [case.panel.stop / case.panel.start for case in analysis.cases])
 
 
 def _horizon(panel: Panel) -> int:

@@ -75,10 +75,10 @@ class TrialInference(Inference):
         return Beside(fit.gaps, fit.trials.paths)
 
     def fits_needed(self, panel: Panel, settings: Settings, pooled: bool) -> int:
-        blends = sum(isinstance(learner, Blend) for learner in settings.ensemble.values())
+        others = sum(not isinstance(learner, Blend) for learner in settings.ensemble.values())
         work, controls = self.tuning.own_fits, len(panel.controls)
         trials = min(controls, work.cast_now) + work.dates * (1 + min(controls, work.cast_earlier))
-        return blends * (1 + work.dates) + (len(settings.ensemble) - blends) * (1 + trials)
+        return 1 + others * (1 + trials)  # all the blends' trials cost about one fit
 
     def can_fit(self, panel: Panel, settings: Settings) -> bool:
         has_trials = panel.start > MIN_TRAIN or len(panel.controls) >= FEWEST_TRIALS
