@@ -10,15 +10,15 @@ import numpy as np
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.case import Case
 from synthlearn.analysis.cohorts import windows_of
+from synthlearn.analysis.predictors import moved_predictors, with_predictors
 from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.settings import Settings
-from synthlearn.errors import CalibrationWarning, SynthError, listing, plural, warn
+from synthlearn.errors import CalibrationWarning, SynthError, warn
 from synthlearn.inference.methods import inference_of
 from synthlearn.inference.null import null_path
 from synthlearn.inference.pooling import pooling
 from synthlearn.inference.results import Interval
-from synthlearn.learners.abadie import Synth
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Cohort, Source
 from synthlearn.parallel import one_bar, one_thread, run_all
@@ -50,27 +50,9 @@ def build_panel(source: Source, cohort: Cohort, settings: Settings) -> tuple[Pan
     windows = windows_of(source, cohort, settings)
     null_path(settings.null, source.calendar.take(cohort.rows), windows, cohort.rows - cohort.start)
     panel, notes = source.panel(cohort, windows.train, windows.edges, settings.missing)
-    wanted = {k: v.predictors for k, v in settings.ensemble.items() if isinstance(v, Synth)}
-    if wanted:
-        panel = replace(
-            panel, predictors={k: source.predictors(v, panel) for k, v in wanted.items()}
-        )
-        notes += _moved_predictors(panel, windows.pre if settings.refit else windows.train)
+    panel = with_predictors(panel, source, settings)
+    notes += moved_predictors(panel, windows.pre if settings.refit else windows.train)
     return panel, notes + inference_of(settings).check(panel, windows, settings)
-
-
-def _moved_predictors(panel: Panel, training: Sequence[int]) -> list[str]:
-    last, notes = training[-1] if panel.ticks is None else panel.ticks[training[-1]], []
-    for label, predictors in (panel.predictors or {}).items():
-        if (shift := max(each.rows[-1] for each in predictors) - last) > 0:
-            means = panel.predictor_means(label, training)[:, [*panel.treated, *panel.controls]]
-            lost = [p.name for p, row in zip(predictors, means, strict=True) if np.isnan(row).any()]
-            notes.append(
-                f"{label} trains only until {panel.calendar.name(training[-1])}, so its predictors "
-                f"move back by {plural(shift, 'period')}."
-                + (f" It does without {listing(lost)}, which the data then lack." if lost else "")
-            )
-    return notes
 
 
 def analyse(

@@ -20,7 +20,6 @@ from synthlearn.panel.missing import resolve_holes
 from synthlearn.panel.outcome_scale import log_unit, transformation
 from synthlearn.panel.panel import Covariate, Panel
 from synthlearn.panel.periods import Calendar
-from synthlearn.panel.predictors import Predictor, read_predictors, require_values
 from synthlearn.panel.spells import Spells, is_treatment
 from synthlearn.panel.syntax import Term, arithmetic
 from synthlearn.panel.terms import Evaluator, lag_depth
@@ -182,27 +181,6 @@ class Source:
                 "drop the columns that you do not need, and fit again."
             )
         return np.reshape(kept[name], (len(self.grid.calendar), -1))
-
-    def predictors(self, wanted: Mapping[Any, Any], panel: Panel) -> list[Predictor]:
-        """Checked against the real dates, since a backdated or planned fit moves them back."""
-        moved = self._spells.cells(len(self.grid.calendar), len(self.units))[self.lost :]
-
-        def untreated(name: Any) -> np.ndarray:
-            return np.where(moved | self.unusable, np.nan, self.column(name)[self.lost :])
-
-        found = read_predictors(wanted, untreated, self.calendar)
-        rows = self.calendar.keys.get_indexer(panel.calendar.keys)
-        starts = [spell.start for j in panel.treated for spell in self.spells_of(j)]
-        date = min((s for s in starts if s >= rows[0] - panel.event_times[0]), default=np.inf)
-        for each in found:
-            if each.rows[-1] >= date:
-                raise SynthError(
-                    f"The predictor {each.name} reaches {self.calendar.name(int(date))}, when "
-                    f"{panel.treated_name} is treated. Give it earlier periods."
-                )
-            usable = np.union1d(rows, np.arange(rows[-1], len(self.calendar)))
-            require_values(each, usable, [*panel.treated, *panel.controls], self.units)
-        return found
 
     def controls_until(self, stop: int, anticipation: int) -> tuple[int, ...]:
         """The units of the pool that treatment has not touched in any row before `stop`."""
