@@ -18,7 +18,7 @@ synth_learner <- function(name, ...) {
   settings <- list(...)
   named <- sum(nzchar(names(settings))) == length(settings)
   if (!is.character(name) || length(name) != 1 || !named) {
-    fail("Give a learner's name, then its settings by name, as in synth_learner('mc', penalty = 9).")
+    fail("Give a name, then the settings by name, as in synth_learner('mc', penalty = 9).")
   }
   if (is.list(settings[["predictors"]])) {
     settings$predictors <- lapply(settings$predictors, predictor_periods)

@@ -1,14 +1,12 @@
 needs_python()
 
-panel <- function(..., learners = NULL) {
-  run(..., method = "panel", learners = learners, n_boot = NULL)
-}
+panel <- function(...) run(..., method = "panel", n_boot = NULL)
 first <- as.Date("2021-03-01")
 
 test_that("the checks are tables that print, export and plot", {
-  fit <- panel(data = make_panel(8))
+  fit <- panel(data = make_panel(8), learners = NULL)
   table <- robustness(fit, level = 0.9)
-  expect_equal(unlist(tidy(table)[1, -1]), c(fit$att, confint(fit, level = 0.9)), ignore_attr = TRUE)
+  expect_equal(as.numeric(tidy(table)[1, -1]), c(fit$att, confint(fit, level = 0.9)))
   did <- table$table$estimate[table$table$variant == "Difference in differences"]
   expect_equal(did, panel(data = make_panel(8), learners = "did")$att)
   expect_named(table$left_out, "Without covariates")
