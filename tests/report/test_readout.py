@@ -136,7 +136,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(data, tmp_path, dates):
     page = Tags()
     page.feed(html := (tmp_path / "report.html").read_text(encoding="utf-8"))
     assert not {"script", "b", "link", "iframe"} & {tag for tag, _ in page.tags}
-    assert [a["src"][:15] for _, a in page.tags if "src" in a] == ["data:image/png;"] * 2
+    assert [a["src"][:15] for _, a in page.tags if "src" in a] == ["data:image/png;"] * 3
     assert not re.search(r"https?:|url\(|@import", html)
     for part in (res.describe(), hostile, "method='panel'", "seed=4", synthlearn.__version__):
         assert part in page.text
