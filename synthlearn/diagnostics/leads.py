@@ -78,9 +78,9 @@ class Leads:
         return self.pooled([paths.own for paths in self.cohorts])
 
     def pooled(self, gaps: Sequence[np.ndarray]) -> np.ndarray:
-        total = np.zeros((*gaps[0].shape[:-1], len(self.times)))
+        total = np.zeros(len(self.times))
         for paths, path, shares in zip(self.cohorts, gaps, self.shares, strict=True):
-            total[..., shares > 0] += shares[shares > 0] * paths.leads(path)
+            total[shares > 0] += shares[shares > 0] * paths.leads(path)
         return total
 
     @cached_property
@@ -105,9 +105,11 @@ class Leads:
 
     def detectable(self, alpha: float) -> float:
         """The slope in the gaps that the test finds four times in five."""
+        if not self._noises.any():  # with no noise, any slope shows
+            return 0.0
         centre, spread = self._yardstick
         critical = centre - stdtrit(self._peers - 1, alpha) * spread
-        size = np.sqrt(np.mean((self.ramp / self.scale) ** 2)) if self._noises.any() else np.inf
+        size = np.sqrt(np.mean((self.ramp / self.scale) ** 2))
         shape = self.ramp / self.scale / size
 
         def power(signal: float) -> float:
@@ -115,8 +117,8 @@ class Leads:
             return float(np.mean(_statistic(both) > critical))
 
         low, high = 1e-3, 1e9
-        if np.isinf(size) or power(high) < POWER:
-            return 0.0 if np.isinf(size) else np.inf
+        if power(high) < POWER:
+            return np.inf
         while high > 1.01 * low:
             middle = np.sqrt(low * high)
             low, high = (low, middle) if power(middle) >= POWER else (middle, high)

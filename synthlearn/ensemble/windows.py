@@ -120,11 +120,7 @@ def _given_windows(calendar: Calendar, start: int, split: Mapping[str, Any]) -> 
         if np.array(ends, dtype=object).shape != (2,):
             raise SynthError(f"{argument} must be its (first, last) periods, not {ends!r}.")
         first, last = ends
-        window = range(
-            calendar.locate(first, argument), calendar.locate(last, argument, last=True) + 1
-        )
-        if not window:
-            raise SynthError(f"{argument} ends before it starts. Give (first, last).")
+        window = calendar.between(first, last, argument)
         if window.stop > start:
             raise SynthError(
                 f"{argument} must end before {calendar.name(start)}, when treatment or its "

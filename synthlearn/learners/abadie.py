@@ -97,9 +97,8 @@ class _Match:
         rows, size = self.rows(v)[:, used], errors @ errors + 1e-20
         system = np.pad(rows.T @ rows, (0, 1), constant_values=1)
         system[-1, -1] = 0
-        p = np.linalg.lstsq(system, np.append(2 * errors @ self.outcomes[:, used], 0), rcond=None)[
-            0
-        ]
+        gradient = np.append(2 * errors @ self.outcomes[:, used], 0)
+        p = np.linalg.lstsq(system, gradient, rcond=None)[0]
         slopes = -(self.predictors[:, used] @ p[:-1]) * (self.predictors @ weights)
         return float(np.log(size)), (slopes - slopes @ v / v.sum()) / v.sum() / size
 

@@ -68,6 +68,13 @@ class Calendar:
             )
         return int(rows[-1 if last else 0])
 
+    def between(self, first: Any, last: Any, argument: str) -> range:
+        """The rows from one period through another."""
+        rows = range(self.locate(first, argument), self.locate(last, argument, last=True) + 1)
+        if not rows:
+            raise SynthError(f"{argument} ends before it starts. Give (first, last).")
+        return rows
+
     def side(self, period: Any) -> int:
         """-1 if a period comes before all of these, 1 if after, and 0 if neither or unclear."""
         key = self._read(period)

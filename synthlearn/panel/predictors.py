@@ -30,9 +30,7 @@ def read_predictors(
     for name, periods in wanted.items():
         argument, values = f"predictors[{name!r}]", column(name)
         for first, last in [periods] if isinstance(periods, tuple) else [(p, p) for p in periods]:
-            stop = calendar.locate(last, argument, last=True) + 1
-            if not (rows := range(calendar.locate(first, argument), stop)):
-                raise SynthError(f"{argument} ends before it starts. Give (first, last).")
+            rows = calendar.between(first, last, argument)
             found.append(Predictor(f"{name} ({calendar.span(rows)})", values, np.array(rows)))
     return found
 

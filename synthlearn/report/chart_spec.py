@@ -41,6 +41,9 @@ class Layer:
     filled: bool = True
 
 
+ZERO_LINE = Layer("hline", y=[0.0], colour=GREY, width=0.8)
+
+
 @dataclass(frozen=True, eq=False)
 class Chart:
     title: str

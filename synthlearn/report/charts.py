@@ -23,6 +23,7 @@ from synthlearn.report.chart_spec import (
     PALE,
     SERIES,
     SKY,
+    ZERO_LINE,
     Chart,
     Charts,
     Layer,
@@ -36,7 +37,6 @@ from synthlearn.report.numbers import level, probability
 KINDS = ["counterfactual", "gaps", "cumulative", "learners", "weights", "online_weights"]
 KINDS += ["bootstrap", "placebo", "placebo_tests"]
 PINK = "#F6E3EC"
-_ZERO = Layer("hline", y=[0.0], colour=GREY, width=0.8)
 
 
 def offered(analysis: Analysis, alpha: float) -> Charts:
@@ -87,7 +87,7 @@ class _Figures:
         bands = self.case.bands(self.alpha) + self.fit.bias  # read against the bias term's line
         layers = [
             *self._band(bands[:, 1], bands[:, 2]),
-            _ZERO,
+            ZERO_LINE,
             Layer("line", self.x, self.fit.gaps, label="Gap"),
         ]
         if rows := self.fit.bias_rows:
@@ -139,7 +139,7 @@ class _Figures:
             raise SynthError("No placebos were run. Fit again with placebo=True, or more controls.")
         layers = [
             many_lines(self.x, gaps, f"{len(gaps)} placebos"),
-            _ZERO,
+            ZERO_LINE,
             Layer("line", self.x, self.fit.gaps, label=self.who, width=2),
             self._treatment(),
         ]
@@ -240,7 +240,7 @@ def _cumulative(analysis: Analysis, alpha: float) -> Chart:
     time, (total, lower, upper) = TimeAxis(calendar), rows.T
     layers = [
         *interval_layers(time.x, lower, upper, f"{level(1 - alpha)} band"),
-        _ZERO,
+        ZERO_LINE,
         Layer("line", time.x, total, label="Running sum of the effects"),
         Layer("points", time.x[-1:], total[-1:]),
     ]
@@ -254,7 +254,7 @@ def _event_study(analysis: Analysis, alpha: float) -> Chart:
     name = "Mean bias-adjusted gap" if analysis.cases[0].fit.bias_rows else "Mean gap"
     layers = [
         *interval_layers(x, lower, upper, f"{level(1 - alpha)} interval"),
-        _ZERO,
+        ZERO_LINE,
         Layer("line", x, estimate, label=name),
         Layer("vline", [-0.5], label="Adoption", dash="12", width=1),
     ]

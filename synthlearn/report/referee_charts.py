@@ -15,6 +15,7 @@ from synthlearn.report.chart_spec import (
     ORANGE,
     PALE,
     SKY,
+    ZERO_LINE,
     Chart,
     Layer,
     interval_layers,
@@ -22,14 +23,12 @@ from synthlearn.report.chart_spec import (
 )
 from synthlearn.report.numbers import fixed, level, number, probability
 
-_ZERO = Layer("hline", y=[0.0], colour=GREY, width=0.8)
-
 
 def pretrend_chart(found: Pretrends, analysis: Analysis) -> Chart:
     gaps, lower, upper = found.rows.T
     layers = [
         *interval_layers(found.times, lower, upper, f"{level(1 - found.alpha)} band"),
-        _ZERO,
+        ZERO_LINE,
         Layer("line", found.times, gaps),
         Layer("points", found.times, gaps, label="Held-out gap"),
     ]
@@ -51,7 +50,7 @@ def sensitivity_chart(
         for bound in bounds
         if np.isfinite(bound).all()
     ]
-    layers += [_ZERO, Layer("line", x, np.full(len(x), analysis.att), label="ATT")]
+    layers += [ZERO_LINE, Layer("line", x, np.full(len(x), analysis.att), label="ATT")]
     if 0 < breakdown <= x[-1]:
         label = f"Holds zero from {fixed(breakdown, 2)}"
         layers.append(Layer("vline", [breakdown], label=label, colour=ORANGE, dash="42"))

@@ -117,7 +117,6 @@ def _can_fit(panel: Panel, settings: Settings) -> bool:
 
 def _without_heaviest(analysis: Analysis) -> Variant:
     panels, weights = cohort_panels(analysis), np.zeros(len(analysis.panel.units))
-    pooled = {unit for panel in panels for unit in panel.controls}
     even = True
     for case, share in zip(analysis.cases, analysis.shares, strict=True):
         try:
@@ -126,7 +125,7 @@ def _without_heaviest(analysis: Analysis) -> Variant:
             raise NoVariant("No learner has weights on the controls.") from None
         weights[case.donors] += share * own
         even &= bool(np.ptp(own) < 1e-9)
-    if len(pooled) == 1 or even:
+    if even:
         raise NoVariant("No control has more weight than another.")
     unit = int(np.argmax(np.abs(weights)))
     label, panels = analysis.panel.units[unit], [panel.without([unit]) for panel in panels]

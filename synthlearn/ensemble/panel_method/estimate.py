@@ -83,6 +83,11 @@ class PanelFit(Counterfactual):
         return 1 + self.tuning.optimism / self.trial_df
 
 
+def has_trials(panel: Panel) -> bool:
+    """Whether there is an earlier date to try, or else enough controls at the real one."""
+    return panel.start > MIN_TRAIN or len(panel.controls) >= FEWEST_TRIALS
+
+
 def estimate_panel(
     panel: Panel,
     settings: Settings,
@@ -92,7 +97,7 @@ def estimate_panel(
 ) -> list[PanelFit]:
     """The fit of the treated units' average, then that of each of `members` by the same weights."""
     windows = whole_history(panel.timing, settings.carryover)
-    if panel.start <= MIN_TRAIN and len(panel.controls) < FEWEST_TRIALS:
+    if not has_trials(panel):
         raise SynthError(
             "Three periods before treatment and fewer than three controls leave no trial to judge "
             "an error by. Add earlier data, or controls."

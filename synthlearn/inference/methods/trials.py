@@ -14,10 +14,10 @@ from synthlearn.diagnostics.concern import Concern
 from synthlearn.diagnostics.outlier import wild_period
 from synthlearn.ensemble.panel_method.adjustment import adjust
 from synthlearn.ensemble.panel_method.cache import RoundCache
-from synthlearn.ensemble.panel_method.estimate import FEWEST_TRIALS, PanelFit, estimate_panel, tuned
+from synthlearn.ensemble.panel_method.estimate import PanelFit, estimate_panel, has_trials, tuned
 from synthlearn.ensemble.panel_method.tuning import Tuning
 from synthlearn.ensemble.settings import Settings
-from synthlearn.ensemble.windows import MIN_TRAIN, Windows, whole_history
+from synthlearn.ensemble.windows import Windows, whole_history
 from synthlearn.errors import SynthError, listing, plural
 from synthlearn.inference.bootstrap import Resampling, gap_statistic
 from synthlearn.inference.methods.base import Beside, Evidence, Fitted, Inference
@@ -81,8 +81,7 @@ class TrialInference(Inference):
         return 1 + others * (1 + trials)  # all the blends' trials cost about one fit
 
     def can_fit(self, panel: Panel, settings: Settings) -> bool:
-        has_trials = panel.start > MIN_TRAIN or len(panel.controls) >= FEWEST_TRIALS
-        return has_trials and super().can_fit(panel, settings)
+        return has_trials(panel) and super().can_fit(panel, settings)
 
     def tuned(self, panels: Sequence[Panel], settings: Settings) -> Settings:
         return tuned(panels, settings, self.tuning)
