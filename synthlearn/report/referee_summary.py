@@ -13,6 +13,7 @@ from synthlearn.analysis.referee.sensitivity import HeldOutErrors
 from synthlearn.diagnostics.leads import POWER
 from synthlearn.errors import plural
 from synthlearn.report.effect_table import bound_names, precision
+from synthlearn.report.facts import window
 from synthlearn.report.numbers import fixed, level, number, probability
 from synthlearn.report.tables import Summary, Table
 
@@ -24,8 +25,9 @@ def pretrend_summary(found: Pretrends, analysis: Analysis) -> Summary:
         for time, sizes, units in zip(found.times, found.rows, found.units, strict=True)
     ]
     facts = [
+        *_held_out(found, analysis),
         ["Joint p-value", probability(found.pvalue)],
-        ["Detectable trend", number(found.detectable)],
+        ["Detectable trend a period", number(found.detectable)],
         ["Its bias in the ATT", number(found.bias)],
     ]
     peers = "untreated controls"
@@ -43,6 +45,22 @@ def pretrend_summary(found: Pretrends, analysis: Analysis) -> Summary:
         [_verdict(found, analysis), how],
         found.notes,
     )
+
+
+def _held_out(found: Pretrends, analysis: Analysis) -> list[list[str]]:
+    """Staggered cohorts have periods of their own, which only event time can name."""
+    if analysis.staggered:
+        return []
+    panel = analysis.panel
+    return [
+        ["Held out", window(panel.calendar, range(panel.start - len(found.times), panel.start))]
+    ]
+
+
+def _evaluated(analysis: Analysis) -> list[list[str]]:
+    if analysis.staggered:
+        return [["Evaluation", plural(len(analysis.evaluated_outcomes), "unit-period")]]
+    return [["Evaluation", window(analysis.panel.calendar, analysis.case.fit.windows.evaluate)]]
 
 
 def _verdict(found: Pretrends, analysis: Analysis) -> str:
@@ -74,6 +92,7 @@ def sensitivity_summary(
         )
     ]
     facts = [
+        *_evaluated(analysis),
         ["ATT", number(analysis.att, like)],
         ["Worst held-out error", number(found.worst, like)],
         ["Breakdown multiple", fixed(breakdown, 2)],

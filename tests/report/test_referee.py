@@ -195,3 +195,10 @@ def test_a_steep_trend_is_found_in_a_short_history_or_the_lack_of_power_is_said(
 def test_an_infinite_interval_is_not_drawn_as_a_point(data):
     legend = run(data, refit=True).plot("robustness").get_legend()
     assert "Interval with no end" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_each_summary_names_its_periods(data):
+    res = run_panel(data, end_time=36)
+    assert "21 to 30 (10 periods)" in res.pretrends().summary().as_csv()
+    assert "31 to 36 (6 periods)" in res.sensitivity().summary().as_csv()
+    assert "They are 25 to 30." in res.robustness().as_csv()

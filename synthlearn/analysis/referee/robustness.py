@@ -184,4 +184,6 @@ def _backdated(analysis: Analysis) -> Variant:
         "most half of the history."
     )
     panels = [earlier(panel) for panel in first_spells(panels)]
+    if len(panels) == 1:
+        said += f" They are {panels[0].calendar.span(range(panels[0].start, panels[0].stop))}."
     return Variant(panels, settings, "backdate the fit", notes=[" ".join([said, *notes])])
