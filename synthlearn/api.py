@@ -63,8 +63,9 @@ def synth_test(
     ----------
     formula : str
         Such as ``"y ~ controls + price"``. A formula is code: never run one you do not trust.
-    data : DataFrame
-        From pandas, polars or pyarrow. It is not changed.
+    data : DataFrame or path
+        From pandas, polars or pyarrow, or a CSV, TSV, Excel, Stata or Parquet file of at most
+        500 MB. It is not changed. One warning says whatever had to be decided about a file.
     unit, time : str, optional
         Column or index-level names. No `unit` means wide data; no `time` means the index.
         `time` may be several columns, such as ``["year", "month"]``.
@@ -86,7 +87,8 @@ def synth_test(
     treatment : str, optional
         A 0/1 column giving who is treated, and when unless it is constant within units. If
         nothing names a treated unit, a column called ``treated`` is used. It may switch off and on
-        again: each spell is then judged against the unit's untreated periods before it.
+        again: each spell is then judged against the unit's untreated periods before it. For other
+        codes, give a condition: ``"group == test"``, or ``"spend > 0"``.
     end_time : period, dict or str, optional
         The last treated period, given as `treat_time` is. Later ones are shown as the window
         ``"after"``, and not averaged.
@@ -323,7 +325,7 @@ def synth_design(
         )
     settings = read_settings(options)
     context = caller_variables() if context is None else context
-    who = Treatment(ignore=ignore, undecided=True)
+    who = Treatment(ignore=ignore, undecided=True, candidates=[*brief.include, *brief.exclude])
     source = read(formula, data, unit, time, who, engine, context)
     found = find_designs(source, settings, brief)
     for note in found.notes:

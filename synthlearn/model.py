@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,6 +13,8 @@ from synthlearn.analysis.run import run
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError
 from synthlearn.inference.methods import read_settings
+from synthlearn.panel.loading.load import Loaded, load
+from synthlearn.panel.loading.wanted import Wanted
 from synthlearn.panel.read import read_arrays, read_frame
 from synthlearn.panel.source import Source
 from synthlearn.panel.treatment import Treatment
@@ -39,7 +42,23 @@ def read(
     engine: Any,
     context: Mapping[str, Any],
 ) -> Source:
-    """Read a formula and a frame, either of which may be an rpy2 object."""
+    """Read a formula and a frame or a file. The first two may be rpy2's objects."""
+    arguments = {
+        "unit": unit,
+        "time": time,
+        "treated": who.treated,
+        "treat_time": who.treat_time,
+        "treatment": who.column,
+        "end_time": who.end_time,
+        "unit_weights": who.unit_weights,
+        "ignore": who.ignore,
+    }
+    if not isinstance(context, Mapping):
+        raise SynthError(f"context must be a dict of variables, not {type(context).__name__}.")
+    if isinstance(data, str | os.PathLike):
+        data = load(data, Wanted.of(str(formula), arguments | {"include": who.candidates}, context))
+    if file := data if isinstance(data, Loaded) else None:
+        data, time = file.frame, file.time or time
     if any(type(given).__module__.startswith("rpy2.") for given in (formula, data)):
         from synthlearn.r.embedded import from_r
 
@@ -47,18 +66,10 @@ def read(
     source = read_frame(formula, data, unit, time, who, engine, context)
     if context and not isinstance(context, _Scope):  # like the data, it is shown by name alone
         source = replace(source, arguments={"context": "context"})
+    if file:
+        source = _given(replace(source, file_note=file.note), data=file.name)
     return _given(
-        source,
-        formula=formula,
-        unit=unit,
-        time=time,
-        treated=who.treated,
-        treat_time=who.treat_time,
-        treatment=who.column,
-        end_time=who.end_time,
-        unit_weights=who.unit_weights,
-        ignore=who.ignore,
-        engine=engine if engine == "patsy" else None,
+        source, formula=formula, **arguments, engine=engine if engine == "patsy" else None
     )
 
 

@@ -22,6 +22,13 @@ def text(label: Any) -> str:
     return unicodedata.normalize("NFC", str(label))
 
 
+def folded(name: Any) -> str:
+    """A name without its case, its spaces and its underscores."""
+    return re.sub(
+        r"[\s_\x00\u200b\ufeff]+", "", unicodedata.normalize("NFKC", text(name)).casefold()
+    )
+
+
 def as_pandas(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
@@ -32,7 +39,8 @@ def as_pandas(data: Any) -> pd.DataFrame:
     if hasattr(data, "get_columns"):  # polars, whose to_pandas() would need pyarrow
         return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
     raise SynthError(
-        f"data must be a pandas, polars or pyarrow data frame, not {type(data).__name__}."
+        "data must be a pandas, polars or pyarrow data frame, or the path of a file, not "
+        f"{type(data).__name__}."
     )
 
 
@@ -59,6 +67,11 @@ class Columns:
         self._levels = {text(n): i for i, n in enumerate(frame.index.names) if n is not None}
         self.known = {*self._places, *self._levels}
         self.reserved: set[str] = set()  # columns that an argument names, so no sweep takes them
+        self._derived: dict[str, pd.Series] = {}
+
+    def derive(self, name: str, values: np.ndarray) -> None:
+        """Offer one more column, which the user's frame does not get."""
+        self._derived[name] = pd.Series(values, name=name)
 
     def __getitem__(self, name: Any) -> pd.Series:
         key = text(name)
@@ -66,6 +79,8 @@ class Columns:
             return self.frame.iloc[:, self._places[key]]
         if key in self._levels:
             return pd.Series(self.frame.index.get_level_values(self._levels[key]), name=key)
+        if key in self._derived:
+            return self._derived[key]
         raise self.lacks(name)
 
     def lacks(self, name: Any) -> SynthError:

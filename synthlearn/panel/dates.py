@@ -50,6 +50,7 @@ _NUMBER = re.compile(r"[-+]?\d{1,18}(\.\d+)?")
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([ t].*)?|\d{8}[ t]\d.*")
 _HALF = re.compile(rf"\d{_SEP}h[12]", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"\d:\d\d|([-/.]\d\d?|\d{8})[ tT]+\d|[-/.]\d{4} +\d")
+DOTTED_MONTH = re.compile(r"(?P<month>0[1-9]|1[0-2])\.(?P<year>(19|20)\d\d)")
 _STATA_WEEK = re.compile(r"\d{4}w\d\d?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})( .*)?")
 
@@ -72,6 +73,8 @@ def parse_period(text: str, day_first: bool | None) -> Any:
     text = _WEEKDAY.sub("", " ".join(text.lower().split()))
     if len(text) > 64:
         return None
+    if found := DOTTED_MONTH.fullmatch(text):
+        return _from_fields(found.groupdict())
     if _NUMBER.fullmatch(text):
         return float(text) if "." in text else int(text)
     if found := _YEAR_LAST.fullmatch(text):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from synthlearn.errors import SynthError, plural
 from synthlearn.panel.columns import Columns, text
+from synthlearn.panel.conditions import add_condition
 from synthlearn.panel.engines import Formulaic
 from synthlearn.panel.files import empty_rows, require_labels
 from synthlearn.panel.formula import Formula, read_formula
@@ -32,8 +33,6 @@ def read_frame(
     engine: Any,
     context: Mapping[str, Any],
 ) -> Source:
-    if not isinstance(context, Mapping):
-        raise SynthError(f"context must be a dict of variables, not {type(context).__name__}.")
     columns = Columns(data)
     if isinstance(time, list | tuple) and text(time) not in columns.known:
         time = list(time) if len(time) != 1 else time[0]
@@ -47,10 +46,11 @@ def read_frame(
     else:
         periods = _time_column(columns, unit, time)
     require_labels({**({} if unit is None else {"unit": columns[unit]}), "time": periods}, rows)
+    add_condition(columns, treatment.column)
     if unit is None:
         source = read_wide(parsed, columns, periods, treatment)
     else:
-        source = read_long(parsed, columns, unit, periods, treatment)
+        source = replace(read_long(parsed, columns, unit, periods, treatment), unit_name=text(unit))
     if not (empty := count - len(rows)):
         return source
     grid = replace(source.grid, rows=np.where(source.grid.rows < 0, -1, rows[source.grid.rows]))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from synthlearn.errors import SynthError, listing, not_found, plural
-from synthlearn.panel.columns import text
+from synthlearn.panel.columns import folded, text
 from synthlearn.panel.formula import Formula
 from synthlearn.panel.grid import Grid, check_size, describe_cells
 from synthlearn.panel.ignored import stretches
@@ -70,6 +70,8 @@ class Source:
     pauses: Mapping[int, Sequence[range]] | None = None  # where treatment switches on again
     unclear: Mapping[int, str] | None = None  # see Spells
     ignored: np.ndarray | None = None  # by period and unit
+    unit_name: str | None = None  # the unit column's
+    file_note: str | None = None  # on how the file was read
 
     @cached_property
     def lost(self) -> int:
@@ -114,7 +116,7 @@ class Source:
 
     @property
     def notes(self) -> list[str]:
-        notes = [*self.formula.notes, *self.remarks]
+        notes = [*filter(None, [self.file_note]), *self.formula.notes, *self.remarks]
         if gaps := self.grid.calendar.gaps():
             notes.append(
                 f"The calendar has gaps {listing(gaps, 3)}. Lags and bootstrap blocks treat the "
@@ -170,7 +172,9 @@ class Source:
         """A numeric column as it came, by the grid's period and unit."""
         name, kept = text(name), {**(self.others or {}), **self.variables}
         if name not in self.known:
-            raise not_found("column", name, sorted(self.known))
+            if len(alike := [known for known in self.known if folded(known) == folded(name)]) != 1:
+                raise not_found("column", name, sorted(self.known))
+            name = alike[0]
         if self.wide and name != self.formula.outcome.columns[0]:
             raise SynthError(
                 f"In wide data a column is one unit's. To use {name!r}, give long data."

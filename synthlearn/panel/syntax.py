@@ -20,6 +20,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 MAX_LENGTH, MAX_DEPTH, MAX_TERM = 100_000, 50, 1_000  # characters, brackets, names and symbols
+SWEEPS = frozenset({"covariates", "."})  # terms that stand for the columns with no other use
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -91,6 +92,20 @@ def parse(formula: str, columns: Collection[str]) -> tuple[Term, list[Term]]:
                 "symbols. Compute it as a column first."
             )
     return outcome, terms
+
+
+def names_in(formula: str) -> tuple[list[str], list[str]]:
+    """Before the data are known: the names that may be columns', and any quoted text or number."""
+    tokens = _tokenize(formula[:MAX_LENGTH])
+    names, labels = list[str](), list[str]()
+    for k, token in enumerate(tokens):
+        ahead = tokens[k + 1].text if k + 1 < len(tokens) else ""
+        if token.kind in ("string", "number"):
+            quoted = [t.text for t in tokens[max(k - 2, 0) : k]] == ["Q", "("]
+            (names if quoted else labels).append(token.text.strip("'\""))
+        elif (token.kind in ("name", "quoted") or token.text == ".") and ahead not in ("(", "="):
+            names.append(token.value)
+    return names, labels
 
 
 def _shown(formula: str) -> str:

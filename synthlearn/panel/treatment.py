@@ -31,6 +31,7 @@ class Treatment:
     ignore: Any = None
     dated: bool = True  # False when planning an experiment that has no date yet
     undecided: bool = False  # and no treated unit yet either
+    candidates: Any = None  # the units that a design must treat, as the user spells them
 
     @cached_property
     def dates(self) -> dict[Any, Any] | None:

@@ -29,7 +29,8 @@ def call_text(source: Source, settings: Settings) -> str:
     given |= {name: text for name, text in options.items() if name not in given}
     if "exog" in given:
         return f"SyntheticLearner({_lines(given)}).fit()"
-    return f"synth_test({_lines(given, given.pop('formula', '...'), 'data')})"
+    first = given.pop("formula", "..."), given.pop("data", "data")
+    return f"synth_test({_lines(given, *first)})"
 
 
 def _lines(named: dict[str, str], *first: str) -> str:

@@ -1,0 +1,182 @@
+"""Reading a file, with one note on whatever had to be decided."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.errors import SynthError, listing
+from synthlearn.panel.columns import BLANKS, Columns, text
+from synthlearn.panel.dates import DOTTED_MONTH
+from synthlearn.panel.loading import formats
+from synthlearn.panel.loading.delimited import read_delimited, too_many_fields
+from synthlearn.panel.loading.encoding import decoded
+from synthlearn.panel.loading.numbers import read_numbers
+from synthlearn.panel.loading.sheet import cleaned, named, observations
+from synthlearn.panel.loading.wanted import Wanted
+
+_NO_NAME = re.compile(r"Unnamed: \d+")
+_TRUTH = {"true": 1, "false": 0, "wahr": 1, "falsch": 0, "vrai": 1, "faux": 0}
+
+
+class Loaded(NamedTuple):
+    frame: pd.DataFrame
+    name: str  # the file's, without its folder
+    note: str | None
+    time: str | None = None  # the column of periods, if the file itself marks one
+
+
+def load(given: str | os.PathLike[str], wanted: Wanted) -> Loaded:
+    path = formats.checked_path(given)
+    try:
+        formats.require_small(path.stat().st_size)
+        frame, decided, time = _read(path, wanted)
+    except SynthError as error:
+        raise SynthError(f"Cannot read {path.name!r}. {error}") from None
+    except ImportError as error:
+        raise SynthError(
+            f"Cannot read {path.name!r} without a further package ({error}). Parquet needs "
+            "pip install pyarrow, and .xls needs pip install xlrd. Or save it as .xlsx or CSV."
+        ) from error
+    except OSError as error:
+        raise SynthError(
+            f"Cannot read {path.name!r} ({error.strerror or error}). Close it in other programs, "
+            "check that you may read it, or export it again."
+        ) from error
+    except Exception as error:  # each library has its own for a broken file
+        raise SynthError(
+            f"Cannot read {path.name!r}: it is damaged, or has a password ({error}). "
+            "Export it again."
+        ) from error
+    note = f"Read {path.name}: {'; '.join(decided)}." if decided else None
+    return Loaded(frame, path.name, note, time)
+
+
+class _Read(NamedTuple):
+    frame: pd.DataFrame
+    decided: list[str]
+    time: str | None
+
+
+def _read(path: Path, wanted: Wanted) -> _Read:
+    kind = formats.format_of(path)
+    if kind == "Stata":
+        return _of_frame(formats.read_stata(path, wanted), wanted)
+    if kind == "Parquet":
+        return _of_frame(formats.read_parquet(path), wanted)
+    if kind == "Excel":
+        return _of_sheet(*formats.read_excel(path, wanted), wanted, separator=None)
+    content, decided = decoded(
+        formats.unpacked(path) if kind == "gzip" else path.read_bytes(), wanted
+    )
+    if not content.strip():
+        raise SynthError("It is empty. Export it again.")
+    cells, separator, layout = read_delimited(content, wanted)
+    return _of_sheet(cells, decided + layout, wanted, separator)
+
+
+def _of_sheet(
+    cells: pd.DataFrame, decided: list[str], wanted: Wanted, separator: str | None
+) -> _Read:
+    if cells.empty:
+        raise SynthError("It is empty. Export it again.")
+    names = named(cells.iloc[0].tolist())
+    body = pd.concat([cleaned(cells.iloc[1:, j]) for j in range(len(names))], axis=1, keys=names)
+    nameless = [name for name in names if _NO_NAME.fullmatch(name)]
+    if body.isna().all(axis=None):
+        raise SynthError("It has a header, and no rows below it. Export it again.")
+    body = body.drop(columns=[name for name in nameless if body[name].isna().all()])
+    body, renamed = _respelt(body, wanted)
+    body, skipped = observations(body, wanted)
+    body = body.drop(columns=[n for n in nameless if n in body and body[n].isna().all()])
+    if separator and body.columns[-1] in nameless:
+        raise too_many_fields(body.iloc[:, -1].first_valid_index(), separator)
+
+    time, first = None, body.columns[0]
+    if first in nameless and not wanted.keys:  # row names, as pandas and R write them
+        time = "period" + "_" * ("period" in body)
+        body = body.rename(columns={first: time})
+        skipped.append("with its first column as the periods")
+    elif first in nameless and wanted.sweeps:
+        body = body.drop(columns=first)
+        skipped.append("without its first column, which has no name")
+    frame, styles = _typed(body, wanted, time, separator == ",")
+    return _Read(frame, [*decided, *skipped, *renamed, *styles], time)
+
+
+def _of_frame(frame: pd.DataFrame, wanted: Wanted) -> _Read:
+    """Its columns have types already, but text in them may need what a sheet's does."""
+    index, time = frame.index, None
+    if any(index.names) or not (wanted.keys or index.equals(pd.RangeIndex(len(index)))):
+        levels = [text("period" if name is None else name) for name in index.names]
+        frame = frame.rename_axis(levels).reset_index(drop=set(levels) <= set(frame))
+        periods = [name for name in levels if name != wanted.unit]
+        time = periods[0] if len(periods) == 1 and not wanted.time else None
+    frame, renamed = _respelt(frame.set_axis(named(list(frame.columns)), axis=1), wanted)
+    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    texts = [name for name in frame if pd.api.types.infer_dtype(frame[name]) == "string"]
+    cells = pd.DataFrame({name: cleaned(frame[name]) for name in texts}, frame.index)
+    typed, styles = _typed(cells, wanted, time, commas_separate=False)
+    frame = frame.reset_index(drop=True)
+    frame[texts] = typed
+    return _Read(frame, [*renamed, *styles], time)
+
+
+def _respelt(frame: pd.DataFrame, wanted: Wanted) -> tuple[pd.DataFrame, list[str]]:
+    Columns(frame)  # refuses two columns of one name
+    spellings = wanted.spellings(frame.columns)
+    pairs = [f"{header!r} as {name}" for header, name in spellings.items()]
+    return frame.rename(columns=spellings), [f"with {listing(pairs)}"] if pairs else []
+
+
+def _typed(
+    cells: pd.DataFrame, wanted: Wanted, time: str | None, commas_separate: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    keys = [name for name in cells if name in {*wanted.keys, time}]
+    columns = {name: _labels(cells[name], name == wanted.unit) for name in keys}
+    rest = pd.DataFrame({n: _as_numbers_if_true_or_false(cells[n]) for n in cells if n not in keys})
+    needed = rest.columns if wanted.sweeps else wanted.columns
+    numbers, styles = read_numbers(rest, needed, commas_separate)
+    for name in rest:
+        columns[name] = _whole(numbers[name]) if name in numbers else _other(rest[name])
+    return pd.DataFrame({name: columns[name] for name in cells}, pd.RangeIndex(len(cells))), styles
+
+
+def _as_numbers_if_true_or_false(cells: pd.Series) -> pd.Series:
+    distinct = cells.head(1000).dropna().unique()
+    if not len(distinct) or not all(str(cell).lower() in _TRUTH for cell in distinct):
+        return cells
+    return cells.map(lambda cell: _TRUTH.get(str(cell).lower(), cell)).astype(object)
+
+
+def _labels(cells: pd.Series, of_units: bool) -> np.ndarray:
+    """Numbers, unless that would change a label: the postcode 01234, or the month 10.2020."""
+    codes, distinct = pd.factorize(cells.to_numpy())
+    labels = [text(cell) for cell in distinct]
+    if not of_units:
+        labels = [re.sub(r"^(\d{4}),(\d+)$", r"\1.\2", label) for label in labels]  # 2012,25
+    form = r"-?(0|[1-9]\d{0,14})" + (r"(\.0)?" if of_units else r"(\.\d+)?")
+    if all(re.fullmatch(form, label) and not DOTTED_MONTH.fullmatch(label) for label in labels):
+        return _whole(np.array([*map(float, labels), np.nan])[codes])
+    if of_units:  # "NA" is Namibia
+        return np.array([*labels, None], dtype=object)[codes]
+    return _other(cells)
+
+
+def _other(cells: pd.Series) -> np.ndarray:
+    if cells.isna().all():
+        return np.full(len(cells), np.nan)
+    blank = cells.isin([cell for cell in cells.unique() if str(cell).lower() in BLANKS - {"none"}])
+    cells = cells.mask(blank, None)
+    dated = pd.api.types.infer_dtype(cells) in ("datetime", "date")
+    return pd.to_datetime(cells).to_numpy() if dated else cells.to_numpy()
+
+
+def _whole(values: np.ndarray) -> np.ndarray:
+    exact = (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
+    return values.astype(np.int64) if exact else values
