@@ -9,6 +9,8 @@ import numpy as np
 
 from synthlearn.errors import SynthError, not_found
 
+NO_LIMIT = 10**9
+
 
 def is_number(value: Any) -> bool:
     try:
@@ -24,6 +26,12 @@ def whole(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
     if high is not None and value > high:
         raise SynthError(f"{name}={int(value):,} is above the limit of {high:,}. Lower it.")
     return int(value)
+
+
+def at_most(name: str, value: Any) -> int:
+    """An upper limit, which may be huge or infinite. The data then set it."""
+    unlimited = isinstance(value, int | float | np.number) and value >= NO_LIMIT
+    return NO_LIMIT if unlimited else whole(name, value, 1)
 
 
 def choice(name: str, value: Any, options: Sequence[str]) -> str:

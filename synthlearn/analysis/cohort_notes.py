@@ -8,6 +8,7 @@ from synthlearn.analysis.cohorts import Grouping, Spell, find_cohorts
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError, listing, plural
 from synthlearn.panel.grid import describe_cells
+from synthlearn.panel.missing import remedies
 from synthlearn.panel.source import Cohort, Source
 
 
@@ -70,10 +71,8 @@ def _on_holes(found: Grouping, source: Source, settings: Settings) -> str | None
             note += " The units now differ in their periods, so the results are staggered ones."
         return note
     if several and settings.missing != "interpolate":
-        raise SynthError(
-            f"The outcome is missing for {cells}. Supply it, or pass missing='drop' to fit "
-            "each unit on the periods that it has."
-        )
+        policies = ["drop", "zero"] if source.zero_fills else ["drop"]
+        raise SynthError(f"The outcome is missing for {cells}. {remedies(policies)}")
     return None
 
 

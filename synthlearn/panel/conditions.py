@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from synthlearn.errors import SynthError, not_found
+from synthlearn.errors import SynthError, listing, not_found
 from synthlearn.panel.columns import Columns, factorize, read_values, text
+from synthlearn.panel.periods import read_calendar
 
+FEWEST_BEFORE = 3  # periods that any analysis needs, so the codes 1, 2 and 3 are no dates
+MOST_CODES = 4
 _COMPARISONS = {"==": operator.eq, "!=": operator.ne, ">=": operator.ge, "<=": operator.le}
 _COMPARISONS |= {">": operator.gt, "<": operator.lt}
 _CONDITION = re.compile(rf"(.+?)\s*({'|'.join(_COMPARISONS)})\s*(.+)", re.DOTALL)
@@ -44,3 +47,35 @@ def add_condition(data: Columns, treatment: Any) -> None:
         marks = np.where(np.isnan(values), np.nan, compare(values, number))
     data.derive(text(treatment), marks)
     data.reserved.add(text(column.name))
+
+
+def no_indicator(name: Any, column: pd.Series, codes: np.ndarray, time: pd.Series) -> SynthError:
+    """For a treatment column that is not 0 and 1, with the advice that suits what it holds."""
+    places, distinct = factorize(column)
+    values, calendar = sorted(map(text, distinct)), read_calendar(time)[0]
+    shown = listing([*map(repr, values)])
+    holds = f"The treatment column {name!r} must hold only 0 and 1, not {shown}."
+    by_unit = pd.Series(places).groupby(codes).nunique().max() == 1
+
+    def is_a_date(value: Any) -> bool:
+        try:
+            return calendar.locate(value, "treatment") >= FEWEST_BEFORE
+        except SynthError:
+            return False
+
+    if by_unit and any(map(is_a_date, distinct[:50])):
+        return SynthError(f"{holds} If it holds adoption dates, pass treat_time={name!r} instead.")
+    if len(values) > MOST_CODES and column.dtype.kind in "iuf":
+        return SynthError(
+            f"{holds} If any amount is a treatment, pass treatment={f'{name} > 0'!r}."
+        )
+    conditions = [f"treatment={f'{name} == {value}'!r}" for value in values[:MOST_CODES]]
+    if not by_unit:  # only a value that starts later can mean treatment
+        first = set(map(text, distinct[places[read_calendar(time)[1] == 0]]))
+        conditions = [
+            c for c, v in zip(conditions, values, strict=False) if v not in first
+        ] or conditions
+    return SynthError(
+        f"{holds} Say which value means treated, with {' or '.join(conditions)}."
+        + (" Or name the units with treated=[...] instead." if by_unit else "")
+    )

@@ -145,3 +145,30 @@ def coded_days(numbers: np.ndarray) -> pd.DatetimeIndex | None:
         return None
     days = pd.to_datetime(numbers.astype(int).astype(str), format="%Y%m%d", errors="coerce")
     return None if days.hasnans else days
+
+
+def two_digit_year_formats(texts: Sequence[str]) -> list[str]:
+    """The formats with such a year that read them all. Those that keep the dates closest lead."""
+    if not (
+        found := re.fullmatch(r"\w{1,9}([-/. ])\w{1,9}(\1\d\d)?( \d\d?:\d\d)?(:\d\d)?", texts[0])
+    ):
+        return []
+    orders = ["dmy", "mdy", "ymd", "dby", "bdy"] if found[2] else ["by", "yb", "By", "my"]
+    clock = " %H:%M" * bool(found[3]) + ":%S" * bool(found[4])
+    formats = [found[1].join(f"%{part}" for part in order) + clock for order in orders]
+    read = {form: pd.to_datetime(texts, format=form, errors="coerce") for form in formats}
+    spans = {form: dates.max() - dates.min() for form, dates in read.items() if not dates.hasnans}
+    return sorted(spans, key=spans.__getitem__)
+
+
+def counted_dates(numbers: np.ndarray) -> str | None:
+    """The arguments of to_datetime, if the numbers may be a spreadsheet's or Unix's dates."""
+    recent = {
+        "unit='D', origin='1899-12-30'": (25_569, 58_441),
+        "unit='s'": (3e8, 2.9e9),
+        "unit='ms'": (3e11, 2.9e12),
+    }
+    fits = (
+        how for how, (low, high) in recent.items() if low < numbers.min() and numbers.max() < high
+    )
+    return next(fits, None)

@@ -52,7 +52,7 @@ def read_long(
     chosen = (
         adopting if treatment.named is None else sorted(set(find_units(treatment.named, labels)))
     )
-    pool = _pool(formula, labels, adopting)
+    pool = _pool(formula, labels, adopting, treatment)
     # Adopters in the pool may be controls for a time.
     treated = sorted({*chosen, *set(pool).intersection(adopting)})
     kept = sorted({*treated, *pool})
@@ -141,10 +141,12 @@ def _undecided(
     known = np.bincount(codes, data[formula.outcome.columns[0]].notna().to_numpy())
     anyone = Treatment([labels[known.argmax()]], ignore=ignore, dated=False, undecided=True)
     source = read_long(replace(formula, include=None, exclude=[]), data, unit, time, anyone)
-    return replace(source, pool=_pool(formula, labels, []))
+    return replace(source, pool=_pool(formula, labels, [], anyone))
 
 
-def _pool(formula: Formula, labels: list[Any], adopting: list[int]) -> list[int]:
+def _pool(
+    formula: Formula, labels: list[Any], adopting: list[int], treatment: Treatment
+) -> list[int]:
     named = range(len(labels)) if formula.include is None else find_units(formula.include, labels)
     barred = set() if formula.not_yet_treated else set(adopting)
     if formula.include is not None and (both := [labels[j] for j in named if j in barred]):
@@ -153,8 +155,19 @@ def _pool(formula: Formula, labels: list[Any], adopting: list[int]) -> list[int]
         )
     pool = sorted(set(named) - barred - set(find_units(formula.exclude, labels)))
     if not pool:
-        raise SynthError(
-            "There is no control: no unit in the pool stays untreated. If they adopt at different "
-            "dates, write controls(not_yet_treated=True)."
-        )
+        raise _no_control(len(adopting) == len(labels), treatment)
     return pool
+
+
+def _no_control(all_adopt: bool, treatment: Treatment) -> SynthError:
+    if not all_adopt:
+        return SynthError("There is no control: controls(...) leaves no untreated unit. Keep some.")
+    by = "treated" if treatment.dates is None else "treat_time"
+    fix = "Add units that are not, or treat fewer."
+    if treatment.column is not None:
+        by = f"treatment={treatment.column!r}"
+    if treatment.column is not None or len({*map(repr, (treatment.dates or {}).values())}) > 1:
+        fix = "If they adopt at different dates, write controls(not_yet_treated=True)."
+    if treatment.dates and set(map(text, treatment.dates.values())) <= {"1", "2", "3"}:
+        fix = "Its values look like the codes of groups. Name the treated units with treated=[...]."
+    return SynthError(f"There is no control: by {by}, every unit is treated. {fix}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from synthlearn.errors import SynthError, listing, plural
+from synthlearn.panel.conditions import FEWEST_BEFORE
 from synthlearn.panel.grid import describe_cells
 from synthlearn.panel.panel import Covariate, Panel
 
@@ -17,13 +18,56 @@ POLICIES = ("raise", "drop", "interpolate", "zero")
 
 
 def resolve_holes(
-    panel: Panel, outcome: str, policy: str, edges: Sequence[int]
+    panel: Panel, outcome: str, policy: str, edges: Sequence[int], zero_fills: Callable[[], bool]
 ) -> tuple[Panel, list[str]]:
     """A panel with no hole left in what it uses, and a note of every change."""
+    try:
+        return _repaired(panel, outcome, policy, edges)
+    except _Holes as holes:
+        works = {"drop": _can_drop(panel), "zero": zero_fills()}
+        try:
+            works["interpolate"] = bool(_repaired(panel, outcome, "interpolate", edges))
+        except _Holes:
+            works["interpolate"] = False
+        others = [name for name in POLICIES if works.get(name) and name != policy]
+        raise SynthError(f"{holes} {remedies(others)}") from None
+
+
+def remedies(policies: Sequence[str]) -> str:
+    meanings = {
+        "drop": "missing='drop' to do without them",
+        "interpolate": "missing='interpolate'",
+        "zero": "missing='zero' if an absent row means an outcome of 0",
+    }
+    offered = ", or ".join(meanings[name] for name in policies)
+    return (
+        f"Supply them, or pass {offered}." if offered else "Supply them, or remove those periods."
+    )
+
+
+class _Holes(Exception):
+    """What is missing, before the advice is known."""
+
+
+def _repaired(
+    panel: Panel, outcome: str, policy: str, edges: Sequence[int]
+) -> tuple[Panel, list[str]]:
     repair = _Repair(panel, policy, edges)
     panel = repair.outcomes(outcome)
     covariates = tuple(repair.covariate(covariate, panel) for covariate in panel.covariates)
     return replace(panel, covariates=covariates), repair.notes
+
+
+def _can_drop(panel: Panel) -> bool:
+    """Whether each treated unit has periods on both sides of its date, and a control for them."""
+    known, before = np.isfinite(panel.outcomes), np.arange(len(panel.outcomes)) < panel.start
+    whole = known[:, panel.controls]
+    return all(
+        rows[before].sum() >= FEWEST_BEFORE
+        and rows[~before].any()
+        and whole[rows].all(axis=0).any()
+        for rows in np.unique(known[:, panel.treated], axis=1).T
+    )
 
 
 class _Repair:
@@ -35,14 +79,14 @@ class _Repair:
     def outcomes(self, name: str) -> Panel:
         panel = self.panel
         treated = _holes(panel.outcomes, panel.treated)
-        if treated[panel.start :].any() or (self.policy != "interpolate" and treated.any()):
-            fix = (
-                f"Outcomes from {panel.calendar.name(panel.start)} on show the effect, so they are "
-                "never invented: supply them, or pass missing='drop' to skip them."
-                if treated[panel.start :].any()
-                else "Supply them, or pass missing='drop' to skip them, or missing='interpolate'."
+        if treated[panel.start :].any():
+            raise _Holes(
+                f"{self._problem(name, treated, panel.units)} Outcomes from "
+                f"{panel.calendar.name(panel.start)} on show the effect, so they are never "
+                "invented."
             )
-            raise SynthError(f"{self._problem(name, treated, panel.units)} {fix}")
+        if self.policy != "interpolate" and treated.any():
+            raise _Holes(self._problem(name, treated, panel.units))
         holes = treated | _holes(panel.outcomes, panel.controls)
         if not holes.any():
             return panel
@@ -50,10 +94,7 @@ class _Repair:
             return replace(panel, outcomes=self._fill(name, panel.outcomes, holes, panel.units))
         dropped = _series(holes)
         if len(dropped) == len(panel.controls):
-            raise SynthError(
-                f"{self._problem(name, holes, panel.units)} That leaves no control: "
-                "remove those periods, or pass missing='interpolate'."
-            )
+            raise _Holes(f"{self._problem(name, holes, panel.units)} That leaves no control.")
         names = listing([panel.units[j] for j in dropped], 20)
         self.notes.append(
             f"Dropped {plural(len(dropped), 'control')} with missing {name}: {names}."
@@ -95,15 +136,14 @@ class _Repair:
         self, name: str, values: np.ndarray, holes: np.ndarray, units: Sequence[Any]
     ) -> np.ndarray:
         if self.policy == "zero":
-            raise SynthError(
+            raise _Holes(
                 f"{self._problem(name, holes, units)} missing='zero' fills only the outcome, and "
-                "only in absent rows. Supply these, or add the rows and pass missing='drop'."
+                "only in absent rows."
             )
         if self.policy != "interpolate":
-            raise SynthError(
-                f"{self._problem(name, holes, units)} Every unit needs a value in every period. "
-                "Supply them, or pass missing='drop', missing='interpolate' or, if an absent row "
-                "means an outcome of 0, missing='zero'." + _renamed(holes, units)
+            raise _Holes(
+                f"{self._problem(name, holes, units)} Every unit needs a value in every period."
+                + _renamed(holes, units)
             )
         values = values.copy()
         for j in _series(holes):
@@ -111,9 +151,9 @@ class _Repair:
                 _interpolate(values[first:stop, j])
         left = holes & ~np.isfinite(values)
         if left.any():
-            raise SynthError(
+            raise _Holes(
                 f"{self._problem(name, left, units)} Interpolation cannot fill them without "
-                "crossing the edge of a window. Supply them, or pass missing='drop'."
+                "crossing the edge of a window."
             )
         cells = describe_cells(holes, self.panel.calendar, units)
         self.notes.append(

@@ -15,7 +15,16 @@ import pandas as pd
 from synthlearn.checks import is_number
 from synthlearn.errors import SynthError, listing, not_found
 from synthlearn.panel.columns import factorize, text
-from synthlearn.panel.dates import coded_days, day_comes_first, parse_period, stata_week, whole_span
+from synthlearn.panel.dates import (
+    coded_days,
+    counted_dates,
+    day_comes_first,
+    parse_period,
+    stata_week,
+    two_digit_year_formats,
+    whole_span,
+)
+from synthlearn.panel.steps import unusual_steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +50,7 @@ class Calendar:
         first, last = self.name(rows[0]), self.name(rows[-1])
         return first if len(rows) == 1 else f"{first} to {last}"
 
-    def locate(self, period: Any, argument: str, *, last: bool = False) -> int:
+    def locate(self, period: Any, argument: str, *, last: bool = False, whose: str = "") -> int:
         """The row of a period. A longer span, such as a year, gives its first or last row."""
         if not pd.api.types.is_scalar(period) or pd.isna(period):
             raise SynthError(
@@ -61,12 +70,33 @@ class Calendar:
             named = np.flatnonzero(self.keys.astype(str).isin([text(key), period]))
             rows = named if named.size else rows
         if not rows.size:
-            example = self.name(len(self) // 2)
+            shown = str(period).removesuffix(" 00:00:00") if isinstance(period, date) else period
             raise SynthError(
-                f"{argument}={period!r} is not a period of the data, which run from "
-                f"{self.span(range(len(self)))}. Give one of their periods, such as {example!r}."
+                f"{argument}={shown!r}{whose} is not a period of the data, which run from "
+                f"{self.span(range(len(self)))}. {self._instead_of(period, key)}"
             )
         return int(rows[-1 if last else 0])
+
+    def _instead_of(self, period: Any, key: Any) -> str:
+        numbered = self.keys.dtype.kind in "iuf"
+        if isinstance(period, str) and key is None and two_digit_year_formats([period]):
+            return "Write its year with four digits, as YYYY-MM-DD."
+        if numbered and not is_number(key) and (how := counted_dates(self.keys.to_numpy(float))):
+            column = f"data[{self.labels.name!r}]"
+            return (
+                f"If those stand for dates, convert them with pandas.to_datetime({column}, {how})."
+            )
+        if numbered and is_number(key):
+            later = int(np.sum(self.keys < key))
+        else:
+            moments, moment = [*map(_moment, self._clock)], _moment(key)
+            if moment is None or None in moments:
+                return f"Give one of their periods, such as {self.name(len(self) // 2)!r}."
+            later = sum(each < moment for each in moments)
+        if 0 < later < len(self):
+            before, after = self.name(later - 1), self.name(later)
+            return f"It falls between two of them: give {before!r} or {after!r}."
+        return f"Give one of their periods, such as {self.name(len(self) // 2)!r}."
 
     def between(self, first: Any, last: Any, argument: str) -> range:
         """The rows from one period through another."""
@@ -82,7 +112,7 @@ class Calendar:
             return 0
         if self.keys.dtype.kind in "iuf" and is_number(key):
             return int(key > self.keys[-1]) - int(key < self.keys[0])
-        first, last, moment = (_moment(each) for each in (self.keys[0], self.keys[-1], key))
+        first, last, moment = (_moment(each) for each in (self._clock[0], self._clock[-1], key))
         if first is None or last is None or moment is None:
             return 0
         if self._matches(key if isinstance(key, pd.Period) else moment).any():
@@ -110,10 +140,11 @@ class Calendar:
         """The places where the calendar skips periods."""
         if len(self) < 3:
             return []
-        steps = np.diff(self._ticks())
-        usual = np.quantile(steps, 0.25, method="lower")
-        jumps = np.flatnonzero(steps > 1.5 * usual).tolist()
-        return [f"between {self.name(i)} and {self.name(i + 1)}" for i in jumps]
+        jumps = unusual_steps(self._ticks())
+        if self.keys.dtype.kind == "M":  # a retailer's months of four and five weeks skip none
+            jumps &= unusual_steps(self.keys.asi8)
+        places = np.flatnonzero(jumps).tolist()
+        return [f"between {self.name(i)} and {self.name(i + 1)}" for i in places]
 
     @property
     def coded_months(self) -> bool:
@@ -137,9 +168,18 @@ class Calendar:
         return self.day_first if shown is None else shown
 
     @cached_property
+    def _clock(self) -> pd.Index:
+        """The keys, by the local clock. If they are in UTC, each label may have a zone."""
+        if getattr(self.keys, "tz", None) is None:
+            return self.keys
+        if self.labels.dtype.kind == "M" or str(self.keys.tz) != "UTC":
+            return self.keys.tz_localize(None)
+        read = (parse_period(x, self.day_first) if isinstance(x, str) else x for x in self.labels)
+        return pd.DatetimeIndex([_moment(each) for each in read])
+
+    @cached_property
     def _whole_days(self) -> bool:
-        wall = self.keys.tz_localize(None)
-        return bool((wall == wall.normalize()).all())
+        return bool((self._clock == self._clock.normalize()).all())
 
     @cached_property
     def _spans(self) -> pd.PeriodIndex | None:
@@ -147,7 +187,7 @@ class Calendar:
         if isinstance(self.keys, pd.PeriodIndex):
             return self.keys
         if isinstance(self.keys, pd.DatetimeIndex) and len(self) > 1:
-            wall = self.keys.tz_localize(None)
+            wall = self._clock
             months = wall.to_period("M")
             if months.is_unique and np.diff(wall).min() >= np.timedelta64(27, "D"):
                 # Stamps at the start or end of each year or quarter stand for all of it.
@@ -201,8 +241,7 @@ class Calendar:
         else:
             return nothing
         if self._spans is None:
-            wall = self.keys.tz_localize(None)
-            return (wall >= first) & (wall <= last)
+            return (self._clock >= first) & (self._clock <= last)
         return (self._spans.end_time >= first) & (self._spans.start_time <= last)
 
     def _matches_number(self, key: Any) -> np.ndarray:
@@ -299,19 +338,31 @@ def _parse_labels(labels: pd.Index, day_first: bool | None, name: Any) -> pd.Ind
     keys = [pd.Timestamp(key) if isinstance(key, date) else key for key in keys]
     unread = [repr(label) for label, key in zip(labels, keys, strict=True) if key is None]
     if unread:
+        fix = (
+            "Use numbers, dates, text such as '2005Q3' or '2021-04-30', or an ordered categorical."
+        )
+        if formats := two_digit_year_formats([*map(str, labels)]):
+            fix = (
+                "A year of two digits could be the day, or in another century. Write it with four, "
+                f"or convert them with pandas.to_datetime(data[{name!r}], format={formats[0]!r})"
+                + "".join(f", or format={other!r}" for other in formats[1:])
+                + "."
+            )
+        elif len(unread) <= 2 < len(keys):
+            fix += " If it is a row of totals or a note, remove it."
         raise SynthError(
-            f"Cannot read {listing(unread)} in the time column {name!r} as periods. Use numbers, "
-            "dates, text such as '2005Q3' or '2021-04-30', or an ordered categorical."
-            + " If it is a row of totals or a note, remove it."
-            * (len(unread) <= 2 < len(keys))
+            f"Cannot read {listing(unread)} in the time column {name!r} as periods. {fix}"
         )
     index = pd.Index(keys)
     if index.dtype == object and all(getattr(key, "tz", None) is not None for key in keys):
-        # Offsets that change with daylight saving: the local clock serves if it keeps the order.
+        # Offsets that change with daylight saving. Days go by the local clock, and hours by UTC.
         local = pd.Index([key.tz_localize(None) for key in keys])
         instants = pd.to_datetime(keys, utc=True)
-        if np.array_equal(*(pd.factorize(times, sort=True)[0] for times in (local, instants))):
-            index = local
+        ordered = np.array_equal(
+            *(pd.factorize(times, sort=True)[0] for times in (local, instants))
+        )
+        step = instants.unique().sort_values().diff().min()
+        index = local if ordered and step > pd.Timedelta(hours=2) else instants
     if not isinstance(index, pd.PeriodIndex) and index.dtype.kind not in "iufmM":
         kinds = {
             (type(key), getattr(key, "freqstr", None), getattr(key, "tz", None)): repr(label)

@@ -23,7 +23,7 @@ from synthlearn.panel.periods import Calendar
 from synthlearn.panel.spells import Spells, is_treatment
 from synthlearn.panel.syntax import Term, arithmetic
 from synthlearn.panel.terms import Evaluator, lag_depth
-from synthlearn.panel.treatment import indicator_in_formula
+from synthlearn.panel.treatment import indicator_in_formula, indicator_in_term
 from synthlearn.panel.unit_weights import weights_before
 
 
@@ -156,6 +156,16 @@ class Source:
             weights = variables[name].reshape(absent.shape)
         return replace(self, variables=variables, weights=weights, remarks=[*self.remarks, note])
 
+    @cached_property
+    def zero_fills(self) -> bool:
+        """Whether missing="zero" would leave no hole, and no value that a term cannot take."""
+        if (self.grid.rows >= 0).all():
+            return False
+        filled, rows = self._zero_filled(), np.arange(len(self.grid.calendar)) < self._last_start
+        evaluate = Evaluator(filled.variables, rows, self.formula.engine, self.known)
+        series = [c.values for c in self._covariates(evaluate)]
+        return all(np.isfinite(x).all() for x in [self._outcomes(evaluate)[self.lost :], *series])
+
     def observed(self, with_lags: bool) -> np.ndarray:
         """Where the outcome has its data, by period and unit, and perhaps its lags' rows too."""
         rows = np.arange(len(self.grid.calendar)) < self._last_start
@@ -239,7 +249,9 @@ class Source:
             panel = replace(panel, ignored=tuple(map(self.calendar.span, stretches(named))))
         # In wide data the outcome bears the treated unit's name, which would not suit a control.
         name = "outcome data" if self.wide else panel.outcome
-        panel, notes = resolve_holes(panel.head(len(rows)), name, missing, edges)
+        panel, notes = resolve_holes(
+            panel.head(len(rows)), name, missing, edges, lambda: self.zero_fills
+        )
         notes += copies_of_the_outcome(panel, self.wide)
         return panel, [*barred, *dict.fromkeys(undefined), *notes]
 
@@ -327,6 +339,8 @@ class Source:
 
     def _covariate(self, term: Term, name: str, values: np.ndarray) -> Covariate:
         if is_treatment(values, self._spells):
+            if term.column != name:
+                raise indicator_in_term(name, str(term))
             raise indicator_in_formula(name, str(self.formula.outcome))
         values = values[self.lost :]
         name = re.sub(r"\[(?:T\.)?(.*?)\]", r"=\1", name) if term.column != name else name

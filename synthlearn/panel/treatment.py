@@ -13,6 +13,7 @@ import pandas as pd
 from synthlearn.errors import SynthError, listing
 from synthlearn.panel.adoption import adopters, dates_in_column, is_blank
 from synthlearn.panel.columns import Columns, is_indicator, read_values, text
+from synthlearn.panel.conditions import no_indicator
 from synthlearn.panel.dates import parse_period
 from synthlearn.panel.grid import Grid, describe_cells, find_units
 from synthlearn.panel.ignored import as_ignore, ignored_cells, read_ignore, without_ignored_spells
@@ -98,11 +99,17 @@ class Treatment:
         if name is None:
             return None
         if not is_indicator(data[name]):
-            raise SynthError(
-                f"The treatment column {name!r} must hold only 0 and 1. If it holds adoption "
-                f"dates, pass treat_time={name!r}."
-            )
+            raise no_indicator(name, data[name], codes, time)
         values, ignore = read_values(data[name], outcome=True), read_ignore(self.ignore)
+        marks_all = len(np.unique(codes[values == 1])) == len(units) > 1
+        if name == self.column and marks_all and _says_only_when(values, time):
+            if self.named is not None:
+                values = np.where(np.isin(codes, find_units(self.named, units)), values, 0)
+            elif not self.undecided:
+                raise SynthError(
+                    f"There is no control: the treatment column {name!r} turns on for every unit "
+                    "at once, so it says only when. Name the treated units too, with treated=[...]."
+                )
         return without_ignored_spells(values, ignore, time, codes, units) if ignore else values
 
     def ignored(self, calendar: Calendar, units: Sequence[Any]) -> np.ndarray | None:
@@ -153,7 +160,8 @@ class Treatment:
             given = self.dates[unit]
         if self.dates is not None and calendar.side(given) < 0:
             return 0
-        start = None if given is None else calendar.locate(given, "treat_time")
+        whose = "" if self.dates is None else f", for {unit},"
+        start = None if given is None else calendar.locate(given, "treat_time", whose=whose)
         if marks is None or not (marks == 0).any():  # the column says who, not when
             if start is None and self.dated:
                 reason = "" if marks is None else f" The column {self.column!r} is always 1 for it."
@@ -182,7 +190,8 @@ class Treatment:
         """The row after a unit's last treated one, or None if it stays treated."""
         calendar, given, end = grid.calendar, self.end_of(unit), None
         if not is_blank(given) and calendar.side(given) <= 0:
-            end = calendar.locate(given, "end_time", last=True) + 1
+            whose = "" if given is self.end_time else f", for {unit},"
+            end = calendar.locate(given, "end_time", last=True, whose=whose) + 1
             if end <= start:
                 raise SynthError(
                     f"end_time is {calendar.name(end - 1)}, before {unit} is treated. It is the "
@@ -200,6 +209,12 @@ class Treatment:
                 "Drop or correct one."
             )
         return marked if end is None else end
+
+
+def _says_only_when(values: np.ndarray, time: pd.Series) -> bool:
+    """Whether all units share it in every period, as a dummy for "post" is."""
+    on, off = (time[values == value].unique() for value in (1, 0))
+    return bool(len(on) and len(off)) and not pd.Index(on).isin(off).any()
 
 
 def require_marks(marks: np.ndarray, grid: Grid, units: Sequence[Any], name: Any) -> None:
@@ -230,4 +245,12 @@ def indicator_in_formula(name: str, outcome: str) -> SynthError:
     return SynthError(
         f"{name!r} is the treatment indicator, which does not go in the formula. Write "
         f'synth_test("{outcome} ~ controls", data, ..., treatment={name!r}).'
+    )
+
+
+def indicator_in_term(name: str, term: str) -> SynthError:
+    """For one that a term makes, and so is no column that treatment= could name."""
+    return SynthError(
+        f"{name!r} is the treatment indicator, which does not go in the formula. Remove the term "
+        f"{term}: the other arguments already say who is treated, and when."
     )

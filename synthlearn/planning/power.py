@@ -64,7 +64,7 @@ class Plan:
             checks.choice("test", test, ["sharp", "average", "att"]),
             checks.level(alpha),
             float(power),
-            checks.whole("windows", windows, 1),
+            checks.at_most("windows", windows),
         )
 
 
@@ -154,7 +154,8 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
             f"{plural(history, 'untreated period')} cannot hold a window of {plan.duration} with "
             f"{first} before it. Add history, or shorten duration."
         )
-    starts = np.unique(np.linspace(last, first, plan.windows).round().astype(int)).tolist()
+    count = min(plan.windows, last - first + 1)
+    starts = np.unique(np.linspace(last, first, count).round().astype(int)).tolist()
     if plan.percent and source.formula.outcome.column is None:
         raise SynthError(
             f"A percentage of the transformed outcome {source.formula.outcome} "
