@@ -265,6 +265,7 @@ def synth_design(
     time: Any = None,
     size: Any,
     duration: Any,
+    cells: int = 1,
     include: Any = None,
     exclude: Any = None,
     ignore: Any = None,
@@ -285,9 +286,12 @@ def synth_design(
         As in `synth_test`, with long data. History ends where a column ``treated`` turns on,
         unless `ignore` covers that campaign.
     size : int or (fewest, most)
-        The number of treated units.
+        The number of treated units, in each cell. The data cap the most.
     duration : int or list
         The lengths to consider, in periods.
+    cells : int
+        The number of treatments to test at once, on disjoint units against one pool. Read them
+        out with `by_group`.
     include, exclude : list, optional
         Units that must, and must not, be treated. ``controls(exclude=...)`` keeps a unit out of the
         pool instead.
@@ -317,7 +321,7 @@ def synth_design(
     True
     """
     brief = Brief(
-        size, duration, include, exclude, max_share, cost_per_outcome, budget, alpha, power
+        size, duration, include, exclude, max_share, cost_per_outcome, budget, alpha, power, cells
     )
     if unit is None or options.setdefault("method", "panel") not in ("auto", "panel"):
         raise SynthError(

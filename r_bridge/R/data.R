@@ -8,7 +8,24 @@ new_call <- function(method, formula, data, options) {
     fail("formula must have two sides, as in y ~ controls.")
   }
   call <- list(method = method, formula = formula, data = data, options = checked_options(options))
+  if (is.character(data) && length(data) == 1 && !is.matrix(data)) call <- from_file(call)
   if (stats::is.mts(data)) from_ts(call) else from_frame(call)
+}
+
+# Python reads it, and the call keeps the frame, so that a stored fit is whole without its file.
+from_file <- function(call) {
+  scope <- environment(call$formula)
+  variables <- mget(all.vars(call$formula), scope, inherits = TRUE, ifnotfound = list(NULL))
+  named <- c("unit", "time", "treated", "treat_time", "treatment", "end_time", "unit_weights")
+  file <- ask_python("read_file", list(), list(
+    path = enc2utf8(path.expand(call$data)), formula = enc2utf8(deparse1(call$formula)),
+    options = call$options[names(call$options) %in% c(named, "include")],
+    numbers = Filter(function(x) is.numeric(x) && length(x) == 1, variables)
+  ))
+  call$data <- file$frame
+  call$file <- list(name = file$name, note = file$note)
+  if (!is.null(file$time)) call$options$time <- file$time
+  call
 }
 
 checked_options <- function(options) {
@@ -25,7 +42,9 @@ checked_options <- function(options) {
   if (!is.null(options[["ignore"]])) options$ignore <- ignored_spans(options$ignore)
   # As in plan$table$treated[1], a list that holds the labels.
   treated <- options[["treated"]]
-  if (is.list(treated) && length(treated) == 1) options$treated <- treated[[1]]
+  if (is.list(treated) && length(treated) == 1) options$treated <- treated <- treated[[1]]
+  cells <- is.list(treated) && is.null(names(treated)) && any(lengths(treated) > 1)
+  if (cells) options$treated <- unlist(treated)
   without_stray_names(options)
 }
 
@@ -53,7 +72,9 @@ without_stray_names <- function(options) {
 from_frame <- function(call) {
   data <- call$data
   options <- call$options
-  if (!is.data.frame(data) && !is.matrix(data)) fail("data must be a data frame or a ts matrix.")
+  if (!is.data.frame(data) && !is.matrix(data)) {
+    fail("data must be a data frame, a ts matrix or the path of a file.")
+  }
   call$data <- as.data.frame(data)
   if (is.null(options[["time"]]) && is.null(options[["unit"]])) {
     call <- add_periods(call, row_periods(call$data))

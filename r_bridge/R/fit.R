@@ -7,7 +7,8 @@
 #'   untreated unit, `controls("A", "B")` a chosen pool, `own()` the treated unit's series alone,
 #'   and `lag()` stays inside a unit. Other terms have their usual meaning in R. There is one
 #'   outcome: for a sum, write `I(y + z)`.
-#' @param data A data frame, tibble, data.table or `ts` matrix.
+#' @param data A data frame, tibble, data.table or `ts` matrix; or the path of a CSV, TSV, Excel,
+#'   Stata or Parquet file. One warning says whatever had to be decided about a file.
 #' @param unit,time Column names. Without `unit` the data are wide, a column per unit. Without
 #'   `time` the periods are the row names, or the times of a `ts`. `time` may be several columns,
 #'   as in `c("year", "month")`.
@@ -15,7 +16,7 @@
 #' @param treat_time The first treated period; or one for each unit, named by unit, where `NA`, `0`
 #'   or `Inf` means never; or the name of a column that holds each unit's.
 #' @param treatment A 0/1 column giving who is treated and when. By default one called `treated`.
-#'   It may switch off and on again.
+#'   It may switch off and on again. For other codes, give a condition: `"group == test"`.
 #' @param ignore Periods that train nothing, such as an outage or an earlier campaign:
 #'   `c(first, last)`, a list of such spans, or a list of either that is named by unit.
 #' @param learners Names of learners, or a list that may also hold R functions and results of

@@ -12,7 +12,11 @@ state <- new.env()
 #' synthlearn_available()
 #' @export
 synthlearn_available <- function() {
-  if (Sys.getenv("RETICULATE_PYTHON") == "managed" && !reticulate::py_available()) return(FALSE)
+  if (!reticulate::py_available()) {
+    if (Sys.getenv("RETICULATE_PYTHON") == "managed" || isTRUE(choose_python()$managed)) {
+      return(FALSE)
+    }
+  }
   offline <- c(no_downloads, RETICULATE_AUTOCONFIGURE = "FALSE")
   !inherits(try(with_variables(offline, bridge()), silent = TRUE), "try-error")
 }
@@ -43,6 +47,7 @@ bridge <- function() {
       on.exit(options(before))
     }
     unset <- no_downloads[!nzchar(Sys.getenv(names(no_downloads)))]
+    if (isTRUE(state$choice$managed)) unset["RETICULATE_USE_MANAGED_VENV"] <- "yes"
     state$bridge <- tryCatch(with_variables(c(unset, own_libpython()), {
       if (isTRUE(state$choice$ours)) reticulate::use_python(state$choice$python, required = TRUE)
       reticulate::import("synthlearn.r.bridge", convert = FALSE)
@@ -63,6 +68,10 @@ choose_python <- function() {
   why <- "use_virtualenv(), use_condaenv() or use_python() asked for it"
   required <- setdiff(asked$required_python_version, own)
   if (length(required) > 0) return(list(python = required, why = why, users = TRUE))
+  refused <- tolower(Sys.getenv("RETICULATE_USE_MANAGED_VENV")) %in% c("no", "false", "0")
+  if (!refused && any(grepl("synthlearn", declared_packages(), ignore.case = TRUE))) {
+    return(list(python = "reticulate's own", why = "py_require() asked for it", managed = TRUE))
+  }
   # Other packages leave hints (required = FALSE) for their own needs, so a hint must suit ours.
   for (python in setdiff(rev(asked$use_python_versions), own)) {
     if (!is.null(python_says(python, "import synthlearn; print('found')"))) {
@@ -70,6 +79,12 @@ choose_python <- function() {
     }
   }
   if (file.exists(own)) list(python = own, why = "install_synthlearn() made it", ours = TRUE)
+}
+
+# What py_require() was told; NULL before reticulate 1.41, which has no such function.
+declared_packages <- function() {
+  declare <- get0("py_require", asNamespace("reticulate"), inherits = FALSE)
+  if (!is.null(declare)) as.character(declare()$packages)
 }
 
 in_poetry_project <- function(folder = getwd()) {
@@ -104,7 +119,14 @@ setup_message <- function(error, choice) {
     } else {
       paste("Run", install)
     },
-    ". Then restart R."
+    ". Then restart R.",
+    if (!is.null(declared_packages())) {
+      paste(
+        " For an environment from py_require() instead, start the new session with",
+        "reticulate::py_require(\"synthlearn @ <path or git+URL of the repository>\") and",
+        "Sys.setenv(RETICULATE_PYTHON = \"managed\")."
+      )
+    }
   )
 }
 
@@ -132,7 +154,7 @@ ask_python <- function(question, calls, arguments = list()) {
     data <- plain_frame(call$data)
     bytes(list(
       method = call$method, data = data, options = call$options, att = call$att, steps = call$steps,
-      revision = call$revision, interactive = interactive()
+      revision = call$revision, file = call$file, interactive = interactive()
     ))
   })
   hosts <- lapply(unname(calls), function(call) {
@@ -150,5 +172,5 @@ ask_python <- function(question, calls, arguments = list()) {
     warning(warningCondition(w$message, class = c(w$class, "synth_warning")))
   }
   if (!is.null(reply$error)) fail(reply$error$message, reply$error$class)
-  restore_labels(reply$value, calls[[1]])
+  if (length(calls) == 0) reply$value else restore_labels(reply$value, calls[[1]])
 }

@@ -1,26 +1,31 @@
 #' Read out an experiment
 #'
 #' * `total_effect()` sums the effect over all treated units and evaluated periods, in the outcome's
-#'   own units even if it was logged. `return_on()` divides that by `spend`.
+#'   own units even if it was logged. `return_on()` divides that by the change in spend.
 #' * `cumulative()` gives the running sum of the effects, and `bands()` the effect in each period.
 #' * `balance()` gives means before treatment for the treated unit, its synthetic version and the
 #'   controls. The synthetic unit weights the controls as the linear learners do on average.
 #' * `describe()` gives the finding in under 150 words, with any warning.
 #' * `report()` writes one self-contained HTML file.
 #'
-#' `balance()`, `report()` and any level but 0.95 need Python.
+#' `balance()`, `report()`, a column of spend, `describe()` with `spend` and any level but 0.95 need
+#' Python.
 #'
 #' @param fit The result of [synth_test()].
 #' @param level The level of the intervals.
-#' @param spend The total that was spent.
+#' @param spend The change in spend, in total and negative for a cut. Or the name of a column of
+#'   long data: its change is then estimated as the effect is, and the interval allows for both
+#'   errors. With it, `describe()` and `report()` lead with the return.
 #' @param joint Whether the band holds in all periods at once.
 #' @param columns Numeric columns of long data. By default the formula's covariates.
 #' @param path The file to write.
+#' @param title The report's.
+#' @param groups For the report to show, as in [by_group()].
 #' @return A vector of `estimate`, `lower` and `upper`; a data frame; text; or `path`, invisibly.
 #' @examplesIf synthlearn_available()
 #' fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "auto")
 #' describe(fit)
-#' return_on(fit, spend = 1000)
+#' return_on(fit, spend = -1000)
 #' report(fit, tempfile(fileext = ".html"))
 #' @export
 total_effect <- function(fit, level = 0.95) {
@@ -34,10 +39,18 @@ total_effect <- function(fit, level = 0.95) {
 #' @rdname total_effect
 #' @export
 return_on <- function(fit, spend, level = 0.95) {
-  if (!is.numeric(spend) || length(spend) != 1 || !isTRUE(is.finite(spend) && spend > 0)) {
-    fail("spend must be one positive number, the total spent.")
+  if (!is.numeric(spend) || length(spend) != 1 || !isTRUE(is.finite(spend) && spend != 0)) {
+    arguments <- list(spend = unname(spend), alpha = alpha_of(level))
+    return(ask_python("return_on", list(without_placebos(fit)), arguments))
   }
-  total_effect(fit, level) / spend
+  total <- total_effect(fit, level)
+  if (isTRUE(spend > 0 && total[3] < 0)) {
+    warning(warningCondition(paste0(
+      "The outcome fell, so the return is negative. If spend was cut, give it as a negative ",
+      "number: spend = ", format(-spend, digits = 10), "."
+    ), class = c("synth_data_warning", "synth_warning")))
+  }
+  stats::setNames(total[if (spend < 0) c(1, 3, 2) else 1:3] / spend, names(total))
 }
 
 #' @rdname total_effect
@@ -62,11 +75,15 @@ balance <- function(fit, columns = NULL) {
 
 #' @rdname total_effect
 #' @export
-describe <- function(fit, level = 0.95) member(fit, "description", level)
+describe <- function(fit, level = 0.95, spend = NULL) {
+  if (is.null(spend)) return(member(fit, "description", level))
+  arguments <- list(spend = unname(spend), alpha = alpha_of(level))
+  ask_python("describe", list(stored_call(fit)), arguments)
+}
 
 #' @rdname total_effect
 #' @export
-report <- function(fit, path, level = 0.95) {
+report <- function(fit, path, level = 0.95, spend = NULL, title = NULL, groups = NULL) {
   inputs <- stored_call(fit)
   as_text <- function(x) {
     if (!is.object(x) || !is.atomic(x)) return(x)
@@ -74,7 +91,8 @@ report <- function(fit, path, level = 0.95) {
     stats::setNames(text, names(x))
   }
   options <- lapply(inputs$options, as_text)
-  given <- as.call(c(quote(synth_test), inputs$formula, quote(data), options))
+  data <- if (is.null(inputs$file)) quote(data) else inputs$file$name
+  given <- as.call(c(quote(synth_test), inputs$formula, data, options))
   for (step in inputs$steps) {
     given <- switch(
       names(step)[1],
@@ -84,7 +102,10 @@ report <- function(fit, path, level = 0.95) {
     )
   }
   call <- paste(deparse(given, width.cutoff = 60), collapse = "\n")
-  arguments <- list(path = path.expand(path), call = call, alpha = alpha_of(level))
+  arguments <- list(
+    path = path.expand(path), call = call, alpha = alpha_of(level), spend = unname(spend),
+    title = title, groups = if (!is.null(groups)) checked_groups(groups, inputs)
+  )
   ask_python("report", list(inputs), arguments)
   invisible(path)
 }
@@ -102,14 +123,16 @@ member <- function(fit, name, level) {
 #' on the earlier history, and the detectable effect is measured on the rest.
 #'
 #' @inheritParams synth_test
-#' @param size The number of treated units, or `c(fewest, most)`.
+#' @param size The number of treated units in each cell, or `c(fewest, most)`.
 #' @param duration The lengths to consider, in periods.
-#' @param ... `unit` and `time`; `include` and `exclude`, the units that must and must not be
+#' @param ... `unit` and `time`; `cells`, the number of treatments to test at once against one
+#'   pool; `include` and `exclude`, the units that must and must not be
 #'   treated; `max_share` of the total outcome; `cost_per_outcome` and `budget`; `alpha` and
 #'   `power`; and options of the read-out, such as `method = "auto"`. The default is `"panel"`.
 #' @return A list of class `synth_design`. Its `table` has a row per design, best first: the
 #'   `treated` units (a list column), `duration`, `share`, the detectable effect `mde` in percent
-#'   and, given a cost, `budget`.
+#'   and, given a cost, `budget`. With several cells, each of `treated` is a list of their units,
+#'   and `mde` is the worst cell's.
 #' @examplesIf synthlearn_available()
 #' d <- expand.grid(day = 1:60, market = letters[1:12])
 #' d$sales <- 100 + 10 * sin(d$day) + rnorm(nrow(d))

@@ -11,7 +11,7 @@ import numpy as np
 
 from synthlearn.analysis.case import Case
 from synthlearn.analysis.concerns import common_concerns, lingering
-from synthlearn.diagnostics.concern import warning_text
+from synthlearn.diagnostics.concern import Outcome, warning_text
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import listing
 from synthlearn.inference.pooling import pool_of
@@ -140,12 +140,18 @@ class Analysis:
         return {date: att(date).sided(self.settings.side) for date in self.by_date}
 
     @cached_property
+    def checks(self) -> dict[str, Outcome]:
+        """Those that apply, by name."""
+        found = common_concerns(self.cases, self.shares) | self.pool.concerns()
+        treated = [unit for case in self.cases for unit in case.panel.treated]
+        resumes = len(treated) > self.treated_count
+        return found | {"lingering": lingering(self.pool, self.shares)} if resumes else found
+
+    @cached_property
     def warning(self) -> str | None:
         """Why the inference should not be trusted, if there is a reason."""
         first = self.cases[0]
-        found = [*common_concerns(self.cases, self.shares), *self.pool.concerns()]
-        found.append(lingering(self.pool, self.shares))
-        return warning_text(self.pool.subject, found, first.inference.advice(first))
+        return warning_text(self.pool.subject, self.checks.values(), first.inference.advice(first))
 
     @property
     def many_adopters(self) -> bool:

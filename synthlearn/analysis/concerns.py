@@ -10,7 +10,7 @@ import numpy as np
 from synthlearn.analysis.case import Case
 from synthlearn.analysis.refit import Change, Refit, without_controls, without_covariates
 from synthlearn.diagnostics.breakaway import breakaway
-from synthlearn.diagnostics.concern import MATERIAL, Concern, Refitted, figure
+from synthlearn.diagnostics.concern import MATERIAL, Concern, Outcome, Refitted, figure
 from synthlearn.diagnostics.drift import own_drift
 from synthlearn.diagnostics.early_start import early_start
 from synthlearn.diagnostics.moved_covariates import moved_covariates
@@ -24,7 +24,7 @@ from synthlearn.parallel import one_thread
 LINGERS = 0.02  # the p-value of the pauses' mean gap: the other checks already warn in 7% of fits
 
 
-def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern | None]:
+def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> dict[str, Outcome]:
     """For cases in order of date, with their shares of the ATT."""
     inference = cases[0].inference
     se = float(np.linalg.norm(shares * [inference.rough_se(case) for case in cases]))
@@ -36,8 +36,8 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
             return Refitted(np.nan, np.nan)
         return Refitted(att, att - float(shares @ [case.fit.att for case in cases]))
 
-    def broken() -> Concern | None:
-        reached = None
+    def broken() -> Outcome:
+        reached, outcomes = None, list[Outcome]()
         for case, panel in zip(cases, seen, strict=True):
             windows, last = case.fit.windows, case.panel.calendar.keys[case.panel.stop - 1]
             if reached is None or last > reached:  # a later adopter adds nothing otherwise
@@ -50,7 +50,8 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
                     lambda controls: refitted(without_controls(controls)),
                 ):
                     return found
-        return None
+                outcomes.append(found)
+        return None if None in outcomes else outcomes[0]
 
     with one_thread():
         seen = [inference.seen_by_learners(case.panel) for case in cases]
@@ -70,9 +71,13 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> list[Concern |
         fitted = [(panel, case.fit) for panel, case in zip(seen, cases, strict=True)]
         proportions = out_of_proportion(fitted, shares, se, cases[0].settings)
         drifts = drift(cases, seen)
-        if early and drifts:  # an early start looks like one, and has a remedy
+        if isinstance(early, Concern) and isinstance(
+            drifts, Concern
+        ):  # an early start looks like one, and has a remedy
             drifts = drifts._replace(advice=early.advice)
-        return [moved, early, drifts, broken(), proportions]
+        found = {"early start": early, "drift": drifts, "breakaway": broken()}
+        found["proportions"] = proportions
+        return {"moved covariate": moved, **found} if cases[0].panel.covariates else found
 
 
 def lingering(pool: Pool, shares: np.ndarray) -> Concern | None:
@@ -103,7 +108,7 @@ def _at_one_size(panel: Panel) -> Panel:
     return replace(panel, outcomes=outcomes)
 
 
-def drift(cases: Sequence[Case], seen: Sequence[Panel]) -> Concern | None:
+def drift(cases: Sequence[Case], seen: Sequence[Panel]) -> Outcome:
     """Of the adopters' average, up to the date that keeps the most untreated unit-periods.
 
     `seen` has each case's panel as its learners saw it.

@@ -44,6 +44,10 @@ def all_periods(analysis: Analysis) -> Calendar:
     return _merged([case.panel.calendar for case in analysis.cases])[0]
 
 
+def evaluated_periods(analysis: Analysis) -> Calendar:
+    return _merged([c.panel.calendar.take(np.array(evaluated(c))) for c in analysis.cases])[0]
+
+
 def common_path(analysis: Analysis) -> pd.DataFrame | None:
     """The treated units' mean paths through their spells, if they all have the same ones."""
     frames = list(paths_by_unit(analysis).values())
@@ -59,7 +63,7 @@ def common_path(analysis: Analysis) -> pd.DataFrame | None:
 def cumulative(analysis: Analysis, alpha: float) -> tuple[Calendar, np.ndarray]:
     """The running sum with its bounds, which grow as its error does to those of the whole."""
     cases = analysis.cases
-    calendar = _merged([case.panel.calendar.take(np.array(evaluated(case))) for case in cases])[0]
+    calendar = evaluated_periods(analysis)
     stops = {id(c): c.panel.calendar.keys.searchsorted(calendar.keys, "right") for c in cases}
 
     def until(k: int) -> tuple[float, float, float]:

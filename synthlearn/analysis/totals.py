@@ -11,14 +11,20 @@ from scipy.special import logsumexp
 
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.case import Case
+from synthlearn.analysis.over_time import cumulative
 from synthlearn.analysis.run import analyse
 from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.panel.panel import Panel
+from synthlearn.panel.periods import Calendar
 from synthlearn.parallel import one_thread
 
 
 def log_base(panel: Panel) -> float | None:
     return panel.log_unit if panel.log_base is None else panel.log_base
+
+
+def evaluated_cells(analysis: Analysis) -> int:
+    return sum(len(case.panel.treated) * len(case.fit.windows.evaluate) for case in analysis.cases)
 
 
 def _in_levels(fit: Counterfactual, base: float) -> np.ndarray:
@@ -55,31 +61,46 @@ class Total:
             "quantity behind it, analyse that quantity, or log() of it."
         )
 
-    def with_bounds(self, alpha: float) -> np.ndarray:
+    def with_bounds(self, alpha: float, two_sided: bool = False) -> np.ndarray:
         base, summed = log_base(self.analysis.panel), self._reweighted
-        average = np.array([summed.att, *summed.interval.bounds(alpha)])
+        interval = summed.interval.sided(0) if two_sided else summed.interval
+        average = np.array([summed.att, *interval.bounds(alpha)])
         if base is None:
-            cells = sum(len(c.panel.treated) * len(c.fit.windows.evaluate) for c in summed.cases)
-            return average * cells
+            return average * evaluated_cells(summed)
         if np.isnan(base):
             return np.full(3, np.nan)
         # Each unit's own gaps, since a mean of logs is not the log of a sum. A bound moves them
         # all by its distance from the ATT.
-        logs, gaps, widening = np.hstack([_in_levels(fit, base) for fit in self._fits_by_unit])
+        logs, gaps, widening = np.hstack([_in_levels(fit, base) for _, fit in self._cases_and_fits])
         effects = gaps + (average - summed.att)[:, None] * widening
         with np.errstate(over="ignore", invalid="ignore"):
             total = -np.expm1(-base * effects) @ np.exp(base * logs)
         return np.where(np.isinf(average), average, total)
 
+    def running(self, alpha: float) -> tuple[Calendar, np.ndarray]:
+        """The total so far in each period, with bounds that end at the whole total's."""
+        base, summed = log_base(self.analysis.panel), self._reweighted
+        calendar, rows = cumulative(summed, alpha)
+        if base is None or np.isnan(base):
+            return calendar, rows * evaluated_cells(summed) / len(summed.evaluated_outcomes)
+        effects = np.zeros(len(calendar))
+        for case, fit in self._cases_and_fits:
+            logs, gaps, _ = _in_levels(fit, base)
+            periods = calendar.keys.get_indexer(case.panel.calendar.keys[fit.windows.evaluate])
+            effects[periods] -= np.expm1(-base * gaps) * np.exp(base * logs)
+        total, reach = self.with_bounds(alpha), np.abs(rows[:, 1:] - rows[:, :1]).min(axis=1)
+        growth = reach / reach[-1] if 0 < reach[-1] < np.inf else np.ones(len(reach))
+        return calendar, effects.cumsum()[:, None] + np.outer(growth + 1e-300, total - total[0])
+
     @cached_property
-    def _fits_by_unit(self) -> list[Counterfactual]:
+    def _cases_and_fits(self) -> list[tuple[Case, Counterfactual]]:
         def of(case: Case) -> Sequence[Counterfactual]:
             if case.members or len(case.panel.treated) == 1:
                 return case.unit_fits
             with one_thread():
                 return case.inference.estimate_each(case.panel, case.settings)[1:]
 
-        return [fit for case in self._reweighted.cases for fit in of(case)]
+        return [(case, fit) for case in self._reweighted.cases for fit in of(case)]
 
     @cached_property
     def _reweighted(self) -> Analysis:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synthlearn.diagnostics.concern import MATERIAL, Concern, Refitted, figure
+from synthlearn.diagnostics.concern import MATERIAL, Concern, NotRun, Outcome, Refitted, figure
 from synthlearn.diagnostics.peers import peer_residuals
 from synthlearn.errors import listing
 from synthlearn.panel.panel import Panel
@@ -28,8 +28,10 @@ def breakaway(
     after: range,
     se: float,
     without: Callable[[Sequence[int]], Refitted],
-) -> Concern | None:
+) -> Outcome:
     """`without` refits without some controls."""
+    if len(pre) < 4 or len(panel.controls) < 2:
+        return NotRun("four periods before treatment, and two controls")
 
     @cache
     def residuals(pool: tuple[int, ...]) -> np.ndarray:
@@ -67,7 +69,7 @@ def _broken(
         rounding = 1e-9 * np.abs(panel.outcomes[:, pool]).max()
         return measure.of(residuals(tuple(pool)), pre, after, rounding)
 
-    for _ in range(min(MOST, len(pool) // 2) * (len(pre) > 3)):
+    for _ in range(min(MOST, len(pool) // 2)):
         found = measured()
         sizes.append(found.max())
         if len(pool) == 2:  # each is the other's mirror, so blame the one that itself moved

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import betainc, stdtrit
 
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import Concern, NotRun, Outcome
 from synthlearn.ensemble.panel_method.estimate import PanelFit
 from synthlearn.ensemble.paper_method.estimate import Fit
 from synthlearn.errors import listing
@@ -78,9 +78,11 @@ def overfitted(fit: Fit) -> Concern | None:
     )
 
 
-def unsteady_gaps(fit: Fit) -> Concern | None:
+def unsteady_gaps(fit: Fit) -> Outcome:
     gaps = fit.held_out_gaps
-    if len(gaps) < FEWEST_GAPS or gaps.std() <= 1e-10 * np.abs(fit.y[fit.windows.pre]).max():
+    if len(gaps) < FEWEST_GAPS:
+        return NotRun(f"{FEWEST_GAPS} weighting periods")
+    if gaps.std() <= 1e-10 * np.abs(fit.y[fit.windows.pre]).max():
         return None
     return _trend(gaps) or _unit_root(gaps)
 

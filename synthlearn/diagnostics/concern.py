@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from math import isnan
 from typing import NamedTuple
 
@@ -14,6 +15,19 @@ class Concern(NamedTuple):
     advice: str = ""  # if empty, another method of inference is the remedy
 
 
+@dataclass(frozen=True)
+class NotRun:
+    """A check that the data cannot support. Like one that passed, it is false."""
+
+    needs: str
+
+    def __bool__(self) -> bool:
+        return False
+
+
+Outcome = Concern | NotRun | None  # of a check; None is a pass
+
+
 class Refitted(NamedTuple):
     """The ATT with one thing changed. It is NaN if a learner then fails, and the check stands."""
 
@@ -21,9 +35,9 @@ class Refitted(NamedTuple):
     change: float  # from the fit's own. No treated outcome moves it
 
 
-def warning_text(subject: str, concerns: Iterable[Concern | None], other_method: str) -> str | None:
+def warning_text(subject: str, concerns: Iterable[Outcome], other_method: str) -> str | None:
     """The evidence, then what to do. Another method is offered only where it would help."""
-    found = [concern for concern in concerns if concern]
+    found = [concern for concern in concerns if isinstance(concern, Concern)]
     if not found:
         return None
     advice = dict.fromkeys(concern.advice for concern in found if concern.advice) or [other_method]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import stdtr
 
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import Concern, NotRun, Outcome
 from synthlearn.diagnostics.peers import peer_residuals, varying
 from synthlearn.learners.synthetic import simplex_weights
 
@@ -17,15 +17,17 @@ _NO_OPTION = "No option can tell such a movement from an effect: add controls th
 
 def own_drift(
     y: np.ndarray, controls: np.ndarray, pre: np.ndarray, gaps: np.ndarray, who: str, level: float
-) -> Concern | None:
+) -> Outcome:
     """It flags about the share `level` of units that are just like the controls."""
     if len(pre) < FEWEST_PERIODS:
-        return None
+        return NotRun(f"{FEWEST_PERIODS} periods before treatment")
     found, size = peer_residuals(y, controls, pre), np.abs(controls).max()
     own, others = found.treated[pre], found.controls[pre]
     others = _slowness(others[:, varying(others, size)], size)
     count = len(others)
-    if count < 2 or own.std() <= 1e-10 * size:
+    if count < 2:
+        return NotRun("two controls that differ")
+    if own.std() <= 1e-10 * size:
         return None
     df = count - 1 + _PRIOR_COUNT
     spread = np.sqrt((count * others.var() + _PRIOR_COUNT * _PRIOR_SD**2) / df * (1 + 1 / count))

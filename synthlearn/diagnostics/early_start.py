@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from synthlearn.diagnostics.concern import MATERIAL, Concern, Refitted, figure
+from synthlearn.diagnostics.concern import MATERIAL, Concern, NotRun, Outcome, Refitted, figure
 from synthlearn.ensemble.baseline import Baseline, window_errors
 from synthlearn.errors import plural
 from synthlearn.panel.panel import Panel
@@ -31,8 +31,10 @@ def early_start(
     shares: np.ndarray,
     se: float,
     moved_back: Callable[[int], Refitted],
-) -> Concern | None:
+) -> Outcome:
     """`moved_back` refits with some periods of anticipation."""
+    if not any(_jump(panel, baseline, 1).earlier for panel, baseline in cases):
+        return NotRun(f"{FEWEST_EARLIER + 3} periods of gaps just before treatment")
     excesses, errors = {}, {}
     for length in range(1, LONGEST + 1):
         each = [_jump(panel, baseline, length) for panel, baseline in cases]

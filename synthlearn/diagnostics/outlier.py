@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import Concern, NotRun, Outcome
 from synthlearn.panel.panel import Panel
 
 WILD = 10  # robust standard deviations from the gaps around it
 NEIGHBOURS = 7
 
 
-def wild_period(
-    panel: Panel, gaps: np.ndarray, times: np.ndarray | None, se: float
-) -> Concern | None:
+def wild_period(panel: Panel, gaps: np.ndarray, times: np.ndarray | None, se: float) -> Outcome:
     from scipy.ndimage import median_filter
 
     past = gaps[: panel.start]
     if times is None or len(past) < 2 * NEIGHBOURS:
-        return None
+        return NotRun(f"{2 * NEIGHBOURS} periods before treatment, and weights on them")
     apart = past - median_filter(past, NEIGHBOURS, mode="mirror")
     usual = np.quantile(np.abs(np.diff(past)), 0.8) / (1.28 * np.sqrt(2))
     moves = -times * apart * (np.abs(apart) > WILD * usual)

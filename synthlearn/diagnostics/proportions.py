@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from synthlearn.diagnostics.balance import linear_weights
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import Concern, NotRun, Outcome
 from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.ensemble.settings import Settings
 from synthlearn.panel.panel import Panel
@@ -20,10 +20,15 @@ LARGE = 1.0  # standard errors: the bias is only inferred, so it must be twice a
 
 def out_of_proportion(
     cases: Sequence[tuple[Panel, Counterfactual]], shares: np.ndarray, se: float, settings: Settings
-) -> Concern | None:
+) -> Outcome:
     panel = cases[0][0]
     if panel.log_base is not None:
         return None
+    if (
+        max(len(panel.controls) for panel, _ in cases) < FEWEST_CONTROLS
+        or panel.y[: panel.start].min() < 0
+    ):
+        return NotRun(f"{FEWEST_CONTROLS} controls, and no negative outcome")
     growth, bias = shares @ np.array([_missed(*case, settings) for case in cases])
     if abs(bias) <= LARGE * se:
         return None

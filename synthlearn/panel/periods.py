@@ -136,6 +136,22 @@ class Calendar:
         whole = isinstance(year, int | np.integer) and 1000 < year < 3000
         return bool(whole and (self.keys // 1 == year).sum() > 1)
 
+    @cached_property
+    def step(self) -> pd.Timedelta | None:
+        """The usual length of a period, if they are dates or durations."""
+        keys = self.keys.start_time if isinstance(self.keys, pd.PeriodIndex) else self.keys
+        return keys.diff().median() if keys.dtype.kind in "mM" and len(keys) > 1 else None
+
+    def days(self, first: int, last: int) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+        """The first day of one row and the last of another. A week's stamp is its first day."""
+        spans = self._spans
+        if spans is not None and spans.freqstr != "D":
+            return spans[first].start_time, spans[last].end_time.normalize()
+        if not isinstance(self.keys, pd.DatetimeIndex) or self.step is None:
+            return None
+        rest = pd.Timedelta(days=max(self.step.days - 1, 0))
+        return self._clock[first].normalize(), self._clock[last].normalize() + rest
+
     def gaps(self) -> list[str]:
         """The places where the calendar skips periods."""
         if len(self) < 3:

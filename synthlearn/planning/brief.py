@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -22,9 +22,11 @@ class Brief:
     budget: float | None
     alpha: float
     power: float
+    cells: int = 1
 
     def __post_init__(self) -> None:
-        ends = [checks.whole("size", end, 1) for end in _listed(self.size)]
+        self.cells = checks.whole("cells", self.cells, 1)
+        ends = [checks.at_most("size", end) for end in _listed(self.size)]
         if len(ends) not in (1, 2) or ends[0] > ends[-1]:
             raise SynthError(f"size must be one number or (fewest, most), not {self.size!r}.")
         self.size = range(ends[0], ends[-1] + 1)
@@ -49,6 +51,15 @@ class Brief:
             raise SynthError(
                 "A budget needs cost_per_outcome=, the spend for one more unit of outcome."
             )
+
+    def within(self, units: int) -> Brief:
+        """The same, with no size that would leave no control."""
+        if (most := (units - 1) // self.cells) < self.size[0]:
+            asked = f"size={self.size[0]:,}" + (
+                f" with cells={self.cells:,}" if self.cells > 1 else ""
+            )
+            raise SynthError(f"{asked} leaves no control among {units:,} units. Ask for fewer.")
+        return replace(self, size=(self.size[0], min(self.size[-1], most)))
 
 
 def _listed(given: Any) -> list[Any]:

@@ -36,6 +36,7 @@ SCALE_WORTH = 4  # held-out windows that the method's own standard error counts 
 # The best of the assessed designs is again partly lucky, and its error in a new window is larger.
 # On real panels this margin takes the power at the promised effect from about 0.7 to over 0.8.
 MARGIN = 1.2
+WORST = 4  # a power of the cells' errors: near their maximum, but a gain in any cell still counts
 
 
 class Design(NamedTuple):
@@ -44,6 +45,7 @@ class Design(NamedTuple):
     share: float
     mde: float  # in percent
     budget: float
+    cells: tuple[tuple[int, ...], ...] = ()  # which of the treated each has, if there are several
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,9 @@ class Designs:
     warning: str | None = None  # from the checks of the best design's history
 
     def labels(self, design: Design) -> tuple[Any, ...]:
-        return tuple(self.panel.units[j] for j in design.treated)
+        """The treated units or, with several cells, a tuple of them for each."""
+        cells = tuple(tuple(self.panel.units[j] for j in cell) for cell in design.cells)
+        return cells or tuple(self.panel.units[j] for j in design.treated)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,24 +75,31 @@ class _Market:
     cut: int
     total: int | None  # a unit of the panel that only sums the others, and is not among `units`
 
-    def latest(self, treated: tuple[int, ...], duration: int, settings: Settings) -> Case:
-        """The analysis of the last window, had these units been treated in it."""
+    def latest(
+        self, cell: tuple[int, ...], treated: tuple[int, ...], duration: int, settings: Settings
+    ) -> Case:
+        """The analysis of one cell in the last window, had these units been treated in it."""
         controls = tuple(j for j in self.units[self.pool].tolist() if j not in treated)
-        panel = replace(self.panel, treated=treated, controls=controls)
+        panel = replace(self.panel, treated=cell, controls=controls)
         panel = window(panel, len(panel.calendar) - duration, duration, settings)
         return Case(panel, settings, inference_of(settings).estimate(panel, settings))
 
-    def design(self, chosen: tuple[int, ...], duration: int, effect: float, brief: Brief) -> Design:
-        """From the detectable effect on the units' mean, in the outcome as the formula has it."""
-        levels, base = self.levels[list(chosen)], log_base(self.panel)
-        lift = abs(np.expm1(base * effect)) if base else abs(effect) / levels.mean()
-        cost = lift * levels.sum() * duration * (brief.cost_per_outcome or np.nan)
-        treated = tuple(sorted(self.units[list(chosen)].tolist()))
-        return Design(treated, duration, levels.sum() / self.levels.sum(), 100 * lift, cost)
+    def lift(self, cell: np.ndarray, effect: float) -> float:
+        """An effect on these places' mean, in the outcome as the formula has it, as a share."""
+        base = log_base(self.panel)
+        return abs(np.expm1(base * effect)) if base else abs(effect) / self.levels[cell].mean()
+
+    def design(self, cells: list[np.ndarray], duration: int, lift: float, brief: Brief) -> Design:
+        level = self.levels[np.concatenate(cells)].sum()
+        cost = lift * level * duration * (brief.cost_per_outcome or np.nan)
+        each = tuple(sorted(tuple(sorted(self.units[cell].tolist())) for cell in cells))
+        treated, several = tuple(sorted(sum(each, ()))), each if len(each) > 1 else ()
+        return Design(treated, duration, level / self.levels.sum(), 100 * lift, cost, several)
 
 
 def find_designs(source: Source, settings: Settings, brief: Brief) -> Designs:
     market, notes = _market(source, settings, brief)
+    brief = brief.within(len(market.units))
     forced, free = _candidates(market, brief)
     count = max(2, ASSESSED // len(brief.duration))
     designs: list[Design] = []
@@ -102,7 +113,8 @@ def find_designs(source: Source, settings: Settings, brief: Brief) -> Designs:
         inflation = 3.5
         for _ in range(3):
             judge = _judge(market, screen, brief, duration, inflation, free)
-            sets = [s for s in search(judge, forced, free, brief.size) if s not in tried][:count]
+            sets = search(judge, forced, free, brief.size, brief.cells)
+            sets = [chosen for chosen in sets if chosen not in tried][:count]
             shared = market, settings, brief, duration
             found = run_all(_assess, shared, sets, "Designs", settings.workers)
             tried |= dict(zip(sets, found, strict=True))
@@ -113,7 +125,7 @@ def find_designs(source: Source, settings: Settings, brief: Brief) -> Designs:
     if not designs:
         raise SynthError(
             f"No set of {brief.size[0]} or more units leaves a control and stays within max_share. "
-            "Lower size, include fewer units, or raise max_share."
+            "Lower size or cells, include or exclude fewer units, or raise max_share."
         )
     if brief.budget and (cheapest := min(design.budget for design in designs)) > brief.budget:
         raise SynthError(
@@ -123,9 +135,13 @@ def find_designs(source: Source, settings: Settings, brief: Brief) -> Designs:
     designs = [design for design in designs if not design.budget > (brief.budget or np.inf)]
     designs.sort(key=lambda design: design.mde)
     with one_thread():
-        best = market.latest(designs[0].treated, designs[0].duration, settings)
-    notes = list(dict.fromkeys([*notes, *copies_of_the_outcome(best.panel, wide=False)]))
-    warning = doubts(best, "The best design is")
+        treated, duration = designs[0].treated, designs[0].duration
+        best = [
+            market.latest(c, treated, duration, settings) for c in designs[0].cells or [treated]
+        ]
+    copies = [note for cell in best for note in copies_of_the_outcome(cell.panel, wide=False)]
+    notes = list(dict.fromkeys([*notes, *copies]))
+    warning = next(filter(None, (doubts(cell, "The best design is") for cell in best)), None)
     return Designs(market.panel, settings, brief, designs, market.cut, notes, warning)
 
 
@@ -197,7 +213,7 @@ def _candidates(market: _Market, brief: Brief) -> tuple[list[int], np.ndarray]:
     barred = {market.panel.units[j] for j in find_units(brief.exclude, market.panel.units)}
     if both := [labels[j] for j in forced if labels[j] in barred]:
         raise SynthError(f"{listing(both)} is in both include and exclude. Remove it from one.")
-    if len(forced) > brief.size[-1]:
+    if len(forced) > brief.cells * brief.size[-1]:
         raise SynthError(f"include has {len(forced)} units, more than size allows. Raise size.")
     free = [
         j for j, x in enumerate(labels) if j not in forced and x not in barred and market.levels[j]
@@ -213,12 +229,14 @@ def _judge(
     smallest = np.append(0, np.sort(shares[free]).cumsum())
 
     def judge(sets: np.ndarray) -> np.ndarray:
-        to_add = min(max(0, brief.size[0] - sets.shape[1]), len(free))
+        to_add = min(max(0, brief.cells * brief.size[0] - sets.shape[1]), len(free))
         allowed = shares[sets].sum(axis=1) + smallest[to_add] <= (brief.max_share or 1) + 1e-12
         allowed &= market.pool[sets].sum(axis=1) < market.pool.sum()
         losses, levels = np.full(len(sets), np.inf), market.levels[sets[allowed]]
-        errors = screen.errors(sets[allowed])
-        losses[allowed] = errors * base if base else errors / levels.mean(axis=1)
+        errors = screen.errors(sets[allowed], brief.cells)
+        means = [levels[:, cell :: brief.cells].mean(axis=1) for cell in range(errors.shape[1])]
+        errors = errors * base if base else errors / np.transpose(means)
+        losses[allowed] = np.mean(errors**WORST, axis=1) ** (1 / WORST)
         if brief.budget and brief.cost_per_outcome:
             costs = (
                 inflation * losses[allowed] * levels.sum(axis=1) * duration * brief.cost_per_outcome
@@ -232,11 +250,21 @@ def _judge(
 
 
 def _assess(shared: tuple[_Market, Settings, Brief, int], chosen: tuple[int, ...]) -> Design:
-    """Run the method on the last window. Its trials of the set give the earlier ones."""
+    """A design promises what its worst cell does."""
     market, settings, brief, duration = shared
-    fit = market.latest(tuple(market.units[list(chosen)].tolist()), duration, settings).fit
+    cells = [np.array(chosen[cell :: brief.cells]) for cell in range(brief.cells)]
+    treated, lifts = tuple(market.units[list(chosen)].tolist()), []
+    for cell in cells:
+        case = market.latest(tuple(market.units[cell].tolist()), treated, duration, settings)
+        lifts.append(market.lift(cell, _detectable(case, market.cut, brief)))
+    return market.design(cells, duration, max(lifts), brief)
+
+
+def _detectable(last: Case, cut: int, brief: Brief) -> float:
+    """From the method's fit of the last window. Its trials of the set give the earlier ones."""
+    fit, settings = last.fit, last.settings
     trials, skipped = fit.trials, settings.anticipation + settings.carryover
-    unseen = (trials.units == TREATED) & (trials.origins >= market.cut)
+    unseen = (trials.units == TREATED) & (trials.origins >= cut)
     errors = [
         fit.att,
         *(trials.errors[unseen, skipped:].mean(axis=1) * trials.scales[unseen]),
@@ -247,4 +275,4 @@ def _assess(shared: tuple[_Market, Settings, Brief, int], chosen: tuple[int, ...
     real = max(se, np.sqrt((SCALE_WORTH * se**2 + shown) / (SCALE_WORTH + len(errors))))
     level = brief.alpha / (2 - abs(settings.side))
     effect = MARGIN * (stdtrit(fit.df, brief.power) - stdtrit(fit.df, level)) * real
-    return market.design(chosen, duration, effect * (settings.side or 1), brief)
+    return float(effect * (settings.side or 1))

@@ -8,7 +8,7 @@ from synthlearn.analysis.case import Case
 from synthlearn.analysis.cohorts import shared_with_controls
 from synthlearn.analysis.concerns import drift
 from synthlearn.diagnostics.calibration import degenerate_controls
-from synthlearn.diagnostics.concern import warning_text
+from synthlearn.diagnostics.concern import Concern, warning_text
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import listing
 from synthlearn.panel.panel import Panel
@@ -41,7 +41,7 @@ def doubts(latest: Case, subject: str) -> str | None:
     with one_thread():
         drifts = drift([latest], [latest.inference.seen_by_learners(latest.panel)])
         copies = degenerate_controls(latest.panel)
-    if drifts:  # before an experiment there is a better remedy than any option
+    if isinstance(drifts, Concern):  # before an experiment there is a better remedy than any option
         drifts = drifts._replace(advice="Treat other units, or add controls like them")
     return warning_text(subject, [drifts, copies], "")
 

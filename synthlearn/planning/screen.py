@@ -15,6 +15,8 @@ from synthlearn.ensemble.panel_method.tuning import PANEL
 from synthlearn.learners.blend import PENALTIES, Training, group_factor
 
 BEAM = 12  # sets of each size that are extended
+PATIENCE = 60  # units: beyond it, sets stop growing at twice the best size, since each costs K^3
+BLOCK_CELLS = 10_000_000  # of the sets' matrices at once
 
 
 class Screen:
@@ -40,31 +42,58 @@ class Screen:
         )
         self.Q = (slow.T @ slow + fast.T @ fast) / 2
 
-    def errors(self, sets: np.ndarray) -> np.ndarray:
-        """About the RMSE of each set's mean effect. `sets` has a row for each."""
-        blocks = sets[:, :, None], sets[:, None, :]
-        mix = np.linalg.solve(self.P[blocks], np.full((*sets.shape, 1), 1 / sets.shape[1]))
-        return np.sqrt(np.maximum(mix.transpose(0, 2, 1) @ self.Q[blocks] @ mix, 0)).ravel()
+    def errors(self, sets: np.ndarray, cells: int = 1) -> np.ndarray:
+        """About the RMSE of each cell's mean effect, with no unit of the set as a control.
+
+        `sets` has a row for each, in which the cells take turns. The result has a column for each
+        cell that has a unit.
+        """
+        size = sets.shape[1]
+        members = np.arange(size)[:, None] % cells == np.arange(min(cells, size))
+        found = [np.empty((0, members.shape[1]))]
+        step = max(1, BLOCK_CELLS // size**2)
+        for some in (sets[k : k + step] for k in range(0, len(sets), step)):
+            blocks = some[:, :, None], some[:, None, :]
+            mix = np.linalg.solve(self.P[blocks], (members / members.sum(axis=0))[None])
+            found.append(np.sum(mix * (self.Q[blocks] @ mix), axis=1))
+        return np.sqrt(np.maximum(np.vstack(found), 0))
 
 
 def search(
-    judge: Callable[[np.ndarray], np.ndarray], forced: Sequence[int], free: np.ndarray, sizes: range
+    judge: Callable[[np.ndarray], np.ndarray],
+    forced: Sequence[int],
+    free: np.ndarray,
+    sizes: range,
+    cells: int = 1,
 ) -> list[tuple[int, ...]]:
     """Grow the best sets a unit at a time. `judge` gives infinity to a set that is not allowed.
 
-    The best of each size come first, then the runners-up.
+    The cells take turns, and each gets one of `sizes`. The best of each size come first, then the
+    runners-up.
     """
-    beam, found = np.array([sorted(forced)], dtype=int), []
-    for size in range(max(len(forced), 1), sizes.stop):
+    beam, found = np.array([sorted(forced)], dtype=int), list[tuple[int, float, tuple[int, ...]]]()
+    for size in range(max(len(forced), 1), cells * sizes[-1] + 1):
         if size > len(forced):
             grown = np.column_stack([beam.repeat(len(free), axis=0), np.tile(free, len(beam))])
-            grown.sort(axis=1)
-            beam = np.unique(grown[(np.diff(grown, axis=1) > 0).all(axis=1)], axis=0)
+            grown = grown[(grown[:, :-1] != grown[:, -1:]).all(axis=1)]
+            beam = np.unique(_in_order(grown, cells), axis=0)
         if not len(beam):
             break
         losses = judge(beam)
         best = [k for k in np.argsort(losses, kind="stable")[:BEAM] if losses[k] < np.inf]
         beam = beam[best]
-        if size in sizes:
+        if size % cells == 0 and size // cells in sizes:
             found += [(rank, losses[k], tuple(beam[rank].tolist())) for rank, k in enumerate(best)]
+        if found and size > max(PATIENCE, 2 * len(min(found)[2])):
+            break
     return [units for *_, units in sorted(found)]
+
+
+def _in_order(sets: np.ndarray, cells: int) -> np.ndarray:
+    """One way to write each: a cell's units ascend, and so do the first units of equal cells."""
+    for cell in range(cells):
+        sets[:, cell::cells].sort(axis=1)
+    if sets.shape[1] % cells or not len(sets):
+        return sets
+    by_cell = sets.reshape(len(sets), -1, cells)
+    return np.take_along_axis(by_cell, by_cell[:, :1].argsort(axis=2), axis=2).reshape(sets.shape)

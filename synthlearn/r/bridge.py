@@ -15,6 +15,8 @@ from synthlearn.analysis.analysis import Analysis
 from synthlearn.api import synth_design, synth_power, synth_test
 from synthlearn.checks import level
 from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning, warn
+from synthlearn.panel.loading.load import Loaded, load
+from synthlearn.panel.loading.wanted import Wanted
 from synthlearn.parallel import watched
 from synthlearn.r.wire import serial
 from synthlearn.r.wire.coded import Coding
@@ -24,7 +26,7 @@ from synthlearn.r.wire.referee import export_pretrends, export_robustness, expor
 from synthlearn.r.wire.session import RFunction, Session, callbacks
 from synthlearn.r.wire.values import decode, encode, strings, whole_labels
 from synthlearn.report.compare import compare
-from synthlearn.report.estimates import behind, referee_of, summed
+from synthlearn.report.estimates import behind, write_report
 
 __all__ = ["callbacks", "respond"]
 
@@ -51,8 +53,8 @@ def respond(
                 serial.loads(request), lambda n: RFunction(Session(hosts[0]), n)
             )
             runs = [_run(call, Session(host)) for call, host in zip(calls, hosts, strict=True)]
-            results, codings = zip(*runs, strict=True)
-            reply["value"] = _QUESTIONS[question](*results, **codings[0].arguments(arguments or {}))
+            arguments = runs[0][1].arguments(arguments or {}) if runs else arguments
+            reply["value"] = _QUESTIONS[question](*(res for res, _ in runs), **arguments)
         except KeyboardInterrupt:
             reply["interrupted"] = True
         except Exception as error:
@@ -114,6 +116,8 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
         data, options = coding.apply(data, options)
         if isinstance(given := options.get("learners"), dict):
             options["learners"] = {k: with_settings(v, coding.period) for k, v in given.items()}
+        if file := call.get("file"):
+            data = Loaded(data, file["name"], file.get("note"))
         run: Any = {"power": synth_power, "design": synth_design}.get(call["method"], synth_test)
         res = run(formula, data, engine=session, **options)
         for step in call.get("steps") or []:  # from the fit to a unit, a spell or a backdating
@@ -172,10 +176,19 @@ def _compare(*results: Any, names: list[str] | None = None, **options: Any) -> A
     return export_summary(compare(headed, **options))
 
 
-def _report(res: Any, path: str, call: str, alpha: float) -> None:
-    from synthlearn.report.page import write_page
+def _report(res: Any, path: str, call: str, alpha: float, **options: Any) -> None:
+    write_report(res, path, call, alpha, *map(options.get, ("spend", "title", "groups")))
 
-    write_page(path, referee_of(res), summed(res), call, level(alpha))
+
+def _by_group(res: Any, groups: Any, alpha: float) -> Any:
+    table = res.by_group(groups, alpha)
+    return {"table": table.reset_index(), "summary": export_summary(table.summary())}
+
+
+def _read_file(path: str, formula: str, options: dict[str, Any], numbers: Any) -> Any:
+    """R keeps the frame, so that a stored fit is whole without its file."""
+    file = load(path, Wanted.of(formula, options or {}, numbers or {}))
+    return file._asdict()
 
 
 _QUESTIONS: dict[str, Callable[..., Any]] = {
@@ -186,6 +199,11 @@ _QUESTIONS: dict[str, Callable[..., Any]] = {
     "compare": _compare,
     "balance": lambda res, columns=None: res.balance(columns).reset_index(),
     "report": _report,
+    "by_group": _by_group,
+    "return_on": lambda res, spend, alpha: res.return_on(spend, alpha),
+    "describe": lambda res, spend, alpha: in_r(res.describe(alpha, spend=spend)),
+    "to_mmm": lambda res, tool, channel, spend: res.to_mmm(tool, channel=channel, spend=spend),
+    "read_file": _read_file,
     "robustness": export_robustness,
     "pretrends": export_pretrends,
     "sensitivity": export_sensitivity,

@@ -40,14 +40,15 @@ def plot(charts: Charts, kind: str, ax: Any) -> Any:
     return draw(chart, given[0] if given else plt.subplots(figsize=size, layout="constrained")[1])
 
 
-def draw(chart: Chart, ax: Axes) -> Axes:
+def draw(chart: Chart, ax: Axes, legend_below: float = 32) -> Axes:
+    """`legend_below` is in points."""
     handles = [(_layer(layer, ax, chart.x_scale == "date"), layer) for layer in chart.layers]
     ax.set_title(chart.title, loc="left", fontsize="medium", **_PLAIN)
     ax.set_xlabel(chart.xlabel, **_PLAIN)
     ax.set_ylabel(chart.ylabel, **_PLAIN)
     ax.spines[["top", "right"]].set_visible(False)
     _ticks(chart, ax)
-    _legend([(handle, layer) for handle, layer in handles if layer.label], ax)
+    _legend([(handle, layer) for handle, layer in handles if layer.label], ax, legend_below)
     return ax
 
 
@@ -105,7 +106,7 @@ def _ticks(chart: Chart, ax: Axes) -> None:
         ax.ticklabel_format(axis="y", useOffset=False)
 
 
-def _legend(entries: list[tuple[Any, Layer]], ax: Any) -> None:
+def _legend(entries: list[tuple[Any, Layer]], ax: Any, below: float) -> None:
     """Under the axes, where it cannot cover the data."""
     if not entries:
         return
@@ -117,7 +118,7 @@ def _legend(entries: list[tuple[Any, Layer]], ax: Any) -> None:
         ["-"] * len(entries),  # a label that starts with an underscore would be dropped
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        bbox_transform=offset_copy(ax.transAxes, ax.figure, y=-32, units="points"),
+        bbox_transform=offset_copy(ax.transAxes, ax.figure, y=-below, units="points"),
         ncols=min(columns, 4),
         frameon=False,
         fontsize="small",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -107,5 +108,5 @@ def many_lines(x: np.ndarray, paths: np.ndarray, label: str) -> Layer:
 
 
 def shortened(text: Any, limit: int = 32) -> str:
-    text = " ".join(str(text).split())
+    text = " ".join(re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", str(text)).split())
     return text if len(text) <= limit else text[: limit - 3] + "..."

@@ -11,7 +11,8 @@ import pandas as pd
 
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.case import Case
-from synthlearn.analysis.over_time import all_periods, common_path, cumulative, event_study
+from synthlearn.analysis.over_time import all_periods, common_path, event_study
+from synthlearn.analysis.totals import Total, log_base
 from synthlearn.errors import SynthError
 from synthlearn.inference.placebo import Placebos
 from synthlearn.panel.ignored import stretches
@@ -39,9 +40,13 @@ KINDS += ["bootstrap", "placebo", "placebo_tests"]
 PINK = "#F6E3EC"
 
 
-def offered(analysis: Analysis, alpha: float) -> Charts:
-    pooled = {"event_study": _event_study, "units": _units, "cumulative": _cumulative}
-    makers = {kind: partial(make, analysis, alpha) for kind, make in pooled.items()}
+def offered(summed: Total, alpha: float) -> Charts:
+    analysis = summed.analysis
+    makers = {
+        "event_study": partial(_event_study, analysis, alpha),
+        "units": partial(_units, analysis, alpha),
+        "cumulative": partial(_cumulative, summed, alpha),
+    }
     if analysis.resumes and (path := common_path(analysis)) is not None:
         return Charts({"counterfactual": partial(_spells, analysis, path), **makers})
     if analysis.staggered:
@@ -235,18 +240,18 @@ def _spells(analysis: Analysis, path: pd.DataFrame) -> Chart:
     return time.chart(title, shortened(analysis.panel.outcome), layers)
 
 
-def _cumulative(analysis: Analysis, alpha: float) -> Chart:
-    calendar, rows = cumulative(analysis, alpha)
+def _cumulative(summed: Total, alpha: float) -> Chart:
+    (calendar, rows), panel = summed.running(alpha), summed.analysis.panel
     time, (total, lower, upper) = TimeAxis(calendar), rows.T
     layers = [
         *interval_layers(time.x, lower, upper, f"{level(1 - alpha)} band"),
         ZERO_LINE,
-        Layer("line", time.x, total, label="Running sum of the effects"),
+        Layer("line", time.x, total, label="Total so far"),
         Layer("points", time.x[-1:], total[-1:]),
     ]
-    return time.chart(
-        f"Cumulative effect on {_who(analysis)}", shortened(analysis.panel.outcome), layers
-    )
+    who = "the adopters" if len(summed.analysis.by_label) > 1 else shortened(panel.treated_name)
+    logs = ", before the log" if log_base(panel) and not summed.caveat else ""
+    return time.chart(f"Total effect on {who}", shortened(panel.outcome) + logs, layers)
 
 
 def _event_study(analysis: Analysis, alpha: float) -> Chart:

@@ -31,11 +31,12 @@ class DesignResults:
 
         Columns are the ``treated`` units, the ``duration``, their ``share`` of the total outcome,
         the smallest detectable effect ``mde`` in percent and, given a cost, the ``budget`` that
-        buys that effect.
+        buys that effect. With several cells, ``treated`` has a tuple of units for each, ``mde`` is
+        the worst cell's, and the share and the budget are of all together.
         """
         found = self._found
         table = pd.DataFrame(found.designs).assign(treated=list(map(found.labels, found.designs)))
-        return table if found.brief.cost_per_outcome else table.drop(columns="budget")
+        return table.drop(columns=["cells", *([] if found.brief.cost_per_outcome else ["budget"])])
 
     def summary(self) -> Summary:
         """The search and its designs, as a table for any format."""

@@ -14,16 +14,21 @@ import pandas as pd
 from synthlearn import checks
 from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.effects import balance_table, effect_rows, unbounded
+from synthlearn.analysis.groups import Groups, by_group
 from synthlearn.analysis.over_time import cumulative, paths_by_unit
 from synthlearn.analysis.referee.sensitivity import read_multiples
+from synthlearn.analysis.spend import Spend, read_spend
 from synthlearn.analysis.totals import Total
 from synthlearn.analysis.variants import backdated, leave_one_out
-from synthlearn.errors import SynthError, listing, warn
+from synthlearn.errors import CalibrationWarning, SynthError, listing, warn
 from synthlearn.inference.results import ratio
 from synthlearn.panel.source import Source
 from synthlearn.report.call import as_typed, call_text
+from synthlearn.report.groups import GroupTable, doubts_about, group_table
+from synthlearn.report.mmm import ALPHA, TOOLS, mmm_table
+from synthlearn.report.noted_frame import BOUNDED as BOUNDED
 from synthlearn.report.numbers import level
-from synthlearn.report.referee import BOUNDED as BOUNDED
+from synthlearn.report.readout import Readout
 from synthlearn.report.referee import (
     MULTIPLES,
     PretrendResults,
@@ -119,11 +124,37 @@ class Estimate:
             warn(caveat)
         return pd.Series(total, BOUNDED, name="total effect")
 
-    def return_on(self, spend: float, alpha: float = 0.05) -> pd.Series:
-        """`total_effect` over `spend`: the outcome gained per unit spent, with its interval."""
-        if not (checks.is_number(spend) and spend > 0):
-            raise SynthError(f"spend must be one positive number, the total spent, not {spend!r}.")
-        return (self.total_effect(alpha) / spend).rename("return")
+    def return_on(self, spend: float | str, alpha: float = 0.05) -> pd.Series:
+        """`total_effect` over the change in spend: the outcome gained per unit spent.
+
+        `spend` is that change in total, which is negative for a cut. Or it names a column of long
+        data: its change is then estimated as the effect is, and the interval allows for both
+        errors.
+        """
+        alpha = self._level(alpha)
+        if caveat := self._summed.caveat:
+            warn(caveat)
+        returns = self._spent(spend, alpha).returns(self._summed, alpha)
+        return pd.Series(returns, BOUNDED, name="return")
+
+    def by_group(self, groups: Mapping[Any, Any], alpha: float = 0.05) -> GroupTable:
+        """The ATT of each group in ``{name: [units]}``, then each pair's difference, as "a - b".
+
+        For the cells of an experiment, or subgroups. To look for spillovers, make a group of the
+        controls that are neighbours: it is analysed as if treated, and leaves every group's pool.
+        """
+        return self._grouped(groups, checks.level(alpha))[1]
+
+    def to_mmm(self, tool: str, *, channel: str, spend: float | str) -> pd.DataFrame:
+        """The row that calibrates a marketing-mix model, with `spend` as in `return_on`.
+
+        `tool` is ``"pymc-marketing"``, ``"meridian"`` or ``"robyn"``, and `channel` is the model's
+        name for what was tested. Amounts are for the treated units together and, for
+        PyMC-Marketing, per period of your data. A standard error is the one with which a normal
+        repeats the 95% interval.
+        """
+        tool = checks.choice("tool", tool, list(TOOLS))
+        return mmm_table(tool, channel, self._source, self._summed, self._spent(spend, ALPHA))
 
     def cumulative(self, alpha: float = 0.05) -> pd.DataFrame:
         """The running sum of the effects, by period. It ends at `effect_table`'s ``cumulative``."""
@@ -220,20 +251,30 @@ class Estimate:
             rows, pd.Index(names, name="variable"), ["treated", "synthetic", "controls"]
         )
 
-    def describe(self, alpha: float = 0.05) -> str:
-        """The finding in under 150 words of plain English, with any warning."""
+    def describe(self, alpha: float = 0.05, *, spend: float | str | None = None) -> str:
+        """The finding in under 150 words of plain English, with any warning.
+
+        With `spend`, as in `return_on`, it leads with the return.
+        """
         from synthlearn.report.words import describe
 
-        return describe(self._analysis, self._summed, checks.level(alpha))
+        return describe(self._readout(alpha, spend))
 
-    def report(self, path: str | os.PathLike[str], alpha: float = 0.05) -> None:
-        """Write one self-contained HTML file: `describe`, figures, checks, tables and the call.
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        alpha: float = 0.05,
+        *,
+        spend: float | str | None = None,
+        title: str | None = None,
+        groups: Mapping[Any, Any] | None = None,
+    ) -> None:
+        """Write one self-contained HTML file: the lift, the total, figures, checks and tables.
 
-        It includes `robustness`, which takes some further fits.
+        With `spend` it leads with `return_on`, and with `groups` it shows `by_group`. It includes
+        `robustness`, which takes some further fits.
         """
-        from synthlearn.report.page import write_page
-
-        write_page(path, self._referee, self._summed, "".join(self._call), checks.level(alpha))
+        write_report(self, path, "".join(self._call), alpha, spend, title, groups)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The study and its effect, as a table for any format.
@@ -248,7 +289,7 @@ class Estimate:
     def _plot(self, kind: str, ax: Any, alpha: float) -> Any:
         from synthlearn.report import chart_matplotlib, charts
 
-        offered = charts.offered(self._analysis, alpha := checks.level(alpha))
+        offered = charts.offered(self._summed, alpha := checks.level(alpha))
         makers = {**offered.makers, **self._referee.charts(alpha)}
         return chart_matplotlib.plot(replace(offered, makers=makers), kind, ax)
 
@@ -274,6 +315,37 @@ class Estimate:
     def _referee(self) -> Referee:
         return Referee(self._analysis)
 
+    @cached_property
+    def _spends(self) -> dict[str, Spend]:
+        return {}
+
+    def _spent(self, given: Any, alpha: float) -> Spend:
+        """A column is analysed once. Its warnings come every time."""
+        spend = self._spends.get(given) if isinstance(given, str) else None
+        spend = spend or read_spend(given, self._source, self._analysis)
+        if isinstance(given, str):
+            self._spends[given] = spend
+        for text in spend.warnings(self._summed, alpha):
+            warn(text)
+        return spend
+
+    def _grouped(self, groups: Any, alpha: float) -> tuple[Groups, GroupTable]:
+        found = by_group(self._source, self._analysis, groups)
+        for note in found.notes:
+            warn(note)
+        for doubt in doubts_about(found):
+            warn(doubt, CalibrationWarning)
+        for name, own in found.analyses.items():
+            if unbounded(own, alpha):
+                why = own.why_infinite(alpha)
+                warn(f"The {level(1 - alpha)} interval is infinite for {name}: {why}")
+        return found, group_table(found, alpha)
+
+    def _readout(self, alpha: float, spend: Any) -> Readout:
+        alpha = checks.level(alpha)
+        spent = None if spend is None else self._spent(spend, alpha)
+        return Readout(self._source, self._summed, alpha, spent)
+
     def _level(self, alpha: float) -> float:
         """A checked level, with a warning if no finite interval reaches it."""
         alpha = checks.level(alpha)
@@ -284,6 +356,19 @@ class Estimate:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+def write_report(
+    results: Estimate, path: Any, call: str, alpha: float, spend: Any, title: Any, groups: Any
+) -> None:
+    """`call` is in the user's language: Python, or R."""
+    from synthlearn.report.page import write_page
+
+    if not isinstance(title, str | None):
+        raise SynthError(f"title must be text, not {title!r}.")
+    readout = results._readout(alpha, spend)  # noqa: SLF001
+    grouped = None if groups is None else results._grouped(groups, readout.alpha)[0]  # noqa: SLF001
+    write_page(path, readout, referee_of(results), grouped, title, call)
 
 
 def behind(results: Estimate) -> tuple[Analysis, Source]:

@@ -11,6 +11,7 @@ from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import listing, plural
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.periods import Calendar
+from synthlearn.planning.design import Design, Designs
 
 
 def window(calendar: Calendar, rows: Sequence[int]) -> str:
@@ -32,6 +33,11 @@ def treated_text(panel: Panel) -> str:
     names = listing([panel.units[j] for j in panel.treated], 10)
     mean = "weighted average" if panel.unit_weights else "average"
     return names if len(panel.treated) == 1 else f"the {mean} of {names}"
+
+
+def treated_in(found: Designs, design: Design, most: int) -> str:
+    cells = found.labels(design) if design.cells else [found.labels(design)]
+    return " | ".join(listing(cell, most) for cell in cells)
 
 
 def pool_rows(panel: Panel) -> list[list[str]]:

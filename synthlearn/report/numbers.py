@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 
 class Number(str):
@@ -28,6 +29,22 @@ def number(value: float, like: float | None = None) -> Number:
         return Number.of(f"{value:.3e}", value)
     decimals = max(0, 3 - math.floor(math.log10(float(f"{scale:.3e}"))))
     return Number.of(f"{round(value, decimals) + 0.0:,.{decimals}f}", value)
+
+
+def amount(value: float, beside: Iterable[float]) -> Number:
+    """For a headline: in the digits of the largest `beside` it, and millions written out."""
+    largest = max((abs(each) for each in beside if math.isfinite(each)), default=0)
+    if 1e7 <= largest < 1e15 and math.isfinite(value):
+        return Number.of(f"{round(value, 3 - math.floor(math.log10(largest))) + 0.0:,.0f}", value)
+    return number(value, largest)
+
+
+def rate(value: float, beside: Iterable[float]) -> Number:
+    """A return: three digits for the largest of those `beside` it, and at least two decimals."""
+    largest = max((abs(each) for each in beside if math.isfinite(each)), default=1) or 1
+    if not math.isfinite(value) or not 1e-4 <= largest < 1000:
+        return number(value, largest)
+    return fixed(value, max(2, 2 - math.floor(math.log10(largest))))
 
 
 def fixed(value: float, decimals: int = 3) -> Number:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from synthlearn.errors import listing
 from synthlearn.planning.design import Designs
 from synthlearn.planning.power import PowerCurve
 from synthlearn.report.chart_spec import (
@@ -15,6 +14,7 @@ from synthlearn.report.chart_spec import (
     interval_layers,
     shortened,
 )
+from synthlearn.report.facts import treated_in
 from synthlearn.report.numbers import level
 
 
@@ -44,7 +44,7 @@ def _rule(share: float, name: str, colour: str, dash: str) -> Layer:
 def designs(found: Designs) -> Charts:
     rows = found.designs[::-1]
     at, mde = np.arange(len(rows)), np.array([design.mde for design in rows])
-    names = [f"{shortened(listing(found.labels(d), 3), 40)}; {d.duration}" for d in rows]
+    names = [f"{shortened(treated_in(found, d, 3), 40)}; {d.duration}" for d in rows]
     layers = [Layer("segments", 0 * mde, at, mde, at, colour=PALE), Layer("points", mde, at)]
     chart = Chart(
         "Units and duration", "Smallest detectable effect, in percent", "", layers, y_names=names

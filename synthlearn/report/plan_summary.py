@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from synthlearn.ensemble.settings import Settings
-from synthlearn.errors import listing, plural
+from synthlearn.errors import plural
 from synthlearn.planning.design import Designs
 from synthlearn.planning.power import PowerCurve
 from synthlearn.report.facts import (
@@ -13,6 +13,7 @@ from synthlearn.report.facts import (
     ignored_rows,
     method_name,
     pool_rows,
+    treated_in,
     treated_text,
     window,
 )
@@ -75,7 +76,7 @@ def summarise_designs(found: Designs) -> Summary:
     header = ["Treated", "Duration", "Share", "Detects", *["Budget"] * bool(brief.cost_per_outcome)]
     rows = [
         [
-            listing(found.labels(design), 12),
+            treated_in(found, design, 12),
             fixed(design.duration, 0),
             percent(design.share),
             percent(design.mde / 100),
@@ -88,6 +89,10 @@ def summarise_designs(found: Designs) -> Summary:
         "power. It is measured on other periods than those that chose the units. Share: their part "
         "of the total outcome."
     )
+    if brief.cells > 1:
+        note += (
+            f" A bar parts the {brief.cells} cells. The lift is the worst cell's, in all of them."
+        )
     note += " Budget: the cost of that lift." if brief.cost_per_outcome else ""
     title = f"{method_name(found.settings)}: designs for {panel.outcome}"
     warnings = [*filter(None, [found.warning]), *found.notes]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,15 +13,14 @@ from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.referee.pretrends import Pretrends, pretrends
 from synthlearn.analysis.referee.robustness import Robustness, robustness
 from synthlearn.analysis.referee.sensitivity import HeldOutErrors, held_out_errors
-from synthlearn.errors import SynthError
 from synthlearn.report.chart_spec import Chart, Charts
+from synthlearn.report.noted_frame import BOUNDED, NotedFrame
 from synthlearn.report.referee_charts import pretrend_chart, robustness_chart, sensitivity_chart
 
 if TYPE_CHECKING:
     from synthlearn.report.tables import Summary
 
 MULTIPLES = (0, 0.5, 1, 2)
-BOUNDED = ["estimate", "lower", "upper"]
 
 
 class Referee:
@@ -148,38 +146,20 @@ class SensitivityResults:
         return self.summary().as_html()
 
 
-class RobustnessTable(pd.DataFrame):
+class RobustnessTable(NotedFrame):
     """A DataFrame of ``estimate``, ``lower`` and ``upper``, with a row for each variant.
 
     ``attrs["left_out"]`` has the reason for each row that it lacks. It prints with its notes, and
     `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` are those of its `summary`.
     """
 
-    @property
-    def _constructor(self) -> type[RobustnessTable]:
-        """So that some of its rows, or its rounded numbers, export too."""
-        return RobustnessTable
-
     def summary(self) -> Summary:
         """The rows and their notes, as a table for any format."""
         from synthlearn.report.referee_summary import robustness_summary
 
-        if "alpha" not in self.attrs or not set(BOUNDED) <= set(self.columns):
-            raise SynthError("This is no longer a robustness table. Export it with pandas' to_csv.")
+        values = self._numbers(BOUNDED, "robustness table")
         about = {name: self.attrs[name] for name in ("outcome", "notes", "alpha")}
-        return robustness_summary(list(self.index), self[BOUNDED].to_numpy(float), **about)
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("as_text", "as_latex", "as_html", "as_markdown", "as_csv"):
-            return getattr(self.summary(), name)
-        return super().__getattr__(name)
-
-    def __repr__(self) -> str:
-        return "\n".join([super().__repr__(), *self.attrs.get("notes", ())])
-
-    def _repr_html_(self) -> str:
-        notes = (f"<p><small>{escape(note)}</small></p>" for note in self.attrs.get("notes", ()))
-        return "\n".join([self.to_html(), *notes])
+        return robustness_summary(list(self.index), values, **about)
 
 
 def robustness_table(found: Robustness, analysis: Analysis, alpha: float) -> RobustnessTable:

@@ -36,9 +36,8 @@ def test_the_quiet_markets_are_found_whatever_their_names():
 def test_the_search_finds_the_best_of_all_sets():
     screen = Screen(wide(markets()).to_numpy(), np.ones(16, bool), 7, 3)
     every = np.array(list(combinations(range(16), 3)))
-    assert search(screen.errors, [], np.arange(16), range(3, 4))[0] == tuple(
-        every[screen.errors(every).argmin()]
-    )
+    found = search(lambda sets: screen.errors(sets)[:, 0], [], np.arange(16), range(3, 4))
+    assert found[0] == tuple(every[screen.errors(every).argmin()])
 
 
 def test_the_promise_is_kept():
@@ -112,7 +111,7 @@ def test_a_short_history_warns():
     [
         ({"duration": 50}, "105 are needed"),
         ({"size": (4, 2)}, "fewest, most"),
-        ({"size": 16}, "leaves a control"),
+        ({"size": 16}, "size=16 leaves no control"),
         ({"max_share": 0.01}, "raise max_share"),
         ({"max_share": 20}, "between 0 and 1"),
         ({"budget": 5}, "needs cost_per_outcome"),

@@ -63,7 +63,7 @@ def test_joint_bands_hold_in_all_periods_at_once(way):
 def test_the_return_on_spend(data):
     res = run_panel(planted(data, 2))
     np.testing.assert_allclose(res.return_on(8, 0.1), res.total_effect(0.1) / 8)
-    with pytest.raises(SynthError, match="one positive number"):
+    with pytest.raises(SynthError, match="or one number"):
         res.return_on(0)
 
 
@@ -136,7 +136,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(data, tmp_path, dates):
     page = Tags()
     page.feed(html := (tmp_path / "report.html").read_text(encoding="utf-8"))
     assert not {"script", "b", "link", "iframe"} & {tag for tag, _ in page.tags}
-    assert [a["src"][:15] for _, a in page.tags if "src" in a] == ["data:image/png;"] * 3
+    assert [a["src"][:19] for _, a in page.tags if "src" in a] == ["data:image/svg+xml;"] * 3
     assert not re.search(r"https?:|url\(|@import", html)
     for part in (res.describe(), hostile, "method='panel'", "seed=4", synthlearn.__version__):
         assert part in page.text

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import Concern, Outcome
 from synthlearn.ensemble.counterfactual import Counterfactual
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.settings import Settings
@@ -106,7 +106,7 @@ class Inference(ABC):
         """The size of the ATT's error, with no further fit and no treated outcome."""
 
     @abstractmethod
-    def concerns(self, case: Fitted) -> list[Concern | None]:
+    def concerns(self, case: Fitted) -> dict[str, Outcome]:
         """The checks of this method's own assumptions. The common ones apply to all."""
 
     @abstractmethod

@@ -3,7 +3,7 @@
 import numpy as np
 
 from synthlearn.diagnostics import calibration
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import NotRun, Outcome
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError
 from synthlearn.inference.bootstrap import Resampling, paper_test
@@ -62,13 +62,14 @@ class BootstrapInference(PaperInference):
             f"times as large its p-value would be {limit.pvalue:.3f}. The ATT's has no such limit."
         )
 
-    def concerns(self, case: Fitted) -> list[Concern | None]:
+    def concerns(self, case: Fitted) -> dict[str, Outcome]:
         runs = case.placebos
-        return [
-            calibration.overfitted(case.fit),
-            calibration.over_rejection(runs.rejections, len(runs), runs.independent)
-            if runs
-            else None,
-            calibration.out_of_range(case.panel, case.fit),
-            *super().concerns(case),
-        ]
+        placebos: Outcome = NotRun("placebo runs")
+        if runs:
+            placebos = calibration.over_rejection(runs.rejections, len(runs), runs.independent)
+        return {
+            "overfitting": calibration.overfitted(case.fit),
+            "placebos": placebos,
+            "range": calibration.out_of_range(case.panel, case.fit),
+            **super().concerns(case),
+        }

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from synthlearn.diagnostics import calibration
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import Concern, Outcome
 from synthlearn.diagnostics.covariates import idle_covariates, partly_adjusted
 from synthlearn.diagnostics.peers import error_growth
 from synthlearn.ensemble.panel_method.cache import RoundCache
@@ -106,8 +106,8 @@ class PaperInference(Inference):
     def interval_over(self, case: Fitted, rows: Sequence[int]) -> Interval:
         return cosine_interval(case.fit, rows)
 
-    def concerns(self, case: Fitted) -> list[Concern | None]:
-        return [calibration.unsteady_gaps(case.fit)]
+    def concerns(self, case: Fitted) -> dict[str, Outcome]:
+        return {"steady gaps": calibration.unsteady_gaps(case.fit)}
 
     def partly_adjusted(
         self, cases: Sequence[Fitted], shares: np.ndarray, se: float

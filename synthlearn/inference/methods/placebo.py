@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from synthlearn.diagnostics import calibration
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import Outcome
 from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError, plural
 from synthlearn.inference.bootstrap import Resampling
@@ -61,8 +61,11 @@ class PlaceboInference(PaperInference):
         )
         return np.maximum(joint, self.band_radius(case, alpha))
 
-    def concerns(self, case: Fitted) -> list[Concern | None]:
-        return [calibration.overfitted(case.fit), calibration.degenerate_controls(case.panel)]
+    def concerns(self, case: Fitted) -> dict[str, Outcome]:
+        return {
+            "overfitting": calibration.overfitted(case.fit),
+            "copies": calibration.degenerate_controls(case.panel),
+        }
 
     def why_infinite(self, smallest: float, alpha: float) -> str:
         if smallest > alpha:

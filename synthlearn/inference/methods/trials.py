@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from synthlearn.diagnostics import calibration
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import Outcome
 from synthlearn.diagnostics.outlier import wild_period
 from synthlearn.ensemble.panel_method.adjustment import adjust
 from synthlearn.ensemble.panel_method.cache import RoundCache
@@ -131,14 +131,14 @@ class TrialInference(Inference):
     def rough_se(self, case: Fitted) -> float:
         return self.interval(case).se
 
-    def concerns(self, case: Fitted) -> list[Concern | None]:
+    def concerns(self, case: Fitted) -> dict[str, Outcome]:
         panel, fit = case.panel, case.fit
         times = fit.blended(fit.final.time_weights, list(case.settings.ensemble))
-        return [
-            calibration.degenerate_controls(panel),
-            calibration.no_error(fit),
-            wild_period(panel, fit.gaps, times, self.rough_se(case)),
-        ]
+        return {
+            "copies": calibration.degenerate_controls(panel),
+            "no error": calibration.no_error(fit),
+            "wild period": wild_period(panel, fit.gaps, times, self.rough_se(case)),
+        }
 
     def caveats(self, cases: Sequence[Fitted]) -> list[str]:
         if not (failures := [failure for case in cases for failure in case.fit.failures]):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synthlearn.diagnostics.calibration import degenerate_controls
-from synthlearn.diagnostics.concern import Concern
+from synthlearn.diagnostics.concern import Outcome
 from synthlearn.ensemble.settings import Settings
 from synthlearn.inference.methods import METHODS
 from synthlearn.inference.methods.base import Fitted, Inference
@@ -81,8 +81,8 @@ class Pool(ABC):
     def unit_interval(self, unit: Fitted) -> Interval:
         return self.inference.interval(unit)
 
-    def concerns(self) -> list[Concern | None]:
-        return [degenerate_controls(self.cases[0].panel)]
+    def concerns(self) -> dict[str, Outcome]:
+        return {"copies": degenerate_controls(self.cases[0].panel)}
 
     def caveats(self) -> list[str]:
         """On the options that reach only the units' own results."""
@@ -114,7 +114,7 @@ class Alone(Pool):
     def interval(self) -> Interval:
         return self.inference.interval(self._case)
 
-    def concerns(self) -> list[Concern | None]:
+    def concerns(self) -> dict[str, Outcome]:
         return self.inference.concerns(self._case)
 
     def caveats(self) -> list[str]:

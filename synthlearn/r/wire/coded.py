@@ -202,7 +202,7 @@ class Coding:
     def arguments(self, given: dict[str, Any]) -> dict[str, Any]:
         """The options of a fit or of a further check."""
         named = dict(given)
-        for name in given.keys() & {"treated", "include", "exclude"}:
+        for name in given.keys() & {"treated", "include", "exclude", "groups"}:
             named[name] = _each(self.unit, given[name])
         for name in ("treat_time", "end_time", "period", "split", "ignore"):
             value = given.get(name)

@@ -94,6 +94,9 @@ def export(res: Any, alpha: float = 0.05, by_row: bool = False) -> Vector:
 def in_r(message: str) -> str:
     """A message whose advice can be typed into R."""
     message = re.sub(r"\b(exclude|learners|treated)=\[(.*?)\](?=[)\s.,;]|$)", r"\1=c(\2)", message)
+    message = re.sub(
+        r"pandas\.to_datetime\(data\[('.*?')\], format=", r"as.Date(data[[\1]], format=", message
+    )
     message = re.sub(r"(?<=ignore=)\[\(.*?\)\]", _spans_in_r, message)
     message = re.sub(
         r"\balpha=(0\.\d+) or more", lambda m: f"level={1 - float(m[1]):g} or less", message
@@ -131,13 +134,12 @@ def _table(name: str, index: Any, frame: pd.DataFrame) -> Vector:
 
 def _fit(res: Estimate, alpha: float, labels: Labels, brief: bool = False) -> Vector:
     """If `brief`, without the summary, figures and trials, which R then asks for on demand."""
-    analysis = behind(res)[0]
     fields = _estimate(res, alpha, brief) | {"series": labels.series(res.to_frame())}
     if not brief:
         fields["cumulative"] = labels.by_period(res.cumulative(alpha))
         fields["description"] = in_r(res.describe(alpha))
         fields["summary"] = export_summary(res.summary(alpha))
-        fields |= export_charts(charts.offered(analysis, alpha))
+        fields |= export_charts(charts.offered(summed(res), alpha))
     if isinstance(res, StaggeredResults):
         fields |= _adopters(res, alpha, labels, brief)
         return classed(fields, "synth_staggered", "synth_fit")
@@ -258,7 +260,10 @@ def _power(res: PowerResults) -> dict[str, Any]:
 
 def _design(res: DesignResults) -> dict[str, Any]:
     table = res.table
-    treated = encode([encode(pd.Index(units)) for units in table["treated"]])
+    several = designs_of(res).brief.cells > 1
+    treated = encode(
+        [[*map(pd.Index, row)] if several else pd.Index(row) for row in table["treated"]]
+    )
     return {
         "table": data_frame({**table, "treated": treated}),
         "summary": export_summary(res.summary()),

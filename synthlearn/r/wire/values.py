@@ -114,7 +114,7 @@ def whole_labels(data: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
 
 
 def strings(values: Any) -> Vector:
-    return Vector(STRING, [None if value is None else str(value) for value in values])
+    return Vector(STRING, [None if pd.isna(value) is True else str(value) for value in values])
 
 
 def with_class(vector: Vector, *classes: str) -> Vector:

@@ -1,0 +1,124 @@
+"""The effect on each of several groups of units, and the differences between them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.analysis.agreement import error_correlation
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.cohorts import cohort_of
+from synthlearn.analysis.over_time import evaluated_periods
+from synthlearn.analysis.run import analyse, build_panel
+from synthlearn.errors import SynthError, listing
+from synthlearn.inference.combined import Difference, difference
+from synthlearn.inference.pooling.base import evaluated
+from synthlearn.inference.pooling.correlated import shared_controls
+from synthlearn.panel.grid import find_units
+from synthlearn.panel.source import Cohort, Source
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    analyses: dict[Any, Analysis]
+    differences: dict[str, Difference]
+    notes: list[str]
+
+
+def by_group(source: Source, whole: Analysis, groups: Any) -> Groups:
+    """Each is analysed by itself, against the controls that no group holds."""
+    members = _read_groups(groups, source)
+    cohorts = [cohort_of(source, case) for case in whole.cases]
+    treated = {unit for cohort in cohorts for unit in cohort.treated}
+    neighbours = [j for units in members.values() for j in units if j not in treated]
+    notes = []
+    if neighbours:
+        source, cohorts = _with_neighbours(source, cohorts, neighbours)
+        notes.append(
+            f"Analysed {listing([source.units[j] for j in neighbours])} as if treated at the same "
+            "time, and left them out of every group's controls."
+        )
+    placebo = False if whole.settings.placebo == "auto" else whole.settings.placebo
+    settings, analyses = replace(whole.settings, null=0, placebo=placebo), {}
+    for name, units in members.items():
+        built = [build_panel(source, cohort, settings) for cohort in _among(cohorts, units)]
+        analyses[name] = analyse([panel for panel, _ in built], settings)
+        new = (note for _, found in built for note in found if note not in whole.notes)
+        notes += [f"For {name}: {note}" for note in dict.fromkeys(new)][:1]
+    pairs = combinations(analyses.items(), 2)
+    differences = {f"{a} - {b}": _difference(first, second) for (a, first), (b, second) in pairs}
+    return Groups(analyses, differences, notes)
+
+
+def _read_groups(groups: Any, source: Source) -> dict[Any, list[int]]:
+    if not isinstance(groups, Mapping) or not groups:
+        raise SynthError(
+            "groups must give each group's units, as in {'north': ['A', 'B'], 'south': ['C']}."
+        )
+    members = {}
+    for name, given in groups.items():
+        labels = list(given) if pd.api.types.is_list_like(given) else [given]
+        if not labels:
+            raise SynthError(f"In groups, {name!r} has no unit. Give it some, or leave it out.")
+        try:
+            members[name] = list(dict.fromkeys(find_units(labels, source.units)))
+        except SynthError as error:
+            raise SynthError(
+                f"In groups, {name!r} has a unit that the fit does not. {error} To show a unit "
+                "that controls(...) left out, add it to treated= and fit again."
+            ) from None
+    counts = Counter(unit for units in members.values() for unit in units)
+    if twice := [source.units[unit] for unit, count in counts.items() if count > 1]:
+        raise SynthError(
+            f"More than one of the groups has {listing(twice)}. Put each unit in one, or ask for "
+            "the groups in separate calls."
+        )
+    return members
+
+
+def _with_neighbours(
+    source: Source, cohorts: list[Cohort], neighbours: list[int]
+) -> tuple[Source, list[Cohort]]:
+    """Controls that the treatment may have reached leave the pool, and join the one cohort."""
+    if adopters := [source.units[j] for j in neighbours if j in source.adoption]:
+        raise SynthError(
+            f"groups has {listing(adopters)}, which is treated but not part of these results. "
+            "Leave it out, or add it to treated= and fit again."
+        )
+    if len({(cohort.start, cohort.end) for cohort in cohorts}) > 1:
+        raise SynthError(
+            f"groups has the untreated {listing([source.units[j] for j in neighbours])}, and with "
+            "several dates theirs is unclear. Give them dates in treat_time=, and fit again."
+        )
+    pool = range(len(source.units)) if source.pool is None else source.pool
+    if not (left := [j for j in pool if j not in {*neighbours, *source.adoption}]):
+        raise SynthError("groups holds every control. Leave some out of them.")
+    longest = max(cohorts, key=lambda cohort: len(cohort.rows))
+    return replace(source, pool=left), [*cohorts, replace(longest, treated=tuple(neighbours))]
+
+
+def _among(cohorts: list[Cohort], units: list[int]) -> list[Cohort]:
+    """Those with one date, end and periods become one again."""
+    alike: dict[tuple[int, int | None, bytes], Cohort] = {}
+    for cohort in cohorts:
+        key = cohort.start, cohort.end, cohort.rows.tobytes()
+        earlier = alike[key].treated if key in alike else ()
+        if own := set(units).intersection(cohort.treated):
+            alike[key] = replace(cohort, treated=tuple(sorted({*earlier, *own})))
+    return list(alike.values())
+
+
+def _difference(first: Analysis, second: Analysis) -> Difference:
+    panels = [case.panel for each in (first, second) for case in each.cases]
+    count = len(first.cases)
+    implied = first.shares @ shared_controls(panels)[:count, count:] @ second.shares
+    a, b = (evaluated_periods(each).keys for each in (first, second))
+    together = len(a.intersection(b)) / np.sqrt(len(a) * len(b))  # other periods, other errors
+    correlation = together * error_correlation(first, second, float(implied))
+    return difference(first.over(evaluated), second.over(evaluated), correlation)

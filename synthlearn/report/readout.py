@@ -1,0 +1,104 @@
+"""A result as a reader who is no statistician wants it: its headlines, in the data's own words."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from synthlearn.analysis.analysis import Analysis
+from synthlearn.analysis.effects import effect_rows
+from synthlearn.analysis.spend import Spend
+from synthlearn.analysis.totals import Total, log_base
+from synthlearn.panel.periods import Calendar
+from synthlearn.panel.source import Source
+from synthlearn.panel.syntax import Term, arguments
+
+_DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7, "fortnight": 14, "month": 30.4}
+_DAYS |= {"quarter": 91.3, "half-year": 182.6, "year": 365.25}
+_PLACES = (
+    "market|geo|city|town|state|region|country|county|district|province|municipality|territory|"
+    "area|zone|location|site|store|shop|branch|postcode|zip|dma|school|hospital|firm|product"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    source: Source
+    summed: Total
+    alpha: float
+    spend: Spend | None = None
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.summed.analysis
+
+    @cached_property
+    def lift(self) -> np.ndarray:
+        """As a share. Each headline is an estimate and its bounds, or NaN where it has none."""
+        return effect_rows(self.analysis, self.alpha)[2]
+
+    @cached_property
+    def total(self) -> np.ndarray:
+        return self.summed.with_bounds(self.alpha)
+
+    @cached_property
+    def returns(self) -> np.ndarray:
+        return self.spend.returns(self.summed, self.alpha) if self.spend else np.full(3, np.nan)
+
+    @property
+    def log_unit(self) -> float | None:
+        """One unit of the outcome in natural logs, if it is the plain log of a quantity."""
+        unit = self.analysis.panel.log_unit
+        return unit if unit and not np.isnan(unit) else None
+
+    @property
+    def outcome(self) -> str:
+        """The quantity, without any plain log."""
+        term = self.source.formula.outcome
+        return str(Term(arguments(term.tokens)[0][1]) if self.log_unit else term)
+
+    @property
+    def summed_outcome(self) -> str:
+        """What the total is an amount of. A shift inside a log does not change that."""
+        tokens = self.source.formula.outcome.tokens
+        logged = log_base(self.analysis.panel) and not self.summed.caveat
+        return str(Term(arguments(tokens)[0][1])) if logged else self.outcome
+
+    @property
+    def period(self) -> str:
+        return period_word(self.source.calendar)
+
+    def units(self, count: int) -> str:
+        """The noun for so many of them."""
+        noun = _unit_word(self.source.unit_name or "")
+        if count == 1:
+            return noun
+        return "branches" if noun == "branch" else re.sub("y$", "ie", noun) + "s"
+
+
+def period_word(calendar: Calendar) -> str:
+    """By the length of a period or, where they are only numbered, by the column's name."""
+    if calendar.step is not None:
+        days = calendar.step.total_seconds() / 86400
+        return next((k for k, usual in _DAYS.items() if abs(days / usual - 1) < 0.04), "period")
+    if calendar.coded_months and len(calendar) > 12:
+        return "month"
+    steps = np.diff(calendar.keys.to_numpy(float))
+    if not steps.size or calendar.ranked:
+        return "period"
+    step, named = np.median(steps), [w for w in _words(calendar.labels.name) if w in _DAYS]
+    if 1000 < calendar.keys[0] < 3000 and step < 1:  # fractions of years
+        return {3: "quarter", 1: "month"}.get(round(12 * step), "period")
+    return named[-1] if named and step == 1 else "period"
+
+
+def _unit_word(column: str) -> str:
+    known = [word for word in _words(column) if re.fullmatch(_PLACES, word)]
+    return {"dma": "DMA", "zip": "ZIP code"}.get(known[-1], known[-1]) if known else "unit"
+
+
+def _words(name: object) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", str(name))]
