@@ -12,20 +12,23 @@ untreated unit, \code{controls("A", "B")} a chosen pool, \code{own()} the treate
 and \code{lag()} stays inside a unit. Other terms have their usual meaning in R. There is one
 outcome: for a sum, write \code{I(y + z)}.}
 
-\item{data}{A data frame, tibble, data.table or \code{ts} matrix.}
+\item{data}{A data frame, tibble, data.table or \code{ts} matrix; or the path of a CSV, TSV, Excel,
+Stata or Parquet file. One warning says whatever had to be decided about a file.}
 
-\item{...}{\code{unit} and \code{time}; \code{include} and \code{exclude}, the units that must and must not be
+\item{...}{\code{unit} and \code{time}; \code{cells}, the number of treatments to test at once against one
+pool; \code{include} and \code{exclude}, the units that must and must not be
 treated; \code{max_share} of the total outcome; \code{cost_per_outcome} and \code{budget}; \code{alpha} and
 \code{power}; and options of the read-out, such as \code{method = "auto"}. The default is \code{"panel"}.}
 
-\item{size}{The number of treated units, or \code{c(fewest, most)}.}
+\item{size}{The number of treated units in each cell, or \code{c(fewest, most)}.}
 
 \item{duration}{The lengths to consider, in periods.}
 }
 \value{
 A list of class \code{synth_design}. Its \code{table} has a row per design, best first: the
 \code{treated} units (a list column), \code{duration}, \code{share}, the detectable effect \code{mde} in percent
-and, given a cost, \code{budget}.
+and, given a cost, \code{budget}. With several cells, each of \code{treated} is a list of their units,
+and \code{mde} is the worst cell's.
 }
 \description{
 Searches for the design in which the read-out detects the smallest effect. Units are chosen

@@ -12,7 +12,8 @@ untreated unit, \code{controls("A", "B")} a chosen pool, \code{own()} the treate
 and \code{lag()} stays inside a unit. Other terms have their usual meaning in R. There is one
 outcome: for a sum, write \code{I(y + z)}.}
 
-\item{data}{A data frame, tibble, data.table or \code{ts} matrix.}
+\item{data}{A data frame, tibble, data.table or \code{ts} matrix; or the path of a CSV, TSV, Excel,
+Stata or Parquet file. One warning says whatever had to be decided about a file.}
 
 \item{...}{\code{unit}, \code{time}, \code{treated} and any other option of \code{\link[=synth_test]{synth_test()}}; \code{percent = TRUE} to
 read \code{effects} as percentages; \code{test} (\code{"sharp"}, \code{"average"} or \code{"att"}); \code{alpha}; the target

@@ -23,7 +23,8 @@ untreated unit, \code{controls("A", "B")} a chosen pool, \code{own()} the treate
 and \code{lag()} stays inside a unit. Other terms have their usual meaning in R. There is one
 outcome: for a sum, write \code{I(y + z)}.}
 
-\item{data}{A data frame, tibble, data.table or \code{ts} matrix.}
+\item{data}{A data frame, tibble, data.table or \code{ts} matrix; or the path of a CSV, TSV, Excel,
+Stata or Parquet file. One warning says whatever had to be decided about a file.}
 
 \item{...}{\code{method = "auto"}, which we recommend, judges the learners on the whole panel. Or
 any other option of the Python function: \code{end_time}, \code{unit_weights}, \code{alternative},
@@ -41,7 +42,7 @@ as in \code{c("year", "month")}.}
 or \code{Inf} means never; or the name of a column that holds each unit's.}
 
 \item{treatment}{A 0/1 column giving who is treated and when. By default one called \code{treated}.
-It may switch off and on again.}
+It may switch off and on again. For other codes, give a condition: \code{"group == test"}.}
 
 \item{learners}{Names of learners, or a list that may also hold R functions and results of
 \code{\link[=synth_learner]{synth_learner()}}. A function takes a data frame \code{x} and a vector \code{y}, and returns a model for

@@ -20,22 +20,28 @@ bands(fit, level = 0.95, joint = FALSE)
 
 balance(fit, columns = NULL)
 
-describe(fit, level = 0.95)
+describe(fit, level = 0.95, spend = NULL)
 
-report(fit, path, level = 0.95)
+report(fit, path, level = 0.95, spend = NULL, title = NULL, groups = NULL)
 }
 \arguments{
 \item{fit}{The result of \code{\link[=synth_test]{synth_test()}}.}
 
 \item{level}{The level of the intervals.}
 
-\item{spend}{The total that was spent.}
+\item{spend}{The change in spend, in total and negative for a cut. Or the name of a column of
+long data: its change is then estimated as the effect is, and the interval allows for both
+errors. With it, \code{describe()} and \code{report()} lead with the return.}
 
 \item{joint}{Whether the band holds in all periods at once.}
 
 \item{columns}{Numeric columns of long data. By default the formula's covariates.}
 
 \item{path}{The file to write.}
+
+\item{title}{The report's.}
+
+\item{groups}{For the report to show, as in \code{\link[=by_group]{by_group()}}.}
 }
 \value{
 A vector of \code{estimate}, \code{lower} and \code{upper}; a data frame; text; or \code{path}, invisibly.
@@ -43,7 +49,7 @@ A vector of \code{estimate}, \code{lower} and \code{upper}; a data frame; text; 
 \description{
 \itemize{
 \item \code{total_effect()} sums the effect over all treated units and evaluated periods, in the outcome's
-own units even if it was logged. \code{return_on()} divides that by \code{spend}.
+own units even if it was logged. \code{return_on()} divides that by the change in spend.
 \item \code{cumulative()} gives the running sum of the effects, and \code{bands()} the effect in each period.
 \item \code{balance()} gives means before treatment for the treated unit, its synthetic version and the
 controls. The synthetic unit weights the controls as the linear learners do on average.
@@ -52,13 +58,14 @@ controls. The synthetic unit weights the controls as the linear learners do on a
 }
 }
 \details{
-\code{balance()}, \code{report()} and any level but 0.95 need Python.
+\code{balance()}, \code{report()}, a column of spend, \code{describe()} with \code{spend} and any level but 0.95 need
+Python.
 }
 \examples{
 \dontshow{if (synthlearn_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "auto")
 describe(fit)
-return_on(fit, spend = 1000)
+return_on(fit, spend = -1000)
 report(fit, tempfile(fileext = ".html"))
 \dontshow{\}) # examplesIf}
 }

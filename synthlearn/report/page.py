@@ -81,7 +81,8 @@ def _subtitle(told: Readout) -> str:
     controls = len({unit for case in analysis.cases for unit in case.panel.controls})
     names = listing([f"<bdi>{escape(str(label))}</bdi>" for label in treated], 6)
     span = f"{periods.span(range(len(periods)))} ({plural(len(periods), told.period)})"
-    return f"{names}, against {controls:,} untreated {told.units(controls)}. {escape(span)}."
+    pool = f"{controls:,} untreated {told.units(controls)}"
+    return f"{escape(span)}. Treated: {names}. Compared with {escape(pool)}."
 
 
 def _headlines(told: Readout) -> Iterator[str]:
@@ -99,7 +100,10 @@ def _headlines(told: Readout) -> Iterator[str]:
         mean = np.array([interval.att, *interval.bounds(told.alpha)])
         yield card(f"Effect per {told.period}", mean, lambda value: amount(value, mean), True)
     else:
-        yield card("Lift", told.lift, percent, True)
+        # A mean of logs counts small units as much as large ones, and a total does not.
+        typical = told.log_unit and told.analysis.treated_count > 1
+        name = f"Lift in the typical {told.units(1)}" if typical else "Lift"
+        yield card(name, told.lift, percent, True)
     if not np.isnan(told.total[0]):
         name = f"Total effect on {told.summed_outcome}"
         yield card(name, told.total, lambda value: amount(value, told.total), True)

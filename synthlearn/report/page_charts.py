@@ -64,7 +64,7 @@ def main_figure(told: Readout) -> Figure:
     ]
     kind = "typical" if told.log_unit else "average"
     where = f" in the {kind} treated {told.units(1)}" if count > 1 else ""
-    caption = f"{told.outcome} per {told.period}{where}, and what it would have been"
+    caption = f"Observed {told.outcome} per {told.period}{where}, and what it would have been"
     return Figure(caption, bare(time.chart("", "", layers)))
 
 

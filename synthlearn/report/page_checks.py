@@ -4,7 +4,7 @@ CLAIMS = {
     "drift": "Before treatment, the treated moved with the controls",
     "early start": "The effect did not begin early",
     "wild period": "No odd {period} before treatment drives the result",
-    "breakaway": "No control broke away during treatment",
+    "breakaway": "No control that broke away during treatment drives the result",
     "proportions": "Differences in size do not distort the result",
     "moved covariate": "The covariates did not move at treatment",
     "lingering": "The effect did not linger between spells",

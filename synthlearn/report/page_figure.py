@@ -33,7 +33,7 @@ def _image(chart: Chart, width: float) -> str:
     figure, file = Figure(figsize=(width, height), layout="constrained"), io.BytesIO()
     with warnings.catch_warnings(), matplotlib.rc_context(_SVG):
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # its fonts only measure
-        ax = draw(chart, figure.subplots(), legend_below=18 if not chart.xlabel else 32)
+        ax = draw(chart, figure.subplots(), legend_below=20 if chart.y_names else 32)
         amounts = ax.xaxis if chart.y_names else ax.yaxis
         amounts.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.12g}"))
         figure.savefig(file, format="svg", metadata={"Creator": None, "Date": None})

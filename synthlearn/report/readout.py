@@ -22,6 +22,7 @@ _PLACES = (
     "market|geo|city|town|state|region|country|county|district|province|municipality|territory|"
     "area|zone|location|site|store|shop|branch|postcode|zip|dma|school|hospital|firm|product"
 )
+_NO_NOUNS = {"id", "name", "code", "label", "index", "key", "number", "abbr", "abbrev", "unnamed"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,8 @@ class Readout:
         noun = _unit_word(self.source.unit_name or "")
         if count == 1:
             return noun
-        return "branches" if noun == "branch" else re.sub("y$", "ie", noun) + "s"
+        stem = re.sub("(?<![aeiou])y$", "i", noun)
+        return stem + ("es" if stem != noun or stem.endswith(("ch", "sh", "x")) else "s")
 
 
 def period_word(calendar: Calendar) -> str:
@@ -96,7 +98,11 @@ def period_word(calendar: Calendar) -> str:
 
 
 def _unit_word(column: str) -> str:
-    known = [word for word in _words(column) if re.fullmatch(_PLACES, word)]
+    """A noun that we know, or else the column's name if that is one word and no abbreviation."""
+    words = [word for word in _words(column) if word not in _NO_NOUNS]
+    known = [word for word in words if re.fullmatch(_PLACES, word)]
+    if column.isascii() and len(words) == 1 and re.fullmatch(r"(?=.*[aeiou]).{3,}[^s]", words[0]):
+        known = words
     return {"dma": "DMA", "zip": "ZIP code"}.get(known[-1], known[-1]) if known else "unit"
 
 

@@ -143,3 +143,27 @@ def test_the_best_designs_history_is_checked():
     with pytest.warns(CalibrationWarning, match="best design.*drifts up.*Treat other units"):
         assert "drifts" in plan(data, size=1, include=["u0"]).summary().as_text()
     assert "drifts" not in plan(data, size=1).summary().as_text()
+
+
+def test_cells_are_disjoint_and_within_the_brief():
+    options = {"include": ["u1", "u2", "u4"], "max_share": 0.45, "cost_per_outcome": 2}
+    res = plan(size=(2, 4), cells=2, **options)
+    recent = wide(markets()).loc[61:].mean()
+    for (first, second), duration, share, mde, budget in res.table.itertuples(index=False):
+        units = [*first, *second]
+        assert len(first) == len(second) and len(set(units)) == len(units)
+        assert {"u1", "u2", "u4"} <= set(units)
+        assert share == pytest.approx(recent[units].sum() / recent.sum()) and share <= 0.45
+        assert budget == pytest.approx(2 * mde / 100 * recent[units].sum() * duration)
+    assert " | " in res.summary().as_csv() and res.plot().lines
+    with pytest.raises(SynthError, match="size=4 with cells=4 leaves no control"):
+        plan(size=4, cells=4)
+
+
+def test_the_mde_is_the_worst_cells_against_the_pool_that_both_leave():
+    cells, _, _, mde = plan(size=2, cells=2).table.iloc[0]
+    each = [
+        plan(formula=f"y ~ controls(exclude={list(other)})", size=2, include=own).table["mde"][0]
+        for own, other in (cells, cells[::-1])
+    ]
+    assert mde == pytest.approx(max(each)) and min(each) < mde

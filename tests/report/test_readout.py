@@ -1,12 +1,16 @@
+import base64
 import re
 from html.parser import HTMLParser
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import make_panel, planted, run, run_auto, run_panel, wide
 
 import synthlearn
 from synthlearn import SynthError, SynthWarning
+from synthlearn.report.page_charts import main_figure
+from synthlearn.report.page_checks import CLAIMS
 
 STAGGERED = {"treated": None, "treat_time": {"u0": 28, "u1": 33}}
 WAYS = {
@@ -152,3 +156,61 @@ def test_weights_keep_their_donors_when_covariates_reorder_them(method):
     res = run_panel(data, "y ~ controls + price", method=method, learners=["sc"])
     assert res.donor_weights["sc"]["u5"] > 0.9
     assert res.balance("fifth").loc["fifth", "synthetic"] > 0.9
+
+
+def read_report(res, folder, **options):
+    res.report(folder / "report.html", **options)
+    page = Tags()
+    page.feed((folder / "report.html").read_text(encoding="utf-8"))
+    return page
+
+
+@pytest.mark.parametrize("formula", ["y ~ controls", "log(y) ~ controls"])
+@pytest.mark.parametrize("options", [{"treated": ["u0", "u1"]}, STAGGERED])
+def test_the_cumulative_plot_ends_at_the_total(data, formula, options):
+    res = run_panel(planted(data, 4), formula, unit_weights="price", **options)
+    ax, total = res.plot("cumulative"), res.total_effect()
+    assert ax.lines[-1].get_ydata()[-1] == pytest.approx(total["estimate"])
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    np.testing.assert_allclose([y[x == 40].min(), y[x == 40].max()], total[1:])
+
+
+def test_the_report_leads_with_headlines_in_the_datas_own_words(data, tmp_path):
+    weeks = pd.date_range("2024-01-01", periods=40, freq="W")
+    data["cost"] = 2 * (data["unit"].isin(["u0", "u1"]) & (data["time"] > 30))
+    data = data.assign(sales=data["y"] + 3 * data["cost"], time=weeks[data["time"] - 1])
+    call = {"unit": "City Name", "treated": ["u0", "u1"], "treat_time": weeks[30]}
+    res = run_auto(data.rename(columns={"unit": "City Name"}), "log(sales) ~ controls", **call)
+    groups = {"東京<i>": ["u0"], "b": ["u1"]}
+    page = read_report(res, tmp_path, spend="cost", title="<i>Spring", groups=groups)
+    text = page.text
+    opening = text.partition("The return is")[0]
+    assert "{:.2f}95% interval: {:.2f} to {:.2f}".format(*res.return_on(40)) in opening
+    assert "{:.1f}95% interval: {:.1f} to {:.1f}".format(*res.total_effect()) in opening
+    assert "{:.1%}95% interval: {:.1%} to {:.1%}".format(*res.effect_table().iloc[2]) in opening
+    said = res.describe(spend="cost")
+    assert said.startswith("The return is") and said in text and len(said.split()) < 150
+    assert "2 treated cities" in said and "per city and week" in said and "log(" not in said
+    assert "<i>Spring" in text and "東京<i> - b" in text and "i" not in dict(page.tags)
+    drawn = [base64.b64decode(a["src"].split(",")[1]) for _, a in page.tags if "src" in a]
+    assert any("東京&lt;i&gt;</text>" in svg.decode() for svg in drawn)
+
+
+def test_the_main_figure_shows_the_test_large():
+    res = run_panel(make_panel(8, 200), treat_time=186, end_time=195)
+    shade, *_, line = main_figure(res._readout(0.05, None)).chart.layers
+    assert (shade.x2[0] - shade.x[0]) / np.ptp(line.x) > 1 / 3
+    np.testing.assert_allclose(line.y, res.counterfactual.loc[line.x])
+
+
+def test_each_check_is_listed_with_its_result(data, tmp_path):
+    drifting = data.assign(y=data["y"] + 0.3 * data["time"] * (data["unit"] == "u0"))
+    text = read_report(run_panel(drifting), tmp_path).text
+    assert f"Failed{CLAIMS['drift']}" in text and f"Passed{CLAIMS['copies']}" in text
+    assert CLAIMS["moved covariate"] not in text
+    short = read_report(run_panel(data[data["time"] > 24]), tmp_path).text
+    assert f"Not run{CLAIMS['drift']}It needs 8 periods" in short
+
+
+def test_every_check_has_its_claim(fit, data):
+    assert fit(data)._analysis.checks.keys() <= CLAIMS.keys()

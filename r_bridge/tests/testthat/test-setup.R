@@ -101,3 +101,17 @@ test_that("a fit puts the environment's variables back", {
   python_says(working, "print(1)")
   expect_equal(Sys.getenv(), before)
 })
+
+test_that("an environment from py_require() is used, or the error says how to opt in", {
+  session <- function(package) {
+    c(
+      sprintf("assignInNamespace('declared_packages', function() '%s', 'synthlearn')", package),
+      "spy <- quote({cat('managed', Sys.getenv('RETICULATE_USE_MANAGED_VENV'), ''); stop('no')})",
+      "invisible(trace('import', spy, print = FALSE, where = asNamespace('reticulate')))",
+      try_to_fit
+    )
+  }
+  home <- withr::local_tempdir()
+  expect_match(in_bare_r(session("synthlearn @ x"), home), "managed yes .*py_require\\(\\) asked")
+  expect_match(in_bare_r(session("numpy"), home), "managed no .*RETICULATE_PYTHON = .managed")
+})

@@ -12,6 +12,7 @@ import pandas as pd
 
 from synthlearn.errors import listing
 from synthlearn.panel.columns import BLANKS, folded, text
+from synthlearn.panel.loading.numbers import read_numbers
 from synthlearn.panel.loading.wanted import Wanted, trimmed
 
 TOP = 100  # rows in which the header may be
@@ -148,7 +149,17 @@ def _totals(body: pd.DataFrame, wanted: Wanted) -> pd.Index:
     for name in dict.fromkeys([*keys, body.columns[0]]):
         marked = _where(body[name], lambda cell: bool(_TOTAL.fullmatch(folded(cell))), False)
         found |= marked if name in wanted.time or marked.sum() == 1 else marked & undated
+    # Some exports lead with a row of sums that has no label at all.
+    unlabelled = body[keys].isna().all(axis=1).to_numpy()
+    if keys and unlabelled.sum() == 1 and (unlabelled[0] or unlabelled[-1]):
+        found |= unlabelled & _sums_the_rest(body, unlabelled)
     return body.index[found]
+
+
+def _sums_the_rest(body: pd.DataFrame, row: np.ndarray) -> bool:
+    """In some column, to within rounding."""
+    numbers, _ = read_numbers(body.loc[:, body[row].notna().iloc[0]], (), commas_separate=True)
+    return any(np.isclose(x[row], np.nansum(x[~row]), rtol=1e-3).all() for x in numbers.values())
 
 
 def _where(column: pd.Series, holds: Callable[[str], bool], if_empty: bool) -> np.ndarray:
