@@ -12,23 +12,26 @@ from common import METHOD, arguments, long_form, quietly, rate, show, untreated_
 from joblib import Parallel, delayed
 from scipy.signal import lfilter
 
-RETURN, SHARE = 2.0, 0.1  # usual spend is this share of the outcome
-# Usual spend, its own noise, and its factor in the treated and in the controls during the test.
+RETURN = 2.0
+# Usual spend as a share of the outcome, its own noise, and its factor before the test, then in the
+# treated and in the controls during it.
 PLANS = {
-    "Spend doubles": (1, 0.15, 2, 1),
-    "It is cut by half": (1, 0.15, 0.5, 1),
-    "It stops": (1, 0.15, 0, 1),
-    "It doubles, and is noisy": (1, 0.5, 2, 1),
-    "A new channel": (0, 0.15, 1, 0),
-    "Held out of a launch": (0, 0.15, 0, 1),
+    "Spend doubles": (0.1, 0.15, 1, 2, 1),
+    "It is cut by half": (0.1, 0.15, 1, 0.5, 1),
+    "It stops": (0.1, 0.15, 1, 0, 1),
+    "It doubles, and is noisy": (0.1, 0.5, 1, 2, 1),
+    "It doubles, and drives most sales": (1, 0.15, 1, 2, 1),
+    "A new channel": (0.1, 0.15, 0, 1, 0),
+    "Held out of a launch": (0.1, 0.15, 0, 0, 1),
 }
+IN_OTHER_WAYS = ["Spend doubles", "It is cut by half", "It doubles, and drives most sales"]
 
 
 def planted(name, Y, start, plan, seed, formula, options):
-    random, (before, noise, treated, controls) = np.random.default_rng(seed), plan
+    random, (share, noise, before, treated, controls) = np.random.default_rng(seed), plan
     Y = random.permutation(Y, axis=1)
     slow = lfilter([0.87], [1, -0.5], random.normal(size=(len(Y), Y.shape[1] + 1)), axis=0)
-    spend = SHARE * np.abs(Y[:start]).mean(axis=0) * np.exp(0.2 * slow[:, :1] + noise * slow[:, 1:])
+    spend = share * np.abs(Y[:start]).mean(axis=0) * np.exp(0.2 * slow[:, :1] + noise * slow[:, 1:])
     spend[:start] *= before
     spend[start:] *= np.where(np.arange(Y.shape[1]) < 3, treated, controls)
     call = {"unit": "unit", "time": "time", "treated": [0, 1, 2], "treat_time": start}
@@ -67,7 +70,7 @@ def row(given, plan, formula="y ~ controls", **options):
 if __name__ == "__main__":
     given = arguments(__doc__, runs=15)
     rows = [row(given, plan, method=METHOD) for plan in PLANS]
-    for plan in list(PLANS)[:2]:
+    for plan in IN_OTHER_WAYS:
         rows += [row(given, plan, "log(y) ~ controls", method=METHOD), row(given, plan, **PAPER)]
     header = ["Spend", "Method", "Covers", "Width", "Taken as exact", "Width", "Infinite"]
     show("The return's 90% interval", rows, header)

@@ -6,10 +6,12 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 from synthlearn.errors import SynthError, not_found
 
 NO_LIMIT = 10**9
+LONGEST_RANGE = 100_000
 
 
 def is_number(value: Any) -> bool:
@@ -32,6 +34,13 @@ def at_most(name: str, value: Any) -> int:
     """An upper limit, which may be huge or infinite. The data then set it."""
     unlimited = isinstance(value, int | float | np.number) and value >= NO_LIMIT
     return NO_LIMIT if unlimited else whole(name, value, 1)
+
+
+def listed(name: str, given: Any) -> list[Any]:
+    """One value or several."""
+    if isinstance(given, range) and len(given[: LONGEST_RANGE + 1]) > LONGEST_RANGE:
+        raise SynthError(f"{name}={given} has over {LONGEST_RANGE:,} values. Give fewer.")
+    return [] if given is None else list(given) if is_list_like(given) else [given]
 
 
 def choice(name: str, value: Any, options: Sequence[str]) -> str:

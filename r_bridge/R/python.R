@@ -134,6 +134,10 @@ fail <- function(message, class = "synth_input_error") {
   stop(errorCondition(message, class = c(class, "synth_error")))
 }
 
+caution <- function(message) {
+  warning(warningCondition(message, class = c("synth_data_warning", "synth_warning")))
+}
+
 # Run each of `calls` in Python and ask a question of the results.
 ask_python <- function(question, calls, arguments = list()) {
   python <- bridge()

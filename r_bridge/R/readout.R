@@ -30,25 +30,30 @@
 #' @export
 total_effect <- function(fit, level = 0.95) {
   total <- member(fit, "total_effect", level)
-  if (!is.null(fit$total_warning)) {
-    warning(warningCondition(fit$total_warning, class = c("synth_data_warning", "synth_warning")))
-  }
+  if (!is.null(fit$total_warning)) caution(fit$total_warning)
   total
 }
 
 #' @rdname total_effect
 #' @export
 return_on <- function(fit, spend, level = 0.95) {
-  if (!is.numeric(spend) || length(spend) != 1 || !isTRUE(is.finite(spend) && spend != 0)) {
+  known <- is.numeric(spend) && length(spend) == 1 && isTRUE(is.finite(spend) && spend != 0)
+  if (!known) {
     arguments <- list(spend = unname(spend), alpha = alpha_of(level))
     return(ask_python("return_on", list(without_placebos(fit)), arguments))
   }
   total <- total_effect(fit, level)
+  if (isTRUE(fit$inputs$options[["carryover"]] > 0)) {
+    caution(paste(
+      "The return leaves out the periods of carryover, so spend must too. For that of the whole",
+      "campaign, fit again with carryover = 0."
+    ))
+  }
   if (isTRUE(spend > 0 && total[3] < 0)) {
-    warning(warningCondition(paste0(
+    caution(paste0(
       "The outcome fell, so the return is negative. If spend was cut, give it as a negative ",
       "number: spend = ", format(-spend, digits = 10), "."
-    ), class = c("synth_data_warning", "synth_warning")))
+    ))
   }
   stats::setNames(total[if (spend < 0) c(1, 3, 2) else 1:3] / spend, names(total))
 }

@@ -7,14 +7,15 @@ import pandas as pd
 
 from synthlearn.analysis.analysis import Analysis
 
-# What the prior counts as. In real panels, with some ten windows, about a third of a correlation
-# between two groups' past gaps came back in their errors.
-PRIOR_WINDOWS = 20
 HISTORY_PARTS = 8  # a lag leaves at least this many changes that do not overlap
+HIGHEST = 0.99  # a past that agrees perfectly is an artefact of the fit
 
 
-def error_correlation(first: Analysis, second: Analysis, prior: float) -> float:
-    """That of their past gaps' changes over the treatment's length, shrunk towards a prior."""
+def error_correlation(first: Analysis, second: Analysis, prior: float, worth: float) -> float:
+    """That of their past gaps' changes over the treatment's length, shrunk towards a prior.
+
+    The prior counts as `worth` windows of that length.
+    """
     past = pd.concat([_past_gaps(first), _past_gaps(second)], axis=1, join="inner").to_numpy()
     length = max(len(case.fit.windows.evaluate) for case in first.cases)
     lag = max(1, min(length, len(past) // HISTORY_PARTS))
@@ -25,7 +26,8 @@ def error_correlation(first: Analysis, second: Analysis, prior: float) -> float:
     if not sizes.all():
         return prior
     seen, windows = np.prod(changes / sizes, axis=1).sum(), len(changes) / lag
-    return float((windows * seen + PRIOR_WINDOWS * prior) / (windows + PRIOR_WINDOWS))
+    fisher = np.arctanh(np.clip([seen, prior], -HIGHEST, HIGHEST))
+    return float(np.tanh(np.average(fisher, weights=[windows, worth])))
 
 
 def _past_gaps(analysis: Analysis) -> pd.Series:

@@ -23,6 +23,10 @@ from synthlearn.inference.pooling.correlated import shared_controls
 from synthlearn.panel.grid import find_units
 from synthlearn.panel.source import Cohort, Source
 
+# What the correlation from shared controls counts as. In real panels, with some ten windows, about
+# a third of a further correlation between two groups' past gaps came back in their errors.
+PRIOR_WINDOWS = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Groups:
@@ -70,8 +74,8 @@ def _read_groups(groups: Any, source: Source) -> dict[Any, list[int]]:
             members[name] = list(dict.fromkeys(find_units(labels, source.units)))
         except SynthError as error:
             raise SynthError(
-                f"In groups, {name!r} has a unit that the fit does not. {error} To show a unit "
-                "that controls(...) left out, add it to treated= and fit again."
+                f"In groups, {name!r} has a unit that the fit does not. {error} If controls(...) "
+                "left it out, fit again with it among the controls."
             ) from None
     counts = Counter(unit for units in members.values() for unit in units)
     if twice := [source.units[unit] for unit, count in counts.items() if count > 1]:
@@ -89,12 +93,12 @@ def _with_neighbours(
     if adopters := [source.units[j] for j in neighbours if j in source.adoption]:
         raise SynthError(
             f"groups has {listing(adopters)}, which is treated but not part of these results. "
-            "Leave it out, or add it to treated= and fit again."
+            "Leave it out, or ask the fit of all the adopters."
         )
     if len({(cohort.start, cohort.end) for cohort in cohorts}) > 1:
         raise SynthError(
             f"groups has the untreated {listing([source.units[j] for j in neighbours])}, and with "
-            "several dates theirs is unclear. Give them dates in treat_time=, and fit again."
+            "several dates theirs is unclear. Fit again with them as treated, each from its date."
         )
     pool = range(len(source.units)) if source.pool is None else source.pool
     if not (left := [j for j in pool if j not in {*neighbours, *source.adoption}]):
@@ -120,5 +124,5 @@ def _difference(first: Analysis, second: Analysis) -> Difference:
     implied = first.shares @ shared_controls(panels)[:count, count:] @ second.shares
     a, b = (evaluated_periods(each).keys for each in (first, second))
     together = len(a.intersection(b)) / np.sqrt(len(a) * len(b))  # other periods, other errors
-    correlation = together * error_correlation(first, second, float(implied))
+    correlation = together * error_correlation(first, second, float(implied), PRIOR_WINDOWS)
     return difference(first.over(evaluated), second.over(evaluated), correlation)

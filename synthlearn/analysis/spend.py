@@ -12,16 +12,19 @@ from synthlearn.analysis.analysis import Analysis
 from synthlearn.analysis.case import Case
 from synthlearn.analysis.cohorts import cohort_of
 from synthlearn.analysis.run import analyse
-from synthlearn.analysis.totals import Total, evaluated_cells, log_base
+from synthlearn.analysis.steady_spend import Moves, moves, odd_periods, too_steady_to_fit
+from synthlearn.analysis.totals import Total, evaluated_cells
 from synthlearn.checks import is_number
-from synthlearn.errors import SynthError
+from synthlearn.errors import SynthError, listing, plural
 from synthlearn.inference.combined import ratio_bounds
 from synthlearn.inference.results import Interval, StudentInterval
 from synthlearn.panel.grid import describe_cells
 from synthlearn.panel.panel import Panel
 from synthlearn.panel.source import Source
 
-MATTERS = 0.02  # of the change: below this standard error, doubts about its fit move no return
+MATTERS = 0.02  # of the change: an error or an adjustment below this is not worth a warning
+SLIGHT = 0.005  # the same for spend before the date, which moves the outcome's baseline as well
+PRIOR_WINDOWS = 2  # few, since spend moves the outcome in the test as it did before
 ROUNDING = 1e-9
 
 
@@ -32,7 +35,7 @@ class Spend:
     change: float  # negative for a cut
     column: str | None = None
     observed: float | None = None  # not known if the change was given as a number
-    interval: Interval | None = None  # of the mean change, unless that is known exactly
+    interval: Interval | None = None  # of the mean change, unless that was given
     cells: int = 1
     correlation: float = 0  # of its error with the outcome's
     notes: tuple[str, ...] = ()
@@ -41,7 +44,7 @@ class Spend:
     def usual(self) -> float:
         """What would have been spent. A bare number is taken to start from zero, or end there."""
         observed = max(self.change, 0) if self.observed is None else self.observed
-        return max(observed - self.change, 0)
+        return observed - self.change if observed - self.change > ROUNDING * observed else 0.0
 
     def radius(self, alpha: float) -> float:
         if self.interval is None:
@@ -59,7 +62,13 @@ class Spend:
 
     def warnings(self, total: Total, alpha: float) -> list[str]:
         said = list(self.notes)
-        if not self.radius(alpha) < abs(self.change):
+        if skipped := total.analysis.settings.carryover:
+            said.append(
+                f"The return leaves out the {plural(skipped, 'period')} of carryover=, "
+                + ("both their effect and their spend" if self.column else "so spend must too")
+                + ". For that of the whole campaign, fit again with carryover=0."
+            )
+        if abs(self.change) <= self.radius(alpha) < np.inf:  # else the effect's is infinite too
             said.append(
                 f"The change in {self.column} ({self.change:.4g}, give or take "
                 f"{self.radius(alpha):.4g}) cannot be told from zero, so the return's interval is "
@@ -90,8 +99,8 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
     rows = [case.fit.windows.evaluate for case in analysis.cases]
     observed = sum(p.outcomes[r][:, p.treated].sum() for p, r in zip(panels, rows, strict=True))
     spend = Spend(0, given, observed, cells=evaluated_cells(analysis))
-    steady = all(_is_steady(panel, panel.treated) for panel in panels)
-    spend = _from_steady(spend, panels, analysis) if steady else _fitted(spend, panels, analysis)
+    estimate = _from_usual if any(map(too_steady_to_fit, panels)) else _fitted
+    spend = estimate(spend, panels, analysis)
     if abs(spend.change) <= ROUNDING * abs(observed):
         raise SynthError(
             f"spend={given!r} does not change with the treatment, so there is no return on it. "
@@ -113,56 +122,39 @@ def _of_spend(case: Case, name: str, values: np.ndarray, source: Source) -> Pane
     return replace(plain, outcome=name, outcomes=values, covariates=())
 
 
-def _is_steady(panel: Panel, units: tuple[int, ...]) -> bool:
-    return not np.ptp(panel.outcomes[: panel.start, units], axis=0).any()
-
-
 def _fitted(spend: Spend, panels: list[Panel], outcome: Analysis) -> Spend:
     settings = outcome.settings
     placebo = False if settings.placebo == "auto" else settings.placebo
     # A given rate suits the outcome's units, and not those of spend.
     found = analyse(panels, replace(settings, null=0, eta=None, placebo=placebo))
-    doubt = found.interval.se > MATTERS * abs(found.att) and found.warning
+    shifted = any(found.checks.get(name) for name in ("early start", "wild period", "breakaway"))
+    doubt = (shifted or found.interval.se > MATTERS * abs(found.att)) and found.warning
     return replace(
         spend,
         change=found.att * spend.cells,
         interval=found.interval,
-        correlation=error_correlation(outcome, found, prior=0),
+        correlation=error_correlation(outcome, found, prior=0, worth=PRIOR_WINDOWS),
         notes=(f"In the analysis of {spend.column}: {doubt}",) if doubt else (),
     )
 
 
-def _from_steady(spend: Spend, panels: list[Panel], outcome: Analysis) -> Spend:
-    """Spend that never moved before treatment, as a new channel's, gives a fit nothing to learn.
-
-    It would have stayed as it was. But if the controls' was as steady and then moved, as when the
-    treated are held out of a launch, it would have moved like theirs, in proportion to size.
-    """
-    change, error, fewest = 0.0, 0.0, np.inf
-    for panel, case in zip(panels, outcome.cases, strict=True):
-        treated, controls = list(panel.treated), list(panel.controls)
-        moves = (panel.outcomes[case.fit.windows.evaluate] - panel.outcomes[0]).sum(axis=0)
-        change += moves[treated].sum()
-        if _is_steady(panel, panel.controls) and moves[controls].any():
-            sizes = _sizes(case.panel, [*treated, *controls])
-            own, others = sizes[: len(treated)], sizes[len(treated) :]
-            rate = moves[controls].sum() / others.sum()
-            spread = np.std(moves[controls] / others, ddof=1) if len(others) > 1 else abs(rate)
-            change -= rate * own.sum()
-            counted = np.append(own, others * own.sum() / others.sum())  # each unit's rate, in it
-            error += spread * np.linalg.norm(counted)
-            fewest = min(fewest, max(len(others) - 1, 1))
-    if np.isinf(fewest):
-        return replace(spend, change=change)
-    note = (
-        f"The controls' {spend.column} first moves at treatment, so the treated units' is taken "
-        "to have moved like theirs otherwise, in proportion to size."
-    )
-    interval = StudentInterval(change / spend.cells, error / spend.cells, fewest)
-    return replace(spend, change=change, interval=interval, notes=(note,))
-
-
-def _sizes(panel: Panel, units: list[int]) -> np.ndarray:
-    past, base = panel.outcomes[: panel.start, units], log_base(panel)
-    sizes = (np.exp(base * past) if base else past).mean(axis=0)
-    return sizes if (sizes > 0).all() else np.ones(len(units))
+def _from_usual(spend: Spend, panels: list[Panel], outcome: Analysis) -> Spend:
+    each = [moves(panel, case) for panel, case in zip(panels, outcome.cases, strict=True)]
+    total = Moves(*np.sum(each, axis=0))  # cohorts share their controls, so errors add in full
+    change, notes = total.own - total.like_controls, []
+    if abs(total.like_controls) > MATTERS * abs(change):
+        notes.append(
+            f"The controls' {spend.column} moves at treatment too. The treated units' is taken to "
+            "have moved like theirs otherwise, in proportion to size."
+        )
+    if abs(total.unusual) > SLIGHT * abs(change):
+        panel = max(zip(panels, each, strict=True), key=lambda pair: abs(pair[1].unusual))[0]
+        rows, option = odd_periods(panel)
+        notes.append(
+            f"Before treatment, the treated units' {spend.column} leaves its usual level in "
+            f"{listing([panel.calendar.name(row) for row in rows], 3)}, and the change is measured "
+            f"from that level. If that was a campaign, fit again with {option}."
+        )
+    df = min(part.df for part in each)
+    interval = StudentInterval(change / spend.cells, total.error / spend.cells, df)
+    return replace(spend, change=change, interval=interval, notes=tuple(notes))

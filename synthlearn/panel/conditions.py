@@ -20,9 +20,14 @@ _COMPARISONS |= {">": operator.gt, "<": operator.lt}
 _CONDITION = re.compile(rf"(.+?)\s*({'|'.join(_COMPARISONS)})\s*(.+)", re.DOTALL)
 
 
-def column_in(treatment: str) -> str:
+def parts_of(treatment: str) -> tuple[str, str] | None:
+    """Its column and its value, if it is a condition."""
     found = _CONDITION.fullmatch(treatment)
-    return found[1].strip("` ") if found else treatment
+    return (found[1].strip("` "), found[3].strip("'\" ")) if found else None
+
+
+def column_in(treatment: str) -> str:
+    return parts[0] if (parts := parts_of(treatment)) else treatment
 
 
 def add_condition(data: Columns, treatment: Any) -> None:

@@ -24,7 +24,7 @@ from synthlearn.panel.dates import (
     two_digit_year_formats,
     whole_span,
 )
-from synthlearn.panel.steps import unusual_steps
+from synthlearn.panel.steps import open_hours, rollovers, unusual_steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +159,10 @@ class Calendar:
         jumps = unusual_steps(self._ticks())
         if self.keys.dtype.kind == "M":  # a retailer's months of four and five weeks skip none
             jumps &= unusual_steps(self.keys.asi8)
+            if len(self) > 7 and self.step < pd.Timedelta(days=2):
+                jumps &= unusual_steps(open_hours(self._clock))
+        elif self.keys.dtype.kind in "iuf":
+            jumps &= ~rollovers(self.keys.to_numpy(float))
         places = np.flatnonzero(jumps).tolist()
         return [f"between {self.name(i)} and {self.name(i + 1)}" for i in places]
 

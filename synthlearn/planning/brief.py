@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
-
-import pandas as pd
 
 from synthlearn import checks
 from synthlearn.errors import SynthError
@@ -26,14 +25,18 @@ class Brief:
 
     def __post_init__(self) -> None:
         self.cells = checks.whole("cells", self.cells, 1)
-        ends = [checks.at_most("size", end) for end in _listed(self.size)]
+        ends = [checks.at_most("size", end) for end in checks.listed("size", self.size)]
         if len(ends) not in (1, 2) or ends[0] > ends[-1]:
             raise SynthError(f"size must be one number or (fewest, most), not {self.size!r}.")
         self.size = range(ends[0], ends[-1] + 1)
-        self.duration = sorted({checks.whole("duration", d, 1) for d in _listed(self.duration)})
+        lengths = checks.listed("duration", self.duration)
+        self.duration = sorted({checks.whole("duration", length, 1) for length in lengths})
         if not self.duration:
             raise SynthError("duration must be a number of periods, or a list of them.")
-        self.include, self.exclude = _listed(self.include), _listed(self.exclude)
+        self.include = checks.listed("include", self.include)
+        self.exclude = checks.listed("exclude", self.exclude)
+        if isinstance(self.budget, float) and self.budget == math.inf:
+            self.budget = None
         self.alpha = checks.level(self.alpha)
         for name, most in (
             ("max_share", 1),
@@ -60,7 +63,3 @@ class Brief:
             )
             raise SynthError(f"{asked} leaves no control among {units:,} units. Ask for fewer.")
         return replace(self, size=(self.size[0], min(self.size[-1], most)))
-
-
-def _listed(given: Any) -> list[Any]:
-    return [] if given is None else list(given) if pd.api.types.is_list_like(given) else [given]

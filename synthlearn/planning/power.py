@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import betainc
 
 from synthlearn import checks
@@ -50,7 +49,7 @@ class Plan:
         power: Any,
         windows: Any,
     ) -> Plan:
-        given = list(effects) if pd.api.types.is_list_like(effects) else [effects]
+        given = checks.listed("effects", effects)
         if not all(map(checks.is_number, given)) or not any(given):
             raise SynthError(
                 f"effects must be finite numbers, not all zero, such as [1, 2, 5]; got {effects!r}."

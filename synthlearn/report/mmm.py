@@ -32,11 +32,19 @@ def mmm_table(tool: str, channel: Any, source: Source, total: Total, spend: Spen
         raise SynthError(f"channel must be the model's name for it, as text, not {channel!r}.")
     if total.caveat:
         raise SynthError(f"A marketing-mix model needs the outcome's own units. {total.caveat}")
+    outcome = source.formula.outcome
+    if any(token.text in ("*", "/") for token in outcome.tokens):
+        raise SynthError(
+            f"A marketing-mix model needs a total of the outcome, and {outcome} is rescaled. Fit "
+            f"the column {outcome.columns[0]!r} itself, or its log."
+        )
     rate, low, high = spend.returns(total, ALPHA, two_sided=True)
     if not 0 < high - low < np.inf:
         why = "The change in spend cannot be told from zero: if you know it, pass it as a number."
-        if spend.radius(ALPHA) < abs(spend.change):
-            why = "Fit again with method='auto', and see its warnings."
+        if np.isinf(total.with_bounds(ALPHA, two_sided=True)).any():
+            why = f"The effect's is infinite: {total.analysis.why_infinite(ALPHA)}"
+        elif high == low:
+            why = "It has no width: check that the outcome varies."
         raise SynthError(f"The return's 95% interval gives no standard error to export. {why}")
     lift = Lift(source, total, spend, rate, (high - low) / 2 / ndtri(1 - ALPHA / 2))
     return pd.DataFrame([TOOLS[tool](channel, lift)])
@@ -89,7 +97,7 @@ def _robyn(channel: str, lift: Lift) -> dict[str, Any]:
         "liftEndDate": last,
         "liftAbs": lift.rate * size,
         "spend": size,
-        "confidence": 1 - lift.total.analysis.interval.pvalue,
+        "confidence": 1 - lift.total.analysis.interval.sided(0).pvalue,
         "metric": _metric(lift),
         "calibration_scope": "immediate",
     }

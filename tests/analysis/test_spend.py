@@ -1,5 +1,7 @@
 """The return on spend, and its export to marketing-mix models."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,7 +31,7 @@ def campaign(change, usual=5, noise=0.5, seed=0, dates=(31, 31), times=None):
         (run_auto, {}),
         (run_panel, {"formula": "log(y) ~ controls", "unit_weights": "price", "end_time": 38}),
         (run_panel, {"treat_time": {"u0": 31, "u1": 34}}),
-        (run, {"placebo": False, "carryover": 2}),
+        (run, {"placebo": False, "anticipation": 2}),
     ],
 )
 def test_a_column_is_estimated_like_any_effect(fit, options, change):
@@ -67,15 +69,46 @@ def test_spend_that_never_varied_is_known_exactly(change, usual):
     assert res.return_on(20 * change).iloc[[1, 0, 2]].is_monotonic_increasing
 
 
-def test_units_held_out_of_a_launch():
+@pytest.mark.parametrize("stray", [0, 0.01])
+def test_units_held_out_of_a_launch(stray):
     data = make_panel(12)
     sizes = data["unit"].map(wide(data).loc[:30].mean())
     cost = 0.2 * sizes * ((data["time"] > 30) & ~data["unit"].isin(PAIR))
+    cost += stray * cell(data, "u5", 9)
     res = run_panel(data.assign(cost=cost, y=data["y"] + 2 * cost), treated=PAIR)
     with pytest.warns(SynthWarning, match="moved like theirs"):
         found = res.return_on("cost")
     withheld = 0.2 * 10 * wide(data).loc[:30, PAIR].mean().sum()
-    np.testing.assert_allclose(found, res.return_on(-withheld))
+    np.testing.assert_allclose(found, res.return_on(-withheld), rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::synthlearn.CalibrationWarning")
+@pytest.mark.parametrize(
+    ("periods", "option"), [((29, 30), {"anticipation": 2}), ((9, 10), {"ignore": [("9", "10")]})]
+)
+def test_spend_before_the_date_is_named_with_its_remedy(periods, option):
+    data = campaign(3, usual=0, noise=0)
+    data["cost"] += 3 * cell(data, "u0", *periods)
+    ((name, value),) = option.items()
+    with pytest.warns(SynthWarning, match=re.escape(f"fit again with {name}={value}")):
+        found = run_panel(data, treated=PAIR).return_on("cost")
+    np.testing.assert_allclose(found, run_panel(data, treated=PAIR).return_on(60))
+    assert 1.5 < run_panel(data, treated=PAIR, **option).return_on("cost")["estimate"] < 2.5
+
+
+def test_a_channel_that_only_the_treated_use_has_the_error_of_their_own_past():
+    data = campaign(3, noise=2)
+    res = run_panel(data.assign(cost=data["cost"] * data["unit"].isin(PAIR)), treated=PAIR)
+    summed = wide(data, "cost")[PAIR].sum(axis=1)
+    known = res.return_on(10 * (summed.loc[31:].mean() - summed.loc[:30].mean()))
+    estimate, lower, upper = res.return_on("cost")
+    assert estimate == pytest.approx(known["estimate"])
+    assert lower < known["lower"] and upper > known["upper"]
+
+
+def test_a_return_without_the_carry_over_says_so():
+    with pytest.warns(SynthWarning, match="leaves out the 2 periods of carryover"):
+        run_panel(campaign(3), treated=PAIR, carryover=2).return_on(60)
 
 
 def test_a_cut_given_as_a_rise_is_questioned_and_the_advice_works():
@@ -174,5 +207,7 @@ def test_what_no_model_could_use_is_refused():
         run_panel(data).to_mmm("robin", **call)
     with pytest.raises(SynthError, match="needs dates"):
         run_panel(data, treated=PAIR).to_mmm("meridian", **call)
+    with pytest.raises(SynthError, match="is rescaled"):
+        run_panel(data, "log(y / price) ~ controls", treated=PAIR).to_mmm("robyn", **call)
     with pytest.raises(SynthError, match="own units"):
         run_panel(data, "sqrt(y) ~ controls", treated=PAIR).to_mmm("pymc-marketing", **call)

@@ -164,6 +164,9 @@ REGULAR = {
     "twice a month": pd.date_range("2020", periods=40, freq="SMS"),
     "months of 4, 4 and 5 weeks": pd.Timestamp("2021-01-30")
     + pd.to_timedelta(np.tile([4, 4, 5], 14).cumsum(), "W"),
+    "weeks as yyww": pd.Index([*range(2330, 2353), *range(2401, 2418)]),
+    "hours as codes": pd.Index(HOURS.strftime("%Y%m%d%H").astype(int)),
+    "years and quarters": pd.Index([2010 + k // 4 + (1 + k % 4) / 10 for k in range(40)]),
     "years and months": pd.Index([2020 + k // 12 + (1 + k % 12) / 100 for k in range(40)]),
 }
 
@@ -173,7 +176,7 @@ def test_a_regular_calendar_has_no_gap_until_periods_are_lost(data, name):
     periods = REGULAR[name]
     data = data.assign(time=periods[data["time"] - 1])
     assert np.isfinite(run_panel(data, treat_time=periods[30]).att)
-    with pytest.warns(SynthWarning, match="calendar has gaps"):
+    with pytest.warns(SynthWarning, match=r"calendar has gaps between [^,]*\. Lags"):
         run_panel(data[~data["time"].isin(periods[17:20])], treat_time=periods[30])
 
 

@@ -1,6 +1,7 @@
 """A file gives the frame's result however it was saved, or a message that names the cause."""
 
 import gzip
+import re
 import warnings
 
 import numpy as np
@@ -17,6 +18,7 @@ from synthlearn.panel.loading.wanted import Wanted
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=120, database=None)
 WANTED = Wanted.of("y ~ controls", {"unit": "unit", "time": "time"}, {})
+MAGIC = (b"PK", b"PAR1", b"\xd0\xcf", b"\x1f\x8b")  # only such files can be damaged
 NAMES = {"u0": "São Paulo", "u1": "München", "u2": "NA", "u3": "Washington, DC"}
 
 
@@ -164,6 +166,10 @@ def test_the_calls_own_names_choose_the_encoding(tmp_path, name, page):
         ('unit,time,y\n"a,1,5\na,2,6\n', "never closes"),
         ("unit,time,Y,y_\na,1,5,6\n", "could be the column 'Y' or 'y_'"),
         ("unit,time,y,y\na,1,5,6\n", "More than one column"),
+        ("unit,time,y,note\na,1,950\na,2,1,050\n", "Row 3 has more fields"),
+        ("unit;time;y;month\na;1;1.504;01.2024\n", "could be 1.504 or 1504"),
+        ("unit,time,y\na,2024.2,5\na,2024.10,6\n", "read as decimals"),
+        ("Sales\nunit,time,y\na,1,5\n,2,6\n", "'unit' is empty in the file's rows 4"),
         ("unit,time,y\n", "no rows below it"),
         ("", "empty"),
         ("<html><table>", "HTML"),
@@ -182,6 +188,37 @@ def test_other_columns_settle_a_doubt_and_unused_ones_block_nothing(tmp_path):
     read = load(saved(tmp_path, "unit;time;y;x\na;1;7;1.234\n"), WANTED)
     assert read.frame.at[0, "x"] == "1.234"
     assert "x as text" in read.note
+
+
+def test_a_point_before_three_digits_between_commas_is_decimal_and_is_noted(tmp_path):
+    read = load(saved(tmp_path, "unit,time,y\na,1,1.504\na,2,2.310\n"), WANTED)
+    assert read.frame["y"].tolist() == [1.504, 2.31] and "as a decimal point" in read.note
+
+
+def test_both_suggested_readings_run(tmp_path):
+    path = saved(tmp_path, "Sales\nunit\ttime\ty\né\t1\t1.234\n".encode("utf-16"))
+    with pytest.raises(SynthError) as error:
+        load(path, WANTED)
+    calls = re.findall(r"pandas\.read_csv\(.*?\)", str(error.value))
+    assert [eval(call, {"pandas": pd, "path": path}).at[0, "y"] for call in calls] == [1.234, 1234]
+
+
+def test_what_spreadsheets_add(tmp_path):
+    rows = 'unit,time,y,x,x\n\u200ea,1, $-  ,,\na,2,"$1,200.50",,\na Total,,1200.5,,\nb,1,($3),,\n'
+    assert load(saved(tmp_path, rows), WANTED).frame[["unit", "y"]].to_numpy().tolist() == [
+        ["a", 0],
+        ["a", 1200.5],
+        ["b", -3],
+    ]
+
+
+def test_statas_labels_and_row_numbers(tmp_path):
+    data = make_panel().assign(g=lambda d: 1 + (d["unit"] == "u0"))
+    data.to_stata(tmp_path / "d.dta", value_labels={"g": {1: "control", 2: "test"}})
+    for treatment in ("g == test", "g == 2"):
+        res, said = fit(tmp_path / "d.dta", "y ~ .", treated=None, treatment=treatment)
+        assert_same(res, fit(data, treated="u0")[0])
+        assert "only names the rows" in said[0]
 
 
 def test_two_sheets_that_would_both_do_are_named(sales, tmp_path):
@@ -247,4 +284,4 @@ def test_any_content_gives_a_frame_or_our_error(tmp_path_factory, body, start):
         try:
             assert len(load(saved(tmp_path_factory.mktemp("f"), content), WANTED).frame.columns)
         except SynthError as error:
-            assert isinstance(error.__cause__, OSError | None)
+            assert error.__cause__ is None or content.startswith(MAGIC)

@@ -85,3 +85,15 @@ def too_many_fields(row: int, separator: str) -> SynthError:
         f"Row {row:,} has more fields than the header. Put quotes around a name or a number that "
         f"holds {separator!r}, or give the column a name."
     )
+
+
+def refuse_spills(body: pd.DataFrame, separator: str, wanted: Wanted) -> None:
+    """Of cleaned cells: an unquoted 1,050 that fills a column to its right, named or not."""
+    last, before = body.iloc[:, -1].dropna(), body.iloc[:, -min(2, body.shape[1])]
+    if re.fullmatch(r"Unnamed: \d+", str(last.name)) and len(last):
+        raise too_many_fields(last.index[0], separator)
+    if separator != "," or before.name not in wanted.columns or len(last) in (0, len(body)):
+        return
+    halves = before[last.index].fillna("") + "," + last
+    if halves.str.fullmatch(r"-?\d{1,3},\d{3}(\.\d+)?").all() and last.str.startswith("0").any():
+        raise too_many_fields(last.index[0], separator)

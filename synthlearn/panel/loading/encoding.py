@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from typing import NamedTuple
 
 from synthlearn.errors import SynthError
 from synthlearn.panel.loading.wanted import Wanted
@@ -22,11 +23,16 @@ _WESTERN = re.compile("[À-ÖØ-öø-ÿŒœŠšŽž]{1,2}|[^\\w\x80-\x9f]{1,2}|[
 _SAMPLE = 4_000_000  # bytes from the first foreign one on: ample to tell code pages apart
 
 
-def decoded(raw: bytes, wanted: Wanted) -> tuple[str, list[str]]:
-    """The text, and what was decided if it was not UTF-8."""
+class Decoded(NamedTuple):
+    content: str
+    encoding: str
+    decided: list[str]  # nothing, if it is UTF-8
+
+
+def decoded(raw: bytes, wanted: Wanted) -> Decoded:
     if encoding := _unicode(raw):
         try:
-            return raw.decode(encoding), [f"as {encoding[:6].upper()}"]
+            return Decoded(raw.decode(encoding), encoding, [f"as {encoding[:6].upper()}"])
         except UnicodeDecodeError:
             raise SynthError(
                 f"It is {encoding.upper()}, but cut off or damaged. Export it again."
@@ -34,7 +40,7 @@ def decoded(raw: bytes, wanted: Wanted) -> tuple[str, list[str]]:
     if re.search(rb"[\x01-\x08\x0e-\x19]", raw[:4096]):
         raise SynthError("It is not CSV, TSV, Excel, Stata or Parquet. Save it as one of those.")
     try:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("utf-8"), []
+        return Decoded(raw.decode("utf-8-sig"), "utf-8", [])
     except UnicodeDecodeError:
         return _in_a_code_page(raw.removeprefix(codecs.BOM_UTF8), wanted)
 
@@ -50,7 +56,7 @@ def _unicode(raw: bytes) -> str | None:
     return None
 
 
-def _in_a_code_page(raw: bytes, wanted: Wanted) -> tuple[str, list[str]]:
+def _in_a_code_page(raw: bytes, wanted: Wanted) -> Decoded:
     """Only names depend on the choice, and never a number. The note shows one, as a check."""
     first = re.search(rb"[\x80-\xff]", raw)
     start = max(first.start() - 40, 0) if first else 0
@@ -64,7 +70,7 @@ def _in_a_code_page(raw: bytes, wanted: Wanted) -> tuple[str, list[str]]:
         except UnicodeDecodeError:
             continue
         example = cells[0].decode(page, "ignore").strip('" ')
-        return content, [f"in the encoding {page}, which gives {example!r}"]
+        return Decoded(content, page, [f"in the encoding {page}, which gives {example!r}"])
     raise AssertionError("cp850 takes any byte")
 
 

@@ -89,7 +89,8 @@ def read_excel(path: Path, wanted: Wanted) -> tuple[pd.DataFrame, list[str]]:
         if len(best := [k for k, h in headers.items() if h.hits == header.hits > 0]) > 1:
             raise SynthError(
                 f"The sheets {listing([*map(repr, best)])} all have these columns. Choose one with "
-                f"pandas.read_excel and sheet_name={name!r}, and pass the frame."
+                f"pandas.read_excel(path, sheet_name={name!r}, skiprows={header.row}), and pass "
+                "the frame."
             )
         cells = pd.read_excel(book, name, **as_it_is)
     decided = (
@@ -111,17 +112,19 @@ def read_parquet(path: Path) -> pd.DataFrame:
 
 
 def read_stata(path: Path, wanted: Wanted) -> pd.DataFrame:
-    """Columns hold their stored numbers. Units go by their labels, unless the call gives codes."""
+    """Columns hold their stored numbers, but for labels that the call uses, and those of units."""
     with path.open("rb") as file:
         frame = pd.read_stata(file, convert_categoricals=False)
-    for unit in (name for name in frame if wanted.unit and folded(name) == folded(wanted.unit)):
+    mentioned = {} if wanted.unit is None else {folded(wanted.unit): set(wanted.labels)}
+    if wanted.condition:
+        mentioned[folded(wanted.condition[0])] = {wanted.condition[1]}
+    for name in (name for name in frame if folded(name) in mentioned):
         try:
             with path.open("rb") as file:
-                labels = pd.read_stata(file, columns=[unit])[unit].astype(object)
-        except ValueError:  # two units share a label
+                labels = pd.read_stata(file, columns=[name])[name].astype(object)
+        except ValueError:  # two codes share a label
             continue
-        if set(wanted.labels) <= set(map(text, labels.unique())) or not (
-            set(wanted.labels) & set(map(text, frame[unit].unique()))
-        ):
-            frame[unit] = labels
+        given, codes = mentioned[folded(name)], set(map(text, frame[name].unique()))
+        if given <= set(map(text, labels.unique())) or given.isdisjoint(codes):
+            frame[name] = labels
     return frame

@@ -14,9 +14,9 @@ from synthlearn.errors import SynthError, listing
 from synthlearn.panel.columns import BLANKS, Columns, text
 from synthlearn.panel.dates import DOTTED_MONTH
 from synthlearn.panel.loading import formats
-from synthlearn.panel.loading.delimited import read_delimited, too_many_fields
+from synthlearn.panel.loading.delimited import read_delimited, refuse_spills
 from synthlearn.panel.loading.encoding import decoded
-from synthlearn.panel.loading.numbers import read_numbers
+from synthlearn.panel.loading.numbers import Dialect, read_numbers
 from synthlearn.panel.loading.sheet import cleaned, named, observations
 from synthlearn.panel.loading.wanted import Wanted
 
@@ -70,43 +70,64 @@ def _read(path: Path, wanted: Wanted) -> _Read:
     if kind == "Parquet":
         return _of_frame(formats.read_parquet(path), wanted)
     if kind == "Excel":
-        return _of_sheet(*formats.read_excel(path, wanted), wanted, separator=None)
-    content, decided = decoded(
-        formats.unpacked(path) if kind == "gzip" else path.read_bytes(), wanted
-    )
-    if not content.strip():
+        cells, decided = formats.read_excel(path, wanted)
+        return _of_sheet(cells, decided, wanted, Dialect())
+    found = decoded(formats.unpacked(path) if kind == "gzip" else path.read_bytes(), wanted)
+    if not found.content.strip():
         raise SynthError("It is empty. Export it again.")
-    cells, separator, layout = read_delimited(content, wanted)
-    return _of_sheet(cells, decided + layout, wanted, separator)
+    cells, separator, layout = read_delimited(found.content, wanted)
+    reader = f"pandas.read_csv(path, sep={separator!r}"
+    reader += f", encoding={found.encoding!r}" if found.decided else ""
+    reader += f", skiprows={cells.index[0] - 1}" if len(cells) and cells.index[0] > 1 else ""
+    dialect = Dialect(separator == ",", reader)
+    return _of_sheet(cells, found.decided + layout, wanted, dialect, separator)
 
 
 def _of_sheet(
-    cells: pd.DataFrame, decided: list[str], wanted: Wanted, separator: str | None
+    cells: pd.DataFrame, decided: list[str], wanted: Wanted, dialect: Dialect, separator: str = ""
 ) -> _Read:
     if cells.empty:
         raise SynthError("It is empty. Export it again.")
-    names = named(cells.iloc[0].tolist())
+    names = named(cells.iloc[0].tolist(), wanted)
     body = pd.concat([cleaned(cells.iloc[1:, j]) for j in range(len(names))], axis=1, keys=names)
-    nameless = [name for name in names if _NO_NAME.fullmatch(name)]
     if body.isna().all(axis=None):
         raise SynthError("It has a header, and no rows below it. Export it again.")
-    body = body.drop(columns=[name for name in nameless if body[name].isna().all()])
-    body, renamed = _respelt(body, wanted)
+    body, renamed = _respelt(_without_margins(body), wanted)
     body, skipped = observations(body, wanted)
-    body = body.drop(columns=[n for n in nameless if n in body and body[n].isna().all()])
-    if separator and body.columns[-1] in nameless:
-        raise too_many_fields(body.iloc[:, -1].first_valid_index(), separator)
+    body = _without_margins(body)
+    if body.empty:
+        raise SynthError("It has no row but totals and notes. Export it again.")
+    if separator:
+        refuse_spills(body, separator, wanted)
+    for name in wanted.keys.intersection(body):
+        if len(rows := body.index[body[name].isna()]):
+            raise SynthError(
+                f"The column {name!r} is empty in the file's rows {listing(rows)}. Fill it in "
+                "every row, merged cells too, or remove those rows."
+            )
+    body, time, first = _with_row_names(body, wanted, bool(_NO_NAME.fullmatch(body.columns[0])))
+    frame, styles = _typed(body, wanted, time, dialect)
+    return _Read(frame, [*decided, *skipped, *first, *renamed, *styles], time)
 
-    time, first = None, body.columns[0]
-    if first in nameless and not wanted.keys:  # row names, as pandas and R write them
-        time = "period" + "_" * ("period" in body)
-        body = body.rename(columns={first: time})
-        skipped.append("with its first column as the periods")
-    elif first in nameless and wanted.sweeps:
-        body = body.drop(columns=first)
-        skipped.append("without its first column, which has no name")
-    frame, styles = _typed(body, wanted, time, separator == ",")
-    return _Read(frame, [*decided, *skipped, *renamed, *styles], time)
+
+def _without_margins(body: pd.DataFrame) -> pd.DataFrame:
+    return body.drop(columns=[n for n in body if _NO_NAME.fullmatch(n) and body[n].isna().all()])
+
+
+def _with_row_names(
+    frame: pd.DataFrame, wanted: Wanted, has_them: bool
+) -> tuple[pd.DataFrame, str | None, list[str]]:
+    """pandas and R write them first. They are the periods of wide data, and never a covariate."""
+    if has_them and not wanted.keys:
+        time = "period" + "_" * ("period" in frame)
+        return (
+            frame.rename(columns={frame.columns[0]: time}),
+            time,
+            ["with its first column as the periods"],
+        )
+    if has_them and wanted.sweeps:
+        return frame.iloc[:, 1:], None, ["without its first column, which only names the rows"]
+    return frame, None, []
 
 
 def _of_frame(frame: pd.DataFrame, wanted: Wanted) -> _Read:
@@ -117,14 +138,21 @@ def _of_frame(frame: pd.DataFrame, wanted: Wanted) -> _Read:
         frame = frame.rename_axis(levels).reset_index(drop=set(levels) <= set(frame))
         periods = [name for name in levels if name != wanted.unit]
         time = periods[0] if len(periods) == 1 and not wanted.time else None
-    frame, renamed = _respelt(frame.set_axis(named(list(frame.columns)), axis=1), wanted)
-    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    texts = [name for name in frame if pd.api.types.infer_dtype(frame[name]) == "string"]
-    cells = pd.DataFrame({name: cleaned(frame[name]) for name in texts}, frame.index)
-    typed, styles = _typed(cells, wanted, time, commas_separate=False)
+    frame, renamed = _respelt(frame.set_axis(named(list(frame.columns), wanted), axis=1), wanted)
+    indexed = frame.columns[0] == "index" and not (time or wanted.hits(["index"]))
+    frame, rows, first = _with_row_names(frame, wanted, indexed)
+    frame, time = frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), time or rows
+    cells = pd.DataFrame({n: cleaned(frame[n]) for n in frame if _is_text(frame[n])}, frame.index)
+    typed, styles = _typed(cells, wanted, time, Dialect())
     frame = frame.reset_index(drop=True)
-    frame[texts] = typed
-    return _Read(frame, [*renamed, *styles], time)
+    frame[typed.columns] = typed
+    return _Read(frame, [*first, *renamed, *styles], time)
+
+
+def _is_text(column: pd.Series) -> bool:
+    """An ordered categorical keeps its order, which may be that of the periods."""
+    unordered = isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered
+    return pd.api.types.infer_dtype(column.cat.categories if unordered else column) == "string"
 
 
 def _respelt(frame: pd.DataFrame, wanted: Wanted) -> tuple[pd.DataFrame, list[str]]:
@@ -135,13 +163,13 @@ def _respelt(frame: pd.DataFrame, wanted: Wanted) -> tuple[pd.DataFrame, list[st
 
 
 def _typed(
-    cells: pd.DataFrame, wanted: Wanted, time: str | None, commas_separate: bool
+    cells: pd.DataFrame, wanted: Wanted, time: str | None, dialect: Dialect
 ) -> tuple[pd.DataFrame, list[str]]:
     keys = [name for name in cells if name in {*wanted.keys, time}]
     columns = {name: _labels(cells[name], name == wanted.unit) for name in keys}
     rest = pd.DataFrame({n: _as_numbers_if_true_or_false(cells[n]) for n in cells if n not in keys})
     needed = rest.columns if wanted.sweeps else wanted.columns
-    numbers, styles = read_numbers(rest, needed, commas_separate)
+    numbers, styles = read_numbers(rest, needed, dialect)
     for name in rest:
         columns[name] = _whole(numbers[name]) if name in numbers else _other(rest[name])
     return pd.DataFrame({name: columns[name] for name in cells}, pd.RangeIndex(len(cells))), styles
@@ -162,6 +190,12 @@ def _labels(cells: pd.Series, of_units: bool) -> np.ndarray:
         labels = [re.sub(r"^(\d{4}),(\d+)$", r"\1.\2", label) for label in labels]  # 2012,25
     form = r"-?(0|[1-9]\d{0,14})" + (r"(\.0)?" if of_units else r"(\.\d+)?")
     if all(re.fullmatch(form, label) and not DOTTED_MONTH.fullmatch(label) for label in labels):
+        # Months or weeks after a point: as numbers, 2024.10 would come before 2024.2.
+        if {"2", "10"} <= {label.partition(".")[2] for label in labels}:
+            raise SynthError(
+                f"The column {cells.name!r} has periods such as 2024.2 and 2024.10, which would be "
+                "read as decimals. Write them as 2024-10, or as 2024-W10 for weeks."
+            )
         return _whole(np.array([*map(float, labels), np.nan])[codes])
     if of_units:  # "NA" is Namibia
         return np.array([*labels, None], dtype=object)[codes]

@@ -17,6 +17,7 @@ from synthlearn.errors import SynthError, listing
 from synthlearn.panel.columns import BLANKS
 
 MARKS = {".": "point", ",": "comma"}
+DOUBTFUL_POINT = "with the point before its three last digits as a decimal point"
 _EMPTY = BLANKS | {"-", "--", "\N{EN DASH}", "\N{EM DASH}"}
 _PLAIN = str.maketrans(
     {
@@ -27,7 +28,8 @@ _PLAIN = str.maketrans(
 )
 _SIGNS = "".join(chr(c) for c in range(0x20C1) if unicodedata.category(chr(c)) == "Sc") + "￠￡￥￦"
 _CODES = "USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|INR|KRW|ZAR|TRY|SGD"
-_AFFIX = rf"[A-Z]{{0,3}}[{re.escape(_SIGNS)}]|{_CODES}|HKD|kr\.?|zł|Kč|Ft|円|元|원|%"
+_LOCAL = r"HKD|kr\.?|zł|Kč|Ft|TL|Rp|Rs\.?|lei|Fr\.|円|元|원"
+_AFFIX = rf"[A-Z]{{0,3}}[{re.escape(_SIGNS)}]|{_CODES}|{_LOCAL}|%"
 _WRITTEN = re.compile(
     rf"(?P<front>[-+(]?) ?(?P<before>{_AFFIX})? ?(?P<inner>[-(]?) ?"
     r"(?P<digits>[.,]?\d(?:[\d., ]*\d)?(?:[eE][-+]?\d+)?)"
@@ -40,7 +42,14 @@ _UNDER = {  # what a decimal mark allows. India groups by two after the first th
     )
     for mark, other in (".,", ",.")
 }
+_NOTHING = re.compile(rf"(?P<before>{_AFFIX})? *- *(?P<after>{_AFFIX})?")  # an accountant's zero
+_PERIOD = re.compile(r"\d\d?\.(19|20)\d\d|(19|20)\d\d\.\d\d?")  # its point is no decimal mark
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Dialect(NamedTuple):
+    commas_separate: bool = False
+    reader: str | None = None  # the start of a call of pandas that reads the file
 
 
 class Written(NamedTuple):
@@ -59,7 +68,10 @@ class Written(NamedTuple):
 
 
 def _written(cell: str) -> Written | None:
-    if not (found := _WRITTEN.fullmatch(cell.translate(_PLAIN))):
+    cell = re.sub(r"(?<=\d)[.,]-$", "", cell.translate(_PLAIN))  # a price with no cents
+    if found := _NOTHING.fullmatch(cell):
+        return Written(1, "0", found["before"] or found["after"] or "")
+    if not (found := _WRITTEN.fullmatch(cell)):
         return None
     signs = "".join(found[part] for part in ("front", "inner", "closed", "back"))
     if signs not in ("", "+", "-", "()"):
@@ -102,13 +114,17 @@ class Column:
         return bool(2 * counts[self.unread].sum() < counts.sum())
 
     @property
+    def holds_periods(self) -> bool:
+        return all(_PERIOD.fullmatch(str(cell)) for cell in self._distinct)
+
+    @property
     def shown_marks(self) -> set[str]:
         """The decimal marks that some cell of its own needs."""
         needs = (number.marks for number in self._numbers.values())
         shown = {mark for marks in needs if len(marks) == 1 for mark in marks}
         return shown | {"."} if self._shows_point else shown
 
-    def read(self, usual_mark: str | None, commas_separate: bool) -> tuple[np.ndarray, set[str]]:
+    def read(self, usual_mark: str | None, dialect: Dialect) -> tuple[np.ndarray, set[str]]:
         """Its numbers, and how they were written. `usual_mark` is what other columns show."""
         if unread := self.unread:
             raise SynthError(
@@ -121,7 +137,7 @@ class Column:
             first = {number.affix: k for k, number in reversed(self._numbers.items())}
             examples = listing([*map(self._cell, first.values())])
             raise SynthError(f"The column {self.name!r} mixes units: {examples}. Convert to one.")
-        mark = self._mark(usual_mark, commas_separate)
+        mark = self._mark(usual_mark, dialect)
         values = (
             [
                 self._numbers[k].under(mark) if k in self._numbers else _float(cell)
@@ -133,12 +149,14 @@ class Column:
         digits = "".join(number.digits for number in self._numbers.values())
         styles = {f"without the sign {affix}" for affix in affixes - {""}}
         styles |= {"with a decimal comma"} if mark == "," and "," in digits else set()
+        if mark == "." and "." in digits and not self.shown_marks:
+            styles.add(DOUBTFUL_POINT)
         for separator, name in (MARKS | {" ": "space"}).items():
             if separator != mark and separator in digits:
                 styles.add(f"with a {name} between thousands")
         return np.append(values, np.nan)[self._codes], styles
 
-    def _mark(self, usual: str | None, commas_separate: bool) -> str:
+    def _mark(self, usual: str | None, dialect: Dialect) -> str:
         if len(shown := self.shown_marks) > 1:
             needs = {min(n.marks): k for k, n in self._numbers.items() if len(n.marks) == 1}
             raise SynthError(
@@ -156,14 +174,18 @@ class Column:
         final_zero = any(self._numbers[k].digits.endswith("0") for k in either)
         grouped = bool(whole) and final_zero and max(map(len, whole)) <= 3
         other = ",."[seen == ","]
-        decided = usual or ("." if commas_separate else other if grouped else None)
+        decided = usual or ("." if dialect.commas_separate else other if grouped else None)
         if decided is None or (decided == seen and grouped):
             number = self._numbers[either[0]]
+            fix = "Store them as numbers, not as text."
+            if dialect.reader:
+                fix = (
+                    f"Pass {dialect.reader}, decimal={seen!r}) for the first, or {dialect.reader}, "
+                    f"thousands={seen!r}, decimal={other!r}) for the second."
+                )
             raise SynthError(
                 f"In the column {self.name!r}, {self._cell(either[0])} could be "
-                f"{number.under(seen):g} or {number.under(other):g}. Read the file with "
-                f"pandas.read_csv and decimal={seen!r} for the first, or thousands={seen!r} and "
-                f"decimal={other!r} for the second, and pass the frame."
+                f"{number.under(seen):g} or {number.under(other):g}. {fix}"
             )
         return decided
 
@@ -185,20 +207,21 @@ def _float(cell: Any) -> float:
 
 
 def read_numbers(
-    cells: pd.DataFrame, needed: Collection[str], commas_separate: bool
+    cells: pd.DataFrame, needed: Collection[str], dialect: Dialect
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     """The columns that hold numbers, and what was decided. One that is `needed` must be clear."""
     columns = [column for name in cells if (column := Column(cells[name])).is_numeric]
-    shown = {mark for column in columns if not column.unread for mark in column.shown_marks}
+    witnesses = [column for column in columns if not (column.unread or column.holds_periods)]
+    shown = {mark for column in witnesses for mark in column.shown_marks}
     usual = shown.pop() if len(shown) == 1 else None
     found, by_style = {}, dict[str, list[str]]()
     for column in columns:
         try:
-            found[column.name], styles = column.read(usual, commas_separate)
+            found[column.name], styles = column.read(usual, dialect)
         except SynthError:
             if column.name in needed:
                 raise
             styles = {"as text, since its numbers are unclear"}
-        for style in sorted(styles):
+        for style in sorted(styles if column.name in needed else styles - {DOUBTFUL_POINT}):
             by_style.setdefault(style, []).append(column.name)
     return found, [f"{listing(names, 3)} {style}" for style, names in by_style.items()]

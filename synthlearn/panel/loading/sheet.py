@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from statistics import median_low
 from typing import Any, NamedTuple
@@ -12,14 +13,16 @@ import pandas as pd
 
 from synthlearn.errors import listing
 from synthlearn.panel.columns import BLANKS, folded, text
-from synthlearn.panel.loading.numbers import read_numbers
+from synthlearn.panel.loading.numbers import Dialect, read_numbers
 from synthlearn.panel.loading.wanted import Wanted, trimmed
 
 TOP = 100  # rows in which the header may be
 _TOTAL = re.compile(
     r"(grand|sub|overall|report|account)?(totals?|sum|totale|totaal|totalt|summe|summa|suma|razem"
+    r"|łącznie|toplam|celkem|yhteensä|ialt"
     r"|gesamt(summe|ergebnis)?|итого|всего|合計|合计|総計|总计|합계)(général|general|geral|:.*|\(.*)?"
 )
+_SUBTOTAL = re.compile(r"(?i)\s(total|ergebnis)$")  # as a pivot table writes it
 _MOST_FOOTNOTES = 20
 
 
@@ -56,12 +59,15 @@ def cleaned(column: pd.Series) -> pd.Series:
     )
 
 
-def named(header: Sequence[Any]) -> list[str]:
-    """A column with no name gets the one that pandas would give it."""
-    return [
-        " ".join(trimmed(text(cell)).split("\n")) if _is_filled(cell) else f"Unnamed: {place}"
-        for place, cell in enumerate(header)
-    ]
+def named(header: Sequence[Any], wanted: Wanted) -> list[str]:
+    """A column gets the name that pandas would give it, if it has none or an unused one's."""
+    names, seen = [], Counter[str]()
+    for place, cell in enumerate(header):
+        name = trimmed(text(cell)).replace("\n", " ") if _is_filled(cell) else f"Unnamed: {place}"
+        again = seen[name] and not (wanted.sweeps or wanted.hits([name]))
+        names.append(f"{name}.{seen[name]}" if again else name)
+        seen[name] += 1
+    return names
 
 
 def observations(body: pd.DataFrame, wanted: Wanted) -> tuple[pd.DataFrame, list[str]]:
@@ -149,6 +155,7 @@ def _totals(body: pd.DataFrame, wanted: Wanted) -> pd.Index:
     for name in dict.fromkeys([*keys, body.columns[0]]):
         marked = _where(body[name], lambda cell: bool(_TOTAL.fullmatch(folded(cell))), False)
         found |= marked if name in wanted.time or marked.sum() == 1 else marked & undated
+        found |= undated & _where(body[name], lambda cell: bool(_SUBTOTAL.search(cell)), False)
     # Some exports lead with a row of sums that has no label at all.
     unlabelled = body[keys].isna().all(axis=1).to_numpy()
     if keys and unlabelled.sum() == 1 and (unlabelled[0] or unlabelled[-1]):
@@ -158,7 +165,9 @@ def _totals(body: pd.DataFrame, wanted: Wanted) -> pd.Index:
 
 def _sums_the_rest(body: pd.DataFrame, row: np.ndarray) -> bool:
     """In some column, to within rounding."""
-    numbers, _ = read_numbers(body.loc[:, body[row].notna().iloc[0]], (), commas_separate=True)
+    numbers, _ = read_numbers(
+        body.loc[:, body[row].notna().iloc[0]], (), Dialect(commas_separate=True)
+    )
     return any(np.isclose(x[row], np.nansum(x[~row]), rtol=1e-3).all() for x in numbers.values())
 
 

@@ -13,10 +13,10 @@ import pandas as pd
 from synthlearn.checks import is_number
 from synthlearn.errors import SynthError
 from synthlearn.panel.columns import folded, text
-from synthlearn.panel.conditions import column_in
+from synthlearn.panel.conditions import column_in, parts_of
 from synthlearn.panel.syntax import SWEEPS, names_in
 
-_INVISIBLE = re.compile("[\x00\u200b\u2060\ufeff]")
+_INVISIBLE = re.compile("[\x00\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 
 
 def trimmed(cell: str) -> str:
@@ -29,6 +29,7 @@ class Wanted:
     time: tuple[str, ...]
     columns: tuple[str, ...]  # those too, and any other name that may be a column's
     labels: tuple[str, ...]  # of units
+    condition: tuple[str, str] | None  # the column and the value in a treatment such as "g == a"
     sweeps: bool  # whether columns that nothing names play a part too
 
     @classmethod
@@ -50,8 +51,11 @@ class Wanted:
             "treated",
         ]
         sweeps = unit is None or not SWEEPS.isdisjoint(names)
+        condition = parts_of(given[0]) if isinstance(given[0], str) else None
         named = None if unit is None else text(unit)
-        return cls(named, tuple(time), tuple(dict.fromkeys(columns)), tuple(labels), sweeps)
+        return cls(
+            named, tuple(time), tuple(dict.fromkeys(columns)), tuple(labels), condition, sweeps
+        )
 
     @property
     def keys(self) -> set[str]:
