@@ -68,7 +68,7 @@ def row(given, plan, formula="y ~ controls", **options):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, runs=15)
+    given = arguments(__doc__, runs=10)
     rows = [row(given, plan, method=METHOD) for plan in PLANS]
     for plan in IN_OTHER_WAYS:
         rows += [row(given, plan, "log(y) ~ controls", method=METHOD), row(given, plan, **PAPER)]

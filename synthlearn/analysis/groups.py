@@ -17,7 +17,7 @@ from synthlearn.analysis.cohorts import cohort_of
 from synthlearn.analysis.over_time import evaluated_periods
 from synthlearn.analysis.run import analyse, build_panel
 from synthlearn.errors import SynthError, listing
-from synthlearn.inference.combined import Difference, difference
+from synthlearn.inference.combined import Difference
 from synthlearn.inference.pooling.base import evaluated
 from synthlearn.inference.pooling.correlated import shared_controls
 from synthlearn.panel.grid import find_units
@@ -26,6 +26,7 @@ from synthlearn.panel.source import Cohort, Source
 # What the correlation from shared controls counts as. In real panels, with some ten windows, about
 # a third of a further correlation between two groups' past gaps came back in their errors.
 PRIOR_WINDOWS = 20
+MARGIN = 0.1  # about half its standard error: too high a correlation costs coverage, too low width
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,4 +126,5 @@ def _difference(first: Analysis, second: Analysis) -> Difference:
     a, b = (evaluated_periods(each).keys for each in (first, second))
     together = len(a.intersection(b)) / np.sqrt(len(a) * len(b))  # other periods, other errors
     correlation = together * error_correlation(first, second, float(implied), PRIOR_WINDOWS)
-    return difference(first.over(evaluated), second.over(evaluated), correlation)
+    correlation -= np.clip(correlation, 0, MARGIN * (1 - correlation**2))
+    return Difference(first.over(evaluated), second.over(evaluated), correlation)

@@ -5,34 +5,23 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, stdtr, stdtrit
 
 from synthlearn.inference.results import Interval, StudentInterval
 
 SMALLEST = 1e-12  # p-value that is told from zero
-FEWEST_DF = 4  # below it, a t's variance says too little of its quantiles
-
-
-def difference(first: Interval, second: Interval, correlation: float) -> Difference:
-    """Of two t's it is nearer to normal than either, with Satterthwaite's degrees of freedom."""
-    if not (isinstance(first, StudentInterval) and isinstance(second, StudentInterval)):
-        return FromRadii(first, second, correlation)
-    scales, dfs = np.array([first.se, second.se]), np.array([first.df, second.df])
-    if dfs.min() < FEWEST_DF or not scales.any():
-        return FromRadii(first, second, correlation)
-    variances = (scales / scales.max()) ** 2 * dfs / (dfs - 2)
-    df = variances.sum() ** 2 / np.sum(variances**2 / dfs)
-    variance = variances.sum() - 2 * correlation * np.sqrt(variances.prod())
-    se = scales.max() * np.sqrt(variance * (df - 2) / df)
-    return StudentInterval(first.att - second.att, float(se), float(df))
+# Probabilities that are as dense in the far tails as in the middle, and each one's share.
+_GRID = expit(np.linspace(-25, 25, 1001))
+_MASS = _GRID * (1 - _GRID) / np.sum(_GRID * (1 - _GRID))
 
 
 @dataclass(frozen=True)
-class FromRadii:
-    """Each radius stands in for a standard error, as in Zou and Donner's variance recovery."""
+class Difference:
+    """Its error is that of independent ones, shrunk as their correlation shrinks a variance."""
 
     first: Interval
     second: Interval
-    correlation: float  # of their errors
+    correlation: float
 
     @property
     def att(self) -> float:
@@ -40,9 +29,13 @@ class FromRadii:
 
     def radius(self, alpha: float) -> float:
         a, b = (each.bounds(alpha)[1] - each.att for each in (self.first, self.second))
-        if np.isinf(a + b):
-            return np.inf
-        return float(np.sqrt(max(a * a + b * b - 2 * self.correlation * a * b, 0)))
+        if not 0 < (radius := float(np.hypot(a, b))) < np.inf:
+            return radius
+        shrinkage = np.sqrt(1 - 2 * self.correlation * (a / radius) * (b / radius))
+        # Radii add in squares only for normal errors. That serves for ranks, which have no model.
+        if isinstance(self.first, StudentInterval) and isinstance(self.second, StudentInterval):
+            radius = _radius_of_two_ts(self.first, self.second, alpha, radius)
+        return float(radius * shrinkage)
 
     def bounds(self, alpha: float) -> tuple[float, float]:
         radius = self.radius(alpha)
@@ -52,14 +45,26 @@ class FromRadii:
     def pvalue(self) -> float:
         """The least level at which the interval leaves zero out."""
         low, high = np.log(SMALLEST), 0.0
-        for _ in range(45):
+        for _ in range(32):
             middle = (low + high) / 2
             outside = self.radius(np.exp(middle)) < abs(self.att)
             low, high = (low, middle) if outside else (middle, high)
         return float(np.exp(high))
 
 
-Difference = StudentInterval | FromRadii
+def _radius_of_two_ts(
+    first: StudentInterval, second: StudentInterval, alpha: float, guess: float
+) -> float:
+    """From the larger one's distribution, averaged over the values of the smaller."""
+    from scipy.optimize import brentq
+
+    small, large = sorted([first, second], key=lambda each: each.se)
+    values = small.se * stdtrit(small.df, _GRID)
+
+    def excess(factor: float) -> float:
+        return float(2 * _MASS @ stdtr(large.df, (values - factor * guess) / large.se) / alpha - 1)
+
+    return guess * float(brentq(excess, 0, 10))
 
 
 def ratio_bounds(top: np.ndarray, bottom: float, radius: float, correlation: float) -> np.ndarray:

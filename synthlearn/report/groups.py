@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,8 @@ def doubts_about(found: Groups) -> list[str]:
 
 def group_table(found: Groups, alpha: float, with_doubts: bool = True) -> GroupTable:
     analyses, first = found.analyses, next(iter(found.analyses.values()))
-    parts = [*((name, own.interval) for name, own in analyses.items()), *found.differences.items()]
+    parts: list[tuple[Any, Any]] = [(name, own.interval) for name, own in analyses.items()]
+    parts += found.differences.items()
     rows = [[part.att, *part.bounds(alpha), part.pvalue] for _, part in parts]
     index = pd.Index([name for name, _ in parts], name="group", tupleize_cols=False)
     table, notes = GroupTable(rows, index, [*BOUNDED, "pvalue"]), []

@@ -4,7 +4,7 @@ from helpers import make_panel, outside, planted_at, run, run_auto, run_panel
 from scipy import stats
 
 from synthlearn import SynthError, SynthWarning, synth_test
-from synthlearn.inference.combined import FromRadii, difference
+from synthlearn.inference.combined import Difference
 from synthlearn.inference.results import StudentInterval
 
 CELLS = {"a": ["u0", "u1"], "b": ["u2", "u3"]}
@@ -74,14 +74,13 @@ def test_shared_controls_cancel_in_a_difference():
     assert 0.4 < np.mean(narrower) < 0.65  # a half, in theory
 
 
-def test_the_difference_of_two_ts_against_draws():
-    first, second = StudentInterval(5, 1, 6), StudentInterval(1, 2, 9)
-    draws = stats.t.rvs(6, size=200_000, random_state=0) - 2 * stats.t.rvs(
-        9, size=200_000, random_state=1
-    )
-    for found in (difference(first, second, 0), FromRadii(first, second, 0)):
-        assert found.bounds(0.1)[1] - 4 == pytest.approx(np.quantile(np.abs(draws), 0.9), rel=0.02)
-        assert found.bounds(found.pvalue)[0] == pytest.approx(0, abs=1e-6)
+@pytest.mark.parametrize(("df", "correlation"), [(1, 0), (3, 0), (9, 0), (1e6, 0.6)])
+def test_the_difference_of_two_ts_against_draws(df, correlation):
+    first, other = stats.t.rvs(df, size=(2, 200_000), random_state=0)
+    second = 2 * (correlation * first + np.sqrt(1 - correlation**2) * other)
+    found = Difference(StudentInterval(5, 1, df), StudentInterval(1, 2, df), correlation)
+    assert found.radius(0.1) == pytest.approx(np.quantile(np.abs(first - second), 0.9), rel=0.015)
+    assert found.pvalue == pytest.approx(np.mean(np.abs(first - second) > 4), abs=0.003)
 
 
 def test_the_table_exports_with_names_as_text(data):

@@ -40,7 +40,8 @@ def test_a_column_is_estimated_like_any_effect(fit, options, change):
     spent = fit(data, treated=PAIR, **options | {"formula": "cost ~ controls"}).total_effect()
     estimate, lower, upper = res.return_on("cost")
     assert estimate == pytest.approx(res.total_effect()["estimate"] / spent["estimate"])
-    assert 1 < lower < 2 < upper < 3.5
+    assert estimate == pytest.approx(2, abs=0.3)
+    assert estimate - 1 < lower < estimate < upper < estimate + 1
 
 
 @pytest.mark.filterwarnings("ignore:In the analysis of cost")

@@ -17,7 +17,7 @@ from synthlearn.panel.columns import folded, text
 from synthlearn.panel.loading.sheet import TOP, find_header
 from synthlearn.panel.loading.wanted import Wanted
 
-MOST_BYTES = 500_000_000  # text takes about ten times its size in memory while it is read
+MOST_BYTES = 500_000_000  # text takes up to 16 times its size in memory while it is read
 MOST_VALUES = 200_000_000  # in a Parquet file, which can hold any number in a few bytes
 _PASS_A_FRAME = "Read the rows and columns that you need with pandas, and pass the frame."
 
