@@ -39,14 +39,18 @@ plan.plot()
 
 # ## Read out
 #
-# Suppose that the best two-week design ran, cost 2,400 and lifted sales by 4%. The data run on
-# for two more weeks, which shows whether the lift lasted.
+# Suppose that the best two-week design ran, cost 2,400 and lifted sales by 4%. The export runs on
+# for two more weeks, which shows whether the lift lasted. We pass it by its path.
 
 treated = list(plan.table.query("duration == 14")["treated"].iloc[0])
 campaign = data["market"].isin(treated) & data["day"].between(days[200], days[213])
+data["sales"] *= 1 + 0.04 * campaign
+data["cost"] = 2400 * campaign / campaign.sum()
+data.to_csv("export.csv", index=False)
+
 res = synth_test(
     "sales ~ controls",
-    data.assign(sales=data["sales"] * (1 + 0.04 * campaign)),
+    "export.csv",
     treated=treated,
     treat_time=days[200],
     end_time=days[213],
@@ -57,12 +61,18 @@ res.plot("cumulative")
 
 # The ATT is per market and day. The total is for all the markets together, and so is the return.
 
-print(res.return_on(2400).round(2))
+print(res.return_on("cost").round(2))
 print(res.balance().round())
 
 # ## Report
 #
-# `describe` gives the paragraph, and `report` puts it on one page with the figures and tables.
+# `describe` gives the paragraph, and `report` puts it on one page with the figures and checks.
 
-print(textwrap.fill(res.describe(), 80))
-res.report("report.html")
+print(textwrap.fill(res.describe(spend="cost"), 80))
+res.report("report.html", spend="cost", title="Summer campaign")
+
+# ## Calibrate the mix model
+#
+# PyMC-Marketing takes the change in spend and in sales, per day.
+
+print(res.to_mmm("pymc-marketing", channel="video", spend="cost").round(1))
