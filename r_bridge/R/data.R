@@ -40,12 +40,15 @@ checked_options <- function(options) {
   }
   if (!is.null(options$learners)) options$learners <- labelled_learners(options$learners)
   if (!is.null(options[["ignore"]])) options$ignore <- ignored_spans(options$ignore)
-  # As in plan$table$treated[1], a list that holds the labels.
-  treated <- options[["treated"]]
-  if (is.list(treated) && length(treated) == 1) options$treated <- treated <- treated[[1]]
-  cells <- is.list(treated) && is.null(names(treated)) && any(lengths(treated) > 1)
-  if (cells) options$treated <- unlist(treated)
+  if (is.list(options[["treated"]])) options$treated <- planned_units(options$treated)
   without_stray_names(options)
+}
+
+# As in plan$table$treated[1], a list that holds the labels, or those of each cell.
+planned_units <- function(treated) {
+  if (length(treated) == 1) treated <- treated[[1]]
+  cells <- is.list(treated) && is.null(names(treated)) && any(lengths(treated) > 1)
+  if (cells) unlist(treated) else treated
 }
 
 # A list of spans, or one for each unit.

@@ -68,17 +68,22 @@ choose_python <- function() {
   why <- "use_virtualenv(), use_condaenv() or use_python() asked for it"
   required <- setdiff(asked$required_python_version, own)
   if (length(required) > 0) return(list(python = required, why = why, users = TRUE))
-  refused <- tolower(Sys.getenv("RETICULATE_USE_MANAGED_VENV")) %in% c("no", "false", "0")
-  if (!refused && any(grepl("synthlearn", declared_packages(), ignore.case = TRUE))) {
+  if (wants_managed()) {
     return(list(python = "reticulate's own", why = "py_require() asked for it", managed = TRUE))
   }
   # Other packages leave hints (required = FALSE) for their own needs, so a hint must suit ours.
-  for (python in setdiff(rev(asked$use_python_versions), own)) {
-    if (!is.null(python_says(python, "import synthlearn; print('found')"))) {
-      return(list(python = python, why = why, users = TRUE, ours = TRUE))
-    }
-  }
+  hinted <- Find(has_synthlearn, setdiff(rev(asked$use_python_versions), own))
+  if (!is.null(hinted)) return(list(python = hinted, why = why, users = TRUE, ours = TRUE))
   if (file.exists(own)) list(python = own, why = "install_synthlearn() made it", ours = TRUE)
+}
+
+has_synthlearn <- function(python) {
+  !is.null(python_says(python, "import synthlearn; print('found')"))
+}
+
+wants_managed <- function() {
+  refused <- tolower(Sys.getenv("RETICULATE_USE_MANAGED_VENV")) %in% c("no", "false", "0")
+  !refused && any(grepl("synthlearn", declared_packages(), ignore.case = TRUE))
 }
 
 # What py_require() was told; NULL before reticulate 1.41, which has no such function.
