@@ -49,8 +49,7 @@ def by_group(source: Source, whole: Analysis, groups: Any) -> Groups:
             f"Analysed {listing([source.units[j] for j in neighbours])} as if treated at the same "
             "time, and left them out of every group's controls."
         )
-    placebo = False if whole.settings.placebo == "auto" else whole.settings.placebo
-    settings, analyses = replace(whole.settings, null=0, placebo=placebo), {}
+    settings, analyses = replace(whole.settings.for_side_analysis(), null=0), {}
     for name, units in members.items():
         built = [build_panel(source, cohort, settings) for cohort in _among(cohorts, units)]
         analyses[name] = analyse([panel for panel, _ in built], settings)

@@ -123,10 +123,9 @@ def _of_spend(case: Case, name: str, values: np.ndarray, source: Source) -> Pane
 
 
 def _fitted(spend: Spend, panels: list[Panel], outcome: Analysis) -> Spend:
-    settings = outcome.settings
-    placebo = False if settings.placebo == "auto" else settings.placebo
+    settings = outcome.settings.for_side_analysis()
     # A given rate suits the outcome's units, and not those of spend.
-    found = analyse(panels, replace(settings, null=0, eta=None, placebo=placebo))
+    found = analyse(panels, replace(settings, null=0, eta=None))
     shifted = any(found.checks.get(name) for name in ("early start", "wild period", "breakaway"))
     doubt = (shifted or found.interval.se > MATTERS * abs(found.att)) and found.warning
     return replace(

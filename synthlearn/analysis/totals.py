@@ -120,6 +120,4 @@ class Total:
 
         if all(len(case.panel.treated) == 1 for case in cases):  # no fit reads a lone unit's weight
             return replace(analysis, cases=[replace(c, panel=sized(c.panel)) for c in cases])
-        if settings.placebo == "auto":  # they run all the same if the interval rests on them
-            settings = replace(settings, placebo=False)
-        return analyse([sized(case.panel) for case in cases], settings)
+        return analyse([sized(case.panel) for case in cases], settings.for_side_analysis())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from synthlearn import checks
@@ -111,3 +111,7 @@ class Settings:
         self.learners = resolve_learners(self.learners, LIBRARIES[self.method])
         if self.eta is not None and self.weights != "exponential":
             raise SynthError(f"eta has no meaning with weights={self.weights!r}. Leave it out.")
+
+    def for_side_analysis(self) -> Settings:
+        """Without the placebo runs nobody asked for. They still run if an interval needs them."""
+        return replace(self, placebo=False) if self.placebo == "auto" else self

@@ -57,7 +57,8 @@ def add_condition(data: Columns, treatment: Any) -> None:
 def no_indicator(name: Any, column: pd.Series, codes: np.ndarray, time: pd.Series) -> SynthError:
     """For a treatment column that is not 0 and 1, with the advice that suits what it holds."""
     places, distinct = factorize(column)
-    values, calendar = sorted(map(text, distinct)), read_calendar(time)[0]
+    values = sorted(map(text, distinct))
+    calendar, periods = read_calendar(time)[:2]
     shown = listing([*map(repr, values)])
     holds = f"The treatment column {name!r} must hold only 0 and 1, not {shown}."
     by_unit = pd.Series(places).groupby(codes).nunique().max() == 1
@@ -76,7 +77,7 @@ def no_indicator(name: Any, column: pd.Series, codes: np.ndarray, time: pd.Serie
         )
     conditions = [f"treatment={f'{name} == {value}'!r}" for value in values[:MOST_CODES]]
     if not by_unit:  # only a value that starts later can mean treatment
-        first = set(map(text, distinct[places[read_calendar(time)[1] == 0]]))
+        first = set(map(text, distinct[places[periods == 0]]))
         conditions = [
             c for c, v in zip(conditions, values, strict=False) if v not in first
         ] or conditions
