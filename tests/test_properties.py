@@ -8,6 +8,7 @@ import pytest
 from helpers import assert_same, make_panel, planted, run, wide
 
 from synthlearn import SynthError, SyntheticLearner, synth_test
+from synthlearn.panel.panel import _in_data_order
 
 ALL = [
     "did",
@@ -179,3 +180,13 @@ def test_seeds(data):
 
     assert pvalue(1) == pvalue(1.0) != pvalue(2)
     assert pvalue(np.random.default_rng(3)) == pvalue(np.random.default_rng(3))
+
+
+def test_tied_controls_are_ordered_as_by_all_their_rows():
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+        values = random.poisson(random.choice([0.02, 0.5, 3]), (25, 40)) * 1.0
+        values[:, random.random(40) < 0.1] = np.nan
+        units, first = random.permutation(40)[:30], int(random.integers(5))
+        by_all = np.lexsort(np.roll(values[:, units], -first, axis=0)[::-1])
+        assert _in_data_order(values, units, range(first, 20)).tolist() == units[by_all].tolist()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from types import ModuleType
@@ -68,6 +69,16 @@ class Patsy(_PythonEngine):
         design = patsy.dmatrix(f"1 + {term}", frame[train], scope, keep).design_info
         (columns,) = patsy.build_design_matrices([design], frame, keep, return_type="dataframe")
         return columns.drop(columns="Intercept", errors="ignore")
+
+
+def plain_function(engine: Engine, name: str) -> np.ufunc | None:
+    """The NumPy log that a name means to this engine, if it means one."""
+    if not isinstance(engine, _PythonEngine) or not re.fullmatch(r"(np\.)?log(1p|2|10)?", name):
+        return None
+    module, _, member = name.rpartition(".")
+    found = engine.namespace.get(module or member)
+    found = getattr(found, member, None) if module else found
+    return found if found is getattr(np, member) else None
 
 
 # A caller's variable called `scale` or `log` must not hide the function.

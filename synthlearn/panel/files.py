@@ -113,9 +113,13 @@ def refuse_respellings(
 
 def total_among(values: np.ndarray) -> int | None:
     """The row of a matrix that is the sum of the others, if one is."""
-    values = values[:, np.isfinite(values).all(axis=0)]
+    if not (known := np.isfinite(values).all(axis=0)).all():
+        values = values[:, known]
     if len(values) < 3 or not values.any():
         return None
     total = values.sum(axis=0)
-    close = (np.abs(2 * values - total) <= 1e-4 * np.abs(total)).all(axis=1)
-    return int(close.argmax()) if close.sum() == 1 else None
+    rows = np.arange(len(values))
+    for columns in ([np.abs(total).argmax()], slice(None)):  # one column rules out nearly all
+        errors = np.abs(2 * values[:, columns][rows] - total[columns])
+        rows = rows[(errors <= 1e-4 * np.abs(total[columns])).all(axis=1)]
+    return int(rows[0]) if len(rows) == 1 else None

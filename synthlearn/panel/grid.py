@@ -28,6 +28,8 @@ def check_size(periods: int, series: int) -> None:
 
 def find_units(wanted: Iterable[Any], units: Sequence[Any]) -> list[int]:
     """The places of some labels among the units, matching 1 with "1"."""
+    if not (wanted := list(wanted)):
+        return []
     places = {text(unit): i for i, unit in enumerate(units)}
     found = []
     for label in wanted:
@@ -89,15 +91,16 @@ def make_grid(time: pd.Series, unit_codes: np.ndarray, units: Sequence[Any]) -> 
             f"their periods: round {time.name!r} to days, weeks or months, and aggregate."
         )
     check_size(*shape)
-    cells = places * shape[1] + unit_codes[used]
-    repeated = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape) > 1
-    if repeated.any():
+    cells = places * shape[1]
+    cells += unit_codes if used.size == len(time) else unit_codes[used]
+    rows = np.full(shape[0] * shape[1], -1)
+    rows[cells] = used
+    if np.count_nonzero(rows >= 0) < used.size:
+        repeated = np.bincount(cells, minlength=rows.size).reshape(shape) > 1
         fix = "Keep one row for each, or aggregate them."
         if len(units) == 1:
             fix += " If the data are long, with a row per unit and period, pass unit=."
         raise SynthError(
             f"There are duplicate rows for {describe_cells(repeated, calendar, units)}. {fix}"
         )
-    rows = np.full(repeated.size, -1)
-    rows[cells] = used
     return Grid(calendar, rows.reshape(shape))

@@ -107,7 +107,7 @@ class Panel:
 
     @property
     def control_outcomes(self) -> np.ndarray:
-        return self.outcomes[:, self.controls]
+        return self.outcomes.take(self.controls, axis=1)
 
     @property
     def treated_name(self) -> str:
@@ -118,9 +118,10 @@ class Panel:
 
     def without(self, group: Sequence[int]) -> Panel:
         """The panel with some controls taken out of the pool."""
+        gone = set(group)
         return replace(
             self,
-            controls=tuple(j for j in self.controls if j not in group),
+            controls=tuple(j for j in self.controls if j not in gone),
             covariates=tuple(c for c in self.covariates if c.reads.isdisjoint(group)),
         )
 
@@ -159,7 +160,7 @@ class Panel:
     def ordered_controls(self, train: range) -> np.ndarray:
         """The controls in an order set by their data, so that labels cannot move a result."""
         controls = np.array(self.controls)
-        return controls[_data_order(self.outcomes[:, controls], train)]
+        return _in_data_order(self.outcomes, controls, train)
 
     def regressors(self, train: range) -> tuple[np.ndarray, list[str]]:
         """What the learners read, controls first, and each column's name."""
@@ -175,7 +176,7 @@ class Panel:
                 blocks.append(self.mean_of(values, self.treated)[:, None])
                 names.append(f"{covariate.name} ({self.name(self.treated)})")
             if covariate.scope != "own":
-                others = controls[_data_order(values[:, controls], train)]
+                others = _in_data_order(values, controls, train)
                 blocks.append(values[:, others])
                 names += [f"{covariate.name} ({self.units[j]})" for j in others]
         matrix = np.hstack(blocks)
@@ -201,10 +202,22 @@ def group_name(labels: Sequence[Any]) -> str:
     return " + ".join(map(str, shown))
 
 
-def _data_order(columns: np.ndarray, train: range) -> np.ndarray:
-    """Sort columns by their first training value, and break ties with the rows that follow."""
-    first = columns[train.start]
+def _in_data_order(values: np.ndarray, units: np.ndarray, train: range) -> np.ndarray:
+    """Sort units by their first training value, and break ties with the rows that follow."""
+    first = values[train.start, units]
     order = np.argsort(first, kind="stable")
     if (np.diff(first[order]) > 0).all():
-        return order
-    return np.lexsort(np.roll(columns, -train.start, axis=0)[::-1])
+        return units[order]
+    rows = np.roll(np.arange(len(values)), -train.start)
+    order, ranks = units.copy(), np.zeros(len(units))
+    # Ever more rows at a time, for the units that are still tied: a few rows part nearly all.
+    tied, used = np.arange(len(units)), 0
+    while len(tied) and used < len(rows):
+        keys = np.vstack([ranks[tied], values[np.ix_(rows[used : 4 * used + 1], order[tied])]])
+        within = np.lexsort(keys[::-1])
+        keys, order[tied], used = keys[:, within], order[tied][within], 4 * used + 1
+        same = (keys[:, 1:] == keys[:, :-1]) | (np.isnan(keys[:, 1:]) & np.isnan(keys[:, :-1]))
+        follows = np.append(False, same.all(axis=0))
+        ranks[tied] = np.cumsum(~follows)
+        tied = tied[follows | np.append(follows[1:], False)]
+    return order

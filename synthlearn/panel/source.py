@@ -211,8 +211,8 @@ class Source:
         in_train = np.isin(range(len(self.grid.calendar)), rows[train] + self.lost)
         evaluate = Evaluator(self.variables, in_train, self.formula.engine, self.known)
         outcome, outcomes = self.formula.outcome, self._outcomes(evaluate)[self.lost :]
-        untouched = self.controls_until(rows[-1] + 1, cohort.anticipation)
-        controls, barred = self._not_ignored([j for j in untouched if j not in treated], rows)
+        untouched, own = self.controls_until(rows[-1] + 1, cohort.anticipation), set(treated)
+        controls, barred = self._not_ignored([j for j in untouched if j not in own], rows)
         undefined = [
             *self._undefined(evaluate, outcomes, rows, treated, refuse=True),
             *self._undefined(evaluate, outcomes, rows, controls, missing != "drop"),

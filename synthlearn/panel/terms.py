@@ -12,7 +12,7 @@ import pandas as pd
 
 from synthlearn.checks import whole
 from synthlearn.errors import SynthError, not_found
-from synthlearn.panel.engines import Engine
+from synthlearn.panel.engines import Engine, plain_function
 from synthlearn.panel.grid import check_size
 from synthlearn.panel.syntax import Term, Token, Tokens, arguments, arithmetic, find_call, source
 
@@ -85,16 +85,18 @@ class Evaluator:
             self._check_names(term)
             raise SynthError(f"The term {term} uses no column of the data. Add it as a column.")
         aliases = {name: f"v{i}_v" for i, name in enumerate(term.columns)}
-        frame = self._frame(aliases)
-        complete = frame.notna().all(axis=1).to_numpy()
-        train = np.repeat(self.train, len(frame) // len(self.train))[complete]
-        if not train.any():
-            return {str(term): np.full(len(frame), np.nan).reshape(len(self.train), -1)}
         code = source(
             tuple(
                 replace(t, text=aliases[t.value]) if t.kind == "column" else t for t in term.tokens
             )
         )
+        if (found := self._plain_log(code, term.columns[0])) is not None:
+            return found
+        frame = self._frame(aliases)
+        complete = frame.notna().all(axis=1).to_numpy()
+        train = np.repeat(self.train, len(frame) // len(self.train))[complete]
+        if not train.any():
+            return {str(term): np.full(len(frame), np.nan).reshape(len(self.train), -1)}
         columns = self._run(term, code, frame[complete].reset_index(drop=True), train)
         self._note_undefined(term, frame, complete, columns)
         matrices = {}
@@ -104,6 +106,15 @@ class Evaluator:
             label = re.sub(r"v(\d+)_v", lambda m: term.columns[int(m[1])], str(name))
             matrices[label] = full.reshape(len(self.train), -1)
         return matrices
+
+    def _plain_log(self, code: str, column: str) -> dict[str, np.ndarray] | None:
+        """The log of a whole column. Through the engine it would cost more than the analysis."""
+        name, values = code.removesuffix("(v0_v)"), self.variables[column]
+        if not (log := plain_function(self.engine, name)) or not isinstance(values, np.ndarray):
+            return None
+        with np.errstate(all="ignore"):
+            logs = log(values).reshape(len(self.train), -1)
+        return {f"{name}({column})": logs} if np.isfinite(logs).all() else None
 
     def _note_undefined(
         self, term: Term, frame: pd.DataFrame, complete: np.ndarray, columns: pd.DataFrame

@@ -230,3 +230,23 @@ def test_a_wide_placebo_does_not_read_its_own_past(data):
     res = run(frame, "u0 ~ u1 + u2 + u3 | lag(u1)", placebo=True, **WIDE)
     direct = run(frame.iloc[1:], "u1 ~ u2 + u3", **WIDE)
     pd.testing.assert_series_equal(res.placebo.gaps["u1"], direct.effects, check_names=False)
+
+
+@pytest.mark.parametrize("engine", ["formulaic", "patsy"])
+@pytest.mark.parametrize("log", ["log", "np.log", "log1p", "log10"])
+def test_a_plain_log_is_what_the_engine_gives(data, engine, log):
+    plain, long_way = (
+        seen_by_learner(data, f"y ~ controls + {log}({term})", engine=engine)[0]
+        for term in ("price", "1 * price")
+    )
+    np.testing.assert_array_equal(plain, long_way)
+    assert f"{log}(price) (u0)" in plain
+
+
+def test_the_callers_own_log_is_used(data):
+    def log(x):
+        return x**2
+
+    call = {"unit": "unit", "time": "time", "treated": "u0", "treat_time": 31, "method": "auto"}
+    own = synth_test("y ~ controls + log(price)", data, **call)
+    assert own.att == pytest.approx(synth_test("y ~ controls + I(price**2)", data, **call).att)
