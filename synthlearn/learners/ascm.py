@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from synthlearn.learners.gram import Penalised
 from synthlearn.learners.imputer import Imputation, Imputer, Problem
 from synthlearn.learners.synthetic import simplex_weights
 
 PENALTIES = 1e-8 ** (np.arange(21) / 20)  # times the top squared singular value
+WELL_POSED = 1e-7  # a penalty with this share of the squares keeps nine digits in a Gram matrix
 
 
 @dataclass
@@ -29,19 +31,14 @@ class ASCM(Imputer):
     def tuned(self, problems: Sequence[Problem]) -> ASCM:
         if self.penalty is not None or len(problems) > 1:  # its scale is each problem's own
             return self
-        X, y = _centred(problems[0])
-        penalties = PENALTIES * np.linalg.norm(X, 2) ** 2
-        errors = np.array(
-            [
-                (y[t] - X[t] @ _weights(np.delete(X, t, 0), np.delete(y, t), penalties)) ** 2
-                for t in range(len(y) - 1)
-            ]
-        )
+        penalties, errors = _left_out_errors(*_centred(problems[0]))
         mean, se = errors.mean(axis=0), errors.std(axis=0, ddof=1) / np.sqrt(len(errors))
         return replace(self, penalty=penalties[np.argmax(mean <= (mean + se)[mean.argmin()])])
 
     def impute(self, problem: Problem) -> Imputation:
-        weights = _weights(*_centred(problem), np.array([self.tuned([problem]).penalty]))[:, 0]
+        X, y = _centred(problem)
+        convex = simplex_weights(y[:, None] - X)
+        weights = convex + _ridge(X, y - X @ convex, self.tuned([problem]).penalty or 0.0)
         return Imputation(problem.controls @ weights, weights)
 
 
@@ -50,10 +47,30 @@ def _centred(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return problem.X - mean[:, None], problem.y - mean
 
 
-def _weights(X: np.ndarray, y: np.ndarray, penalties: np.ndarray) -> np.ndarray:
-    """Synthetic control plus a ridge fit of its residuals: a column for each penalty."""
-    convex = simplex_weights(y[:, None] - X)
-    U, s, Vt = np.linalg.svd(X, full_matrices=False)
-    kept = s > 1e-12 * s[0]
-    gain = s[kept, None] / (s[kept, None] ** 2 + penalties)
-    return convex[:, None] + Vt[kept].T @ (gain * ((y - X @ convex) @ U[:, kept])[:, None])
+def _left_out_errors(X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The penalties, and the squared error in each period but the last when it is left out.
+
+    The errors are over the largest, so that their variance is within range in any units.
+    A ridge's error in a left-out row is its error there in the whole fit, over 1 - leverage.
+    """
+    U, s = np.linalg.svd(X, full_matrices=False)[:2]
+    penalties, spanned = PENALTIES * s[0] ** 2, s > 1e-12 * s[0]
+    U, unfitted = U[:, spanned], penalties / (s[spanned, None] ** 2 + penalties)
+    differences, errors = y[:, None] - X, []
+    guess = simplex_weights(differences) > 0
+    for t, row in enumerate(U[:-1]):
+        residuals = differences @ simplex_weights(np.delete(differences, t, 0), guess=guess)
+        parts = residuals @ U * row
+        error = residuals[t] - parts.sum() + parts @ unfitted
+        errors.append(error / (1 - row @ row + row**2 @ unfitted))
+    return penalties, (np.array(errors) / (np.abs(errors).max() or 1)) ** 2
+
+
+def _ridge(X: np.ndarray, y: np.ndarray, penalty: float) -> np.ndarray:
+    if penalty <= WELL_POSED * np.vdot(X, X):
+        U, s, Vt = np.linalg.svd(X, full_matrices=False)
+        kept = s > 1e-12 * s[0]
+        return np.asarray((y @ U[:, kept] * s[kept] / (s[kept] ** 2 + penalty)) @ Vt[kept])
+    if len(X) < X.shape[1]:
+        return np.asarray(Penalised(X @ X.T, penalty).solve(y) @ X)
+    return Penalised(X.T @ X, penalty).solve(y @ X)

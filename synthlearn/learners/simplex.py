@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from synthlearn.learners.gram import squares
+
 PERFECT = 1e-9  # the size of Dw that counts as no error, where D's columns have a size near 1
 _ROUNDING = 1e-14
 _STEPS = 30  # for each column
@@ -34,6 +36,28 @@ def minimise(D: np.ndarray) -> np.ndarray:
     exact = active_set(A, b, v)
     exact /= exact.sum()
     return weights if np.abs(exact - weights).max() < 1e-8 else exact
+
+
+def least_error(D: np.ndarray) -> np.ndarray:
+    """Dw at the minimum, which is unique even where w is not.
+
+    The minimum needs no more columns than D has rows. So it is found among a few columns at a time:
+    those in use, and those that would lower the loss fastest.
+    """
+    sizes = np.sqrt(squares(D))
+    unit, used = np.median(sizes) or sizes.max() or 1.0, np.arange(0)
+    gains, loss = -sizes, np.inf
+    while True:
+        gains[used] = np.inf
+        columns = np.argsort(-gains, kind="stable")[: len(used) + len(D)]
+        weights = minimise(D[:, columns] / unit)
+        used, errors = columns[weights > 0], D[:, columns] @ weights
+        before, loss = loss, errors @ errors
+        # The cosine of the way from here to each column with the way to zero, times |errors|.
+        along = errors @ D
+        gains = (loss - along) / np.sqrt(np.maximum(sizes**2 - 2 * along + loss, 1e-300))
+        if loss < (PERFECT * unit) ** 2 or loss >= before or along.min() >= loss * (1 - 1e-10):
+            return np.asarray(errors)
 
 
 def _plainly_optimal(D: np.ndarray, weights: np.ndarray) -> bool:

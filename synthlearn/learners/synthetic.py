@@ -8,9 +8,11 @@ import numpy as np
 
 from synthlearn.learners.base import Builtin, count_controls, floats
 from synthlearn.learners.blend import Blend
+from synthlearn.learners.pivoting import short_cut
 from synthlearn.learners.simplex import PERFECT, minimise
 
 MOST_TO_EVEN_OUT = 500  # controls; the cost of choosing among perfect fits is cubic in them
+SMALL = 30_000  # cells
 
 
 class _ControlAverage(Builtin):
@@ -47,9 +49,20 @@ class ShiftedSyntheticControl(_ControlAverage):
     pass
 
 
-def simplex_weights(D: np.ndarray) -> np.ndarray:
-    """The w >= 0 with sum(w) = 1 that minimises |Dw|, exactly."""
+def simplex_weights(
+    D: np.ndarray, ridge: float = 0.0, guess: np.ndarray | None = None
+) -> np.ndarray:
+    """The w >= 0 with sum(w) = 1 that minimises |Dw|^2 + ridge * |w|^2, exactly.
+
+    A `guess` at where w > 0 saves time, and changes nothing else.
+    """
     count = D.shape[1]
+    # Without a guess, pivoting takes a dozen steps, and SciPy ends a small problem sooner.
+    worth = D.size > (SMALL if guess is None else SMALL / 10) or (ridge and count**2 > SMALL)
+    if worth and (weights := short_cut(D, ridge, guess)) is not None:
+        return weights
+    if ridge:
+        D = np.vstack([D, np.sqrt(ridge) * np.eye(count)])
     sizes = np.linalg.norm(D, axis=0)
     D = D / (np.median(sizes) or sizes.max() or 1.0)
     weights = minimise(D)
