@@ -12,6 +12,7 @@ from synthlearn.learners.imputer import Imputation, Imputer, Problem
 
 EXACT, ROUGH = 1e-6, 1e-3  # tolerances, for an estimate, and for trials and choosing settings
 MOST_STEPS = 3_000
+FAINT = 1e-4  # singular values below this share of a matrix lose too many digits in its Gram matrix
 
 
 @dataclass
@@ -137,19 +138,32 @@ def complete(
     if size <= 1e-12 * np.linalg.norm(Y):
         return _effects(Y)
     dual, pull = np.zeros(Y.shape), weights.mean() / 20
+    give = pull / (weights + pull)
+    held, heed = (1 - give) * Y, weights / weights.max()
     for _ in range(MOST_STEPS):
-        near = (weights * Y + pull * (fitted - dual)) / (weights + pull)
-        aim = 1.6 * near - 0.6 * fitted + dual
+        step = held + give * (fitted - dual) - fitted  # to the best fit of the cells near this one
+        aim = fitted + 1.6 * step + dual
         before, fitted = fitted, _effects(aim)
         if penalty < np.inf:
-            U, s, Vt = np.linalg.svd(aim - fitted, full_matrices=False)
-            fitted += U * np.maximum(s - penalty / pull, 0) @ Vt
-        dual = aim - fitted
+            fitted += _shrunk(aim - fitted, penalty / pull)
+        dual, move = aim - fitted, fitted - before
         # Only cells with weight need agree, but all must have stopped moving.
-        apart = np.linalg.norm((near - fitted) * weights) / weights.max()
-        moved = np.linalg.norm(fitted - before)
+        moved = np.linalg.norm(move)
+        apart = np.linalg.norm((step - move) * heed)
         if max(apart, moved) <= tolerance * size:
             return fitted
     if tolerance < ROUGH and max(apart, moved) > ROUGH * size:
         raise ArithmeticError("the completion did not converge; raise its penalty")
     return fitted
+
+
+def _shrunk(M: np.ndarray, by: float) -> np.ndarray:
+    """M with each singular value lowered by so much, but not below zero."""
+    if len(M) < M.shape[1]:
+        return _shrunk(M.T, by).T
+    if by < FAINT * np.linalg.norm(M):
+        U, s, Vt = np.linalg.svd(M, full_matrices=False)
+        return np.asarray(U * np.maximum(s - by, 0) @ Vt)
+    squared, V = np.linalg.eigh(M.T @ M)
+    V, s = V[:, squared > by**2], np.sqrt(squared[squared > by**2])
+    return np.asarray(M @ (V * (1 - by / s)) @ V.T)
