@@ -19,6 +19,7 @@ from synthlearn.ensemble.panel_method.tuning import PANEL, Tuning
 from synthlearn.learners import blend
 
 TUNING, BLEND = "ensemble/panel_method/tuning.py", "learners/blend.py"
+VIEWS = "learners/views.py"
 WRONG_RESULTS = {  # code to add to a file
     "The default's standard error / 100": (
         "inference/cosine.py",
@@ -59,11 +60,12 @@ def faults():
         for part, new in values.items():
             yield f"{name} {part}", TUNING, None, f"PANEL = Tuning({name}={new})"
     counts = ["LEVEL_PARTS", "LEVEL_FEWEST"]
-    for name in ["CARRY", "LEVEL_SHARE", "GROUP_POWER", "GROUP_MOST", *counts]:
+    yield "CARRY", VIEWS, "class Pair", "CARRY *= 1.01"
+    for name in ["LEVEL_SHARE", "GROUP_POWER", "GROUP_MOST", *counts]:
         new = moved(getattr(blend, name), name in counts)
-        yield name, BLEND, "class Spectrum", f"{name} = {new}"
+        yield name, BLEND, "class Training", f"{name} = {new}"
     for name in blend.PENALTIES:
-        yield f"PENALTIES {name}", BLEND, "class Spectrum", f"PENALTIES[{name!r}] *= 1.01"
+        yield f"PENALTIES {name}", BLEND, "class Training", f"PENALTIES[{name!r}] *= 1.01"
 
 
 def caught(fault, right):

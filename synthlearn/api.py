@@ -119,7 +119,7 @@ def synth_test(
     seed : int or Generator
         The same seed gives the same result, whatever `n_jobs`.
     n_jobs : int
-        Workers for repeated fits; -1 uses every core.
+        Workers for repeated fits, and for the rounds of a large analysis; -1 uses every core.
     progress : bool, optional
         By default a bar appears on long runs in a terminal or notebook.
 

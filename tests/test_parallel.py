@@ -13,10 +13,11 @@ import pandas as pd
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from helpers import make_panel, run, run_panel
+from helpers import make_panel, run, run_auto, run_panel
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from synthlearn import synth_power
+from synthlearn.ensemble.panel_method.estimate import FEWEST_TO_SPREAD
 from synthlearn.learners.synthetic import DifferenceInDifferences
 from synthlearn.parallel import Workers, run_all
 from synthlearn.studies import run_study
@@ -24,6 +25,8 @@ from synthlearn.studies import run_study
 
 def everything(**options):
     data, options = make_panel(12, 60), {"learners": ["ridge", "forest"], "n_boot": 99} | options
+    jobs = options.get("n_jobs", 1)
+    spread_rounds = run_auto(make_panel(FEWEST_TO_SPREAD // 30, 40), n_jobs=jobs)
     return [
         run(data, **options).placebo.table,
         run(data, treated=None, treat_time={"u0": 31, "u1": 35}, **options).event_study(0.2),
@@ -39,7 +42,10 @@ def everything(**options):
             **options,
         ).table,
         run_study("DGP1", runs=4, **options),
-        run_panel(data, learners=["sdid", "did"], n_jobs=options.get("n_jobs", 1)).trials,
+        run_panel(data, learners=["sdid", "sc", "did"], n_jobs=jobs).trials,
+        spread_rounds.trials,
+        spread_rounds.to_frame(),
+        spread_rounds.donor_weights,
     ]
 
 
@@ -176,6 +182,22 @@ def test_the_progress_bar(data, capsys):
     assert not capsys.readouterr().err
     run(data, placebo=True, progress=True)
     assert "Placebos" in capsys.readouterr().err
+
+
+def test_one_analysis_counts_its_rounds(data, capsys):
+    rounds = run_auto(data, progress=True).trials["start"].nunique()
+    assert f"0/{rounds} [00:00<" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("units", [10, FEWEST_TO_SPREAD // 30])
+def test_only_large_rounds_go_to_the_workers(units, tmp_path):
+    class Signs(DifferenceInDifferences):
+        def blended(self, training, request):
+            (tmp_path / str(os.getpid())).touch()
+            return super().blended(training, request)
+
+    run_panel(make_panel(units), learners=[Signs()], n_jobs=2)
+    assert (tmp_path / str(os.getpid())).exists() == (units == 10)
 
 
 def test_importing_loads_nothing_heavy():

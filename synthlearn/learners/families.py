@@ -1,7 +1,7 @@
 """The learners of method="auto": three ways in which a unit may follow its controls.
 
 Units may move by the same amounts, or by the same shares of their size, or at a scale that has to
-be estimated. Each is a blend, so one decomposition serves all the trials at a date.
+be estimated. Each is a blend, so one factor serves all the trials at a date.
 """
 
 from __future__ import annotations
@@ -11,7 +11,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from synthlearn.learners.blend import Blend, Spectrum, Training, Weights, group_factor, ridge
+from synthlearn.learners.blend import Blend, Training
+from synthlearn.learners.blending import Blended, Request, Row, equal, free, left_over, tied
+from synthlearn.learners.regressions import Regressions
 
 # Units of a like size grow alike, so size has this part of the fit, beside all the changes.
 SIZE_SHARE = 0.5
@@ -27,35 +29,26 @@ class Family(Blend):
     family: ClassVar[str]
     indexed: ClassVar[bool] = True  # whether it reads each unit over its size
 
-    def all_weights(self, training: Training, cast: np.ndarray) -> Weights:
-        """In the outcome's own units, whatever the blend reads."""
-        if not self.indexed:
-            return self.as_read(training, cast)
-        found, sizes = self.as_read(training, cast), training.sizes
-        per_size = 1 / sizes.controls[:, None]
-        return Weights(
-            found.cast * per_size * sizes.controls[cast], found.targets * per_size * sizes.targets
-        )
-
-    def as_read(self, training: Training, cast: np.ndarray) -> Weights:
-        if not 0 < (penalty := self.strength(training)) < np.inf:
-            return super().all_weights(training, cast)
-        return ridge(self.spectrum(training), cast, penalty)
-
-    def left_over(self, training: Training, outcomes: np.ndarray) -> np.ndarray:
-        """Each control less its blend of the others, but for a constant: period by control."""
-        sizes = training.sizes.controls if self.indexed else 1
-        apart = outcomes / sizes
-        apart -= apart.mean(axis=1, keepdims=True)
+    def blended(self, training: Training, request: Request) -> Blended:
+        reading = request.through(self.regressions(training))
         if 0 < (penalty := self.strength(training)) < np.inf:
-            return sizes * self.spectrum(training).left_over(apart, penalty)
-        return sizes * apart / (1 - 1 / training.count)
+            return tied(reading, penalty, self.row(training))
+        return equal(reading)
+
+    def left_over(self, training: Training, request: Request) -> tuple[np.ndarray, np.ndarray]:
+        """Every control less its blend of the others, and each one's factor to its own units."""
+        reading = request.through(self.regressions(training))
+        residuals, rest = left_over(reading, self.strength(training), self.row(training))
+        return residuals, (training.sizes.controls if self.indexed else 1) / rest
 
     def strength(self, training: Training) -> float:
-        noise = (training.indexed if self.indexed else training).noise
-        return noise and self.penalty * group_factor(training.averaged) * training.count * noise
+        return training.penalty(self.penalty, self.regressions(training))
 
-    def spectrum(self, training: Training) -> Spectrum:
+    def regressions(self, training: Training) -> Regressions:
+        return training.indexed if self.indexed else training.plain
+
+    def row(self, training: Training) -> Row | None:
+        """What it matches beside the changes."""
         raise NotImplementedError
 
 
@@ -64,8 +57,8 @@ class Differences(Family):
 
     family, indexed = "differences", False
 
-    def spectrum(self, training: Training) -> Spectrum:
-        return training.by_changes_and_level(SIZE_SHARE)
+    def row(self, training: Training) -> Row | None:
+        return training.level_row(SIZE_SHARE)
 
 
 class Proportions(Family):
@@ -73,8 +66,8 @@ class Proportions(Family):
 
     family = "proportions"
 
-    def spectrum(self, training: Training) -> Spectrum:
-        return training.by_shares_and_size(SIZE_SHARE)
+    def row(self, training: Training) -> Row | None:
+        return training.size_row(SIZE_SHARE)
 
 
 class FreeScale(Family):
@@ -82,16 +75,8 @@ class FreeScale(Family):
 
     family = "free scale"
 
-    def as_read(self, training: Training, cast: np.ndarray) -> Weights:
-        spectrum, penalty = self.spectrum(training), self.strength(training)
-        others, own = spectrum.absorbed(cast, penalty), (cast, np.arange(len(cast)))
-        # With no penalty, a control that no other resembles absorbs all of itself.
-        others /= np.maximum(1 - others[own], 1e-6)
-        others[own] = 0
-        return Weights(others, spectrum.slopes(penalty))
-
-    def spectrum(self, training: Training) -> Spectrum:
-        return training.indexed.unconstrained
+    def blended(self, training: Training, request: Request) -> Blended:
+        return free(request.through(training.indexed), self.strength(training))
 
 
 FAMILIES: dict[str, Family] = {

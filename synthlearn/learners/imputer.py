@@ -58,6 +58,14 @@ class Imputer(Builtin):
         raise NotImplementedError
 
 
+class SharesTrials(Imputer):
+    """One whose trials at a date have much of their work in common."""
+
+    def trials(self, controls: np.ndarray, post: range, cast: np.ndarray) -> np.ndarray:
+        """What `impute` gives each `cast` control from the others: period by cast control."""
+        raise NotImplementedError
+
+
 def weighted(problem: Problem, units: np.ndarray, times: np.ndarray | None = None) -> Imputation:
     """A blend of the controls, moved by its mean gap in training, or its gap under time weights."""
     blend = problem.controls @ units

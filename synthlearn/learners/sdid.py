@@ -6,12 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synthlearn.learners.imputer import Imputation, Imputer, Problem, weighted
+from synthlearn.learners.gram import squares
+from synthlearn.learners.imputer import Imputation, Problem, SharesTrials, weighted
+from synthlearn.learners.pivoting import OfMatrix, pivot
 from synthlearn.learners.synthetic import simplex_weights
+
+TIME_ZETA = 1e-6  # in standard deviations: the authors' penalty, which only breaks ties
+WIDEST = 2  # controls for each period, beyond which their Gram matrix costs more than it saves
 
 
 @dataclass
-class SDID(Imputer):
+class SDID(SharesTrials):
     """Synthetic difference in differences (Arkhangelsky et al. 2021), by name ``"sdid"``.
 
     Parameters
@@ -25,17 +30,55 @@ class SDID(Imputer):
     by_cohort = True
 
     def impute(self, problem: Problem) -> Imputation:
-        X, zeta = problem.X, self.zeta
+        X, y = problem.X, problem.y
         noise = np.diff(X, axis=0).std(ddof=1)
-        if zeta is None:
-            zeta = (problem.treated.shape[1] * len(problem.post)) ** 0.25 * noise
+        zeta = self._zeta(noise, problem.treated.shape[1] * len(problem.post))
         later = problem.controls[problem.post].mean(axis=0)
-        times = _weights(X.T, later, 1e-6 * noise)
-        return weighted(problem, _weights(X, problem.y, zeta), times)
+        units = _weights(y[:, None] - X, zeta, np.ones(X.shape[1], dtype=bool))
+        return weighted(problem, units, _weights((later - X).T, TIME_ZETA * noise))
+
+    def trials(self, controls: np.ndarray, post: range, cast: np.ndarray) -> np.ndarray:
+        """Unit weights come from one Gram matrix, and each trial starts from its neighbour's."""
+        X, count = controls[: post.start], controls.shape[1]
+        centred, changes = X - X.mean(axis=0), np.diff(X, axis=0)
+        drifts = changes.mean(axis=0)
+        gram = centred.T @ centred if count <= WIDEST * len(X) else None
+        unrest = squares(changes - drifts)
+        behind = (controls[post].mean(axis=0) - X).T.copy()  # control by period
+
+        units, times = np.zeros((count, len(cast))), np.zeros((len(X), len(cast)))
+        leaned_on, periods = np.ones(count, dtype=bool), None
+        for k, j in enumerate(cast):
+            others = np.arange(count) != j
+            # Within controls, and between them.
+            total = unrest[others].sum() + len(changes) * (count - 1) * drifts[others].var()
+            noise = np.sqrt(total / (len(changes) * (count - 1) - 1))
+            zeta, guess = self._zeta(noise, len(post)), leaned_on[others]
+            found = None if gram is None else _from_gram(gram, j, zeta**2 * len(X), guess)
+            if found is None:
+                found = _weights(X[:, [j]] - X[:, others], zeta, guess)
+            units[others, k] = found
+            times[:, k] = _weights(behind[others], TIME_ZETA * noise, periods)
+            leaned_on, periods = (units[:, k] > 0) | ~others, times[:, k] > 0
+        blends = controls @ units
+        return np.asarray(blends + np.sum(times * (X[:, cast] - blends[: len(X)]), axis=0))
+
+    def _zeta(self, noise: float, treated_cells: int) -> float:
+        return float(treated_cells**0.25 * noise) if self.zeta is None else self.zeta
 
 
-def _weights(X: np.ndarray, y: np.ndarray, zeta: float) -> np.ndarray:
-    """On the simplex, with an intercept and a ridge penalty."""
-    differences = y[:, None] - X
-    ridge = zeta * np.sqrt(len(y)) * np.eye(X.shape[1])
-    return simplex_weights(np.vstack([differences - differences.mean(axis=0), ridge]))
+def _weights(differences: np.ndarray, zeta: float, guess: np.ndarray | None = None) -> np.ndarray:
+    """On the simplex, with an intercept and a ridge penalty. It uses up the differences."""
+    differences -= differences.mean(axis=0)
+    return simplex_weights(differences, zeta**2 * len(differences), guess)
+
+
+def _from_gram(gram: np.ndarray, j: int, ridge: float, guess: np.ndarray) -> np.ndarray | None:
+    """The same for control j, from the centred controls' products, if those keep enough digits."""
+    others = np.arange(len(gram)) != j
+    half = gram[j, others] - gram[j, j] / 2
+    Q = gram.compress(others, axis=0).compress(others, axis=1)
+    Q -= half
+    Q -= half[:, None]
+    Q.flat[:: len(Q) + 1] += ridge
+    return pivot(OfMatrix(Q), guess) if Q.diagonal().min() > 1e-4 * gram[j, j] else None

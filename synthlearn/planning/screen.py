@@ -21,8 +21,8 @@ BLOCK_CELLS = 10_000_000  # of the sets' matrices at once
 
 class Screen:
     def __init__(self, Y: np.ndarray, pool: np.ndarray, duration: int, typical_size: float) -> None:
-        training, count = Training(Y, Y[:, :0]), Y.shape[1]
-        Z, noise = training.changes, training.noise or 1.0
+        view, count = Training(Y, Y[:, :0]).plain.view, Y.shape[1]
+        Z, noise = view.changes, view.noise or 1.0
         penalty = PENALTIES["medium"] * group_factor(typical_size) * count * noise
         # A penalty falls only on a donor, so a huge one keeps a unit out of the pool.
         P = np.linalg.inv(Z.T @ Z + np.diag(np.where(pool, penalty, 1e6 * penalty)))
@@ -32,7 +32,7 @@ class Screen:
         # Past windows are few, and the best of many sets on them is mostly luck. The changes from
         # period to period are many, so they supply half of the loss.
         origins = np.unique(np.linspace(max(3, len(Y) // 4), len(Y) - duration, 100).astype(int))
-        rows, prior = training.controls, np.array(PANEL.prior)
+        rows, prior = view.past.controls, np.array(PANEL.prior)
         anchors = {s: prior @ memories(s, PANEL) @ rows[:s] for s in origins}
         errors = np.array([rows[s : s + duration].mean(0) - anchors[s] for s in origins])
         slow, fast = errors @ self.P / np.sqrt(len(errors)), Z @ self.P

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, make_panel, run_panel
+from helpers import assert_same, make_panel, run_auto, run_panel
 
 from synthlearn import compare, datasets, synth_design, synth_power, synth_test
 
@@ -288,3 +288,14 @@ def test_the_planners_use_it():
     power = synth_power("y ~ controls", history, method="auto", **plan, **call)
     assert power.table["power"][6] > 0.8
     assert power.false_positive_rate < 0.2
+
+
+def test_controls_that_were_always_zero_lend_no_cycle_from_their_rounding():
+    data = make_panel(9, 60)
+    data["y"] += 4 * np.sin(data["time"] % 7 * (1 + data.index % 9))
+    data.loc[data["unit"].isin(["u3", "u4", "u5"]), "y"] = 0
+    first, second = (
+        run_auto(data.assign(y=data["y"] * unit), treat_time=52).conf_int() / unit
+        for unit in (1, 7.3)
+    )
+    np.testing.assert_allclose(first, second, rtol=1e-9)

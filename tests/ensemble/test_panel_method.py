@@ -7,7 +7,9 @@ from helpers import assert_same, make_panel, planted, run, run_panel, wide
 from sklearn.linear_model import Ridge
 
 from synthlearn import LearnerError, SynthError, SynthWarning, compare, synth_power
-from synthlearn.learners.blend import BLENDS, CARRY, LEVEL_SHARE, Training
+from synthlearn.learners.blend import BLENDS, LEVEL_SHARE, Training
+from synthlearn.learners.blending import Request
+from synthlearn.learners.views import CARRY, Pair
 
 DATES = {"treated": None, "treat_time": {"u0": 28, "u1": 28, "u2": 34}}
 PATTERNS = [{}, {"treated": ["u0", "u1"]}, {"carryover": 3}, DATES]
@@ -16,9 +18,10 @@ PATTERNS = [{}, {"treated": ["u0", "u1"]}, {"carryover": 3}, DATES]
 @pytest.mark.parametrize("name", BLENDS)
 @pytest.mark.parametrize("units", [3, 9, 50])
 def test_shared_work_matches_one_regression_for_each_trial(name, units):
-    Y = wide(make_panel(units)).to_numpy()[:30]
+    whole = wide(make_panel(units)).to_numpy()
     blend, count = BLENDS[name], units - 1
-    found = np.hstack(blend.all_weights(Training(Y[:, 1:], Y[:, :1]), np.arange(count)))
+    Y, later = whole[:30], Pair(whole[30:, 1:], whole[30:, :1])
+    found = blend.blended(Training(Y[:, 1:], Y[:, :1]), Request(np.arange(count), later))
     Y = Y - Y[:, 1:].mean(axis=1, keepdims=True)
     Z = Y[1:] - CARRY * Y[:-1]
     Z -= Z.mean(axis=0)
@@ -31,7 +34,11 @@ def test_shared_work_matches_one_regression_for_each_trial(name, units):
         donors = [j for j in range(1, units) if j != target]
         D = Z[:, [target]] - Z[:, donors]
         w = np.linalg.solve(D.T @ D + penalty * np.eye(len(donors)), np.ones(len(donors)))
-        np.testing.assert_allclose(found[np.array(donors) - 1, column], w / w.sum(), atol=1e-9)
+        gaps = whole[:, target] - whole[:, donors] @ w / w.sum()
+        np.testing.assert_allclose(
+            (found.residuals * found.factors)[:, column], gaps - gaps[:30].mean(), atol=1e-9
+        )
+    np.testing.assert_allclose(found.weights(1)[:, 0], w / w.sum(), atol=1e-9)
 
 
 class PlainDiD:

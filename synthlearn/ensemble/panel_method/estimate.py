@@ -14,9 +14,10 @@ from synthlearn.ensemble.panel_method.adjustment import adjust
 from synthlearn.ensemble.panel_method.cache import RoundCache
 from synthlearn.ensemble.panel_method.combine import Ensemble, combine
 from synthlearn.ensemble.panel_method.findings import Findings, findings
-from synthlearn.ensemble.panel_method.forecasts import Forecasts, forecast, refit
+from synthlearn.ensemble.panel_method.forecasts import Forecasts, forecast
 from synthlearn.ensemble.panel_method.groups import Floors, like_controls, own_past
 from synthlearn.ensemble.panel_method.memory import memories
+from synthlearn.ensemble.panel_method.refits import Refits, refit
 from synthlearn.ensemble.panel_method.rounds import Gaps, play
 from synthlearn.ensemble.panel_method.stages import Group, Stage, schedule
 from synthlearn.ensemble.panel_method.tails import with_fitted_tails
@@ -35,8 +36,10 @@ from synthlearn.ensemble.windows import MIN_TRAIN, whole_history
 from synthlearn.errors import LearnerError, SynthError
 from synthlearn.learners.imputer import Imputer
 from synthlearn.panel.panel import Panel
+from synthlearn.parallel import run_all
 
 FEWEST_TRIALS = 3  # where there is no earlier date
+FEWEST_TO_SPREAD = 100_000  # cells: a smaller round is played sooner than it is sent to a worker
 NO_FLOORS = Floors()
 
 
@@ -94,8 +97,12 @@ def estimate_panel(
     tuning: Tuning,
     members: Sequence[int] = (),
     cache: RoundCache | None = None,
+    paths_only: bool = False,
 ) -> list[PanelFit]:
-    """The fit of the treated units' average, then that of each of `members` by the same weights."""
+    """The fit of the treated units' average, then that of each of `members` by the same weights.
+
+    With `paths_only` the members lack their weights on the controls, which can outgrow the panel.
+    """
     windows = whole_history(panel.timing, settings.carryover)
     if not has_trials(panel):
         raise SynthError(
@@ -107,9 +114,9 @@ def estimate_panel(
     evaluated = slice(windows.evaluate.start - panel.start, panel.stop - panel.start)
     targets: list[Group] = [panel.treated, *((unit,) for unit in members)]
     settings = tuned([panel], settings, tuning)
-    real, earlier, forecasts, gaps, failures = _run_rounds(
-        schedule(panel, targets, settings, tuning), cache
-    )
+    first, *rest = schedule(panel, targets, settings, tuning)
+    first = replace(first, described=1 if paths_only else len(targets))
+    real, earlier, forecasts, gaps, failures = _run_rounds([first, *rest], cache)
 
     on_trial, worth = gaps.known > 0, Worth.of(real, earlier)
     tried = gaps.where(on_trial)
@@ -130,7 +137,9 @@ def estimate_panel(
             common=panel.mean_of(adjustment.part, target),
             columns=names,
             weights=ensemble.weights,
-            final=_anchored(real, forecasts.of_target(k), real.target_outcomes[:, k], ensemble),
+            final=_anchored(
+                real, forecasts.of_target(real, k), real.target_outcomes[:, k], ensemble
+            ),
             trials=trials,
             scale=own_scale,
             slopes=slopes.values,
@@ -140,7 +149,7 @@ def estimate_panel(
             published=_published(settings),
             failures=failures,
         )
-        if tuning.keeps_findings:
+        if tuning.keeps_findings and k < real.described:
             fit = replace(fit, findings=findings(real, forecasts, k, ensemble.weights, evaluated))
         if len(target) > 1:
             least = like_controls(real, own[: len(real.cast)]) / (own_scale or np.inf)
@@ -185,14 +194,26 @@ def _run_rounds(stages: list[Stage], cache: RoundCache | None) -> _Played:
     real, *earlier = filter(None, map(refits.playable, stages))
     if refits.failures and not earlier and len(real.cast) < FEWEST_TRIALS:
         raise next(iter(refits.failures.values()))
-    for stage in earlier:
-        if stage not in rounds:
-            rounds[stage] = play(stage, forecast(stage, refits))
-            if cache and not refits.failures:
-                cache.keep(stage, rounds[stage])
-    forecasts = forecast(real, refits)
-    gaps = Gaps.stacked([play(real, forecasts), *(rounds[stage] for stage in earlier)])
+    unplayed, workers = [real, *(s for s in earlier if s not in rounds)], real.settings.workers
+    if real.history.size < FEWEST_TO_SPREAD:
+        workers = workers._replace(serial=True)
+    (at_date, forecasts), *others = run_all(
+        _round, (unplayed, refits), range(len(unplayed)), "Trials", workers
+    )
+    for stage, (gaps, _) in zip(unplayed[1:], others, strict=True):
+        rounds[stage] = gaps
+        if cache and not refits.failures:
+            cache.keep(stage, gaps)
+    assert forecasts
+    gaps = Gaps.stacked([at_date, *(rounds[stage] for stage in earlier)])
     return _Played(real, earlier, forecasts, gaps, list(map(str, refits.failures.values())))
+
+
+def _round(shared: tuple[list[Stage], Refits], k: int) -> tuple[Gaps, Forecasts | None]:
+    """The first is the real date's, whose forecasts are the only ones that are read again."""
+    stages, refits = shared
+    forecasts = forecast(stages[k], refits)
+    return play(stages[k], forecasts), None if k else forecasts
 
 
 def _anchored(real: Stage, raw: Predictions, y: np.ndarray, ensemble: Ensemble) -> Predictions:

@@ -28,9 +28,9 @@ def findings(
     indexed = np.array([sized and isinstance(x, Family) and x.indexed for x in learners])
 
     leaning = np.zeros(len(real.donors))
-    each = zip(weights, indexed, forecasts.by_learner.values(), strict=True)
-    for weight, by_size, forecast in each:
-        if (own := forecast.unit_weights[target]) is not None:
+    each = zip(weights, indexed, forecasts.leanings.values(), strict=True)
+    for weight, by_size, found in each:
+        if (own := found.units[target]) is not None:
             scale = sizes.controls / sizes.targets[target] if by_size else 1
             leaning += weight * scale * own[: len(leaning)]
     leaning = np.maximum(leaning, 0)
@@ -39,7 +39,7 @@ def findings(
         proportional=bool(weights[indexed].sum() > 0.5),
         cycles=tuple(cycle.length for cycle in real.cycles),
         shares=leaning / leaning.sum() if leaning.any() else None,
-        shocks=(real.history - forecasts.donors)[real.origin :][evaluated].mean(axis=0),
+        shocks=forecasts.shocks[evaluated].mean(axis=0),
     )
 
 

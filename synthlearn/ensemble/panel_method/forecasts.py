@@ -1,165 +1,97 @@
-"""Each learner's forecasts in a round, of every cast control and every target.
-
-A blend gives them all from one decomposition. Any other learner is fitted afresh for each.
-"""
+"""Each learner's gaps in a round, of every cast control and every target."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from synthlearn.ensemble.panel_method.cycles import follow
+from synthlearn.ensemble.panel_method.refits import Refits, cast_groups, not_blends, one_by_one
 from synthlearn.ensemble.panel_method.shocks import bounded
-from synthlearn.ensemble.panel_method.stages import Group, Stage
-from synthlearn.ensemble.predict import Predictions, Regression
-from synthlearn.errors import SynthError
-from synthlearn.learners.blend import BLENDS, Blend, Pair, Training
+from synthlearn.ensemble.panel_method.stages import Stage
+from synthlearn.ensemble.predict import Predictions
+from synthlearn.learners.blend import BLENDS, Blend
+from synthlearn.learners.blending import Request
 from synthlearn.learners.families import FAMILIES
-from synthlearn.learners.registry import Learner
-from synthlearn.panel.panel import Panel
-from synthlearn.parallel import run_all
-
-Job = tuple[int, Group]  # an origin, and who is forecast from it
+from synthlearn.learners.imputer import SharesTrials
+from synthlearn.learners.views import Pair
 
 
-class Refits(NamedTuple):
-    fits: Mapping[Job, Predictions]
-    failures: Mapping[Job, SynthError]  # in trials alone: the real fit's is raised
+class Leaning(NamedTuple):
+    """A learner's weights for each target. Any may be missing."""
 
-    def playable(self, stage: Stage) -> Stage | None:
-        """The round without the trials that failed, or None if its target's did."""
-        if any((stage.origin, group) in self.failures for group in stage.targets):
-            return None
-        failed = [(stage.origin, group) in self.failures for group in _cast_groups(stage)]
-        return replace(stage, cast=stage.cast[~np.array(failed)]) if any(failed) else stage
-
-
-class Forecast(NamedTuple):
-    values: np.ndarray  # unit by period; `controls` and `treated` name its two parts
-    unit_weights: Sequence[np.ndarray | None]  # for each target, if the learner has them
-    time_weights: Sequence[np.ndarray | None]
-
-    @property
-    def controls(self) -> np.ndarray:
-        return self.values[: -len(self.unit_weights)]
-
-    @property
-    def treated(self) -> np.ndarray:
-        return self.values[-len(self.unit_weights) :]
+    units: Sequence[np.ndarray | None]
+    times: Sequence[np.ndarray | None]
 
 
 class Forecasts(NamedTuple):
-    by_learner: dict[str, Forecast]
-    yardsticks: list[Forecast]
+    # Period by learner by unit: outcomes less forecasts, of the cast controls and then the targets.
+    gaps: np.ndarray
+    yardsticks: list[np.ndarray]  # period by unit, for each of the blends that measure noise
+    leanings: dict[str, Leaning]
     sizes: Pair
-    donors: np.ndarray  # the controls' outcomes as the learners read them
+    shocks: np.ndarray  # what the bound took out of the controls' later outcomes
 
-    def of_target(self, k: int) -> Predictions:
-        each = self.by_learner.items()
+    def of_target(self, stage: Stage, k: int) -> Predictions:
+        each = self.leanings.items()
         return Predictions(
-            np.array([forecast.treated[k] for _, forecast in each]).T,
-            {label: w for label, forecast in each if (w := forecast.unit_weights[k]) is not None},
-            {label: w for label, forecast in each if (w := forecast.time_weights[k]) is not None},
+            stage.target_outcomes[:, k, None] - self.gaps[..., len(stage.cast) + k],
+            {label: w for label, leaning in each if (w := leaning.units[k]) is not None},
+            {label: w for label, leaning in each if (w := leaning.times[k]) is not None},
         )
 
 
 def forecast(stage: Stage, refits: Refits) -> Forecasts:
     training, learners, tuning = stage.training(), stage.settings.ensemble, stage.tuning
-    donors = bounded(training, stage.history[: stage.end], tuning)
-    by_learner = {
-        label: _blended(stage, training, donors, learner)
-        if isinstance(learner, Blend)
-        else _refitted(stage, refits, label)
-        for label, learner in learners.items()
-    }
-    by_learner = {label: _with_cycles(stage, found) for label, found in by_learner.items()}
-    yardsticks = []
+    origin, cast, targets = stage.origin, stage.cast, len(stage.targets)
+    later = bounded(training, stage.history[: stage.end], tuning)
+    shocks = stage.history[origin : stage.end] - later
+    request = Request(cast, Pair(later, stage.target_outcomes[origin:]))
+
+    # A yardstick that is no learner gets a place after theirs.
+    each, yardsticks = list(learners.items()), []
     for name in filter(None, [tuning.yardstick, tuning.second_yardstick]):
-        if learners.get(name) == (blend := (BLENDS | FAMILIES)[name]):
-            yardsticks.append(by_learner[name])
+        if (yardstick := (name, (BLENDS | FAMILIES)[name])) not in each:
+            each.append(yardstick)
+        yardsticks.append(each.index(yardstick))
+
+    gaps, leanings = np.empty((stage.end, len(each), len(cast) + targets)), {}
+    factors = np.ones(gaps.shape[1:])
+    for place, (label, learner) in enumerate(each):
+        if isinstance(learner, Blend):
+            found = learner.blended(training, request)
+            gaps[:, place], factors[place] = found.residuals, found.factors
+            weights = list(found.weights(stage.described).T) if stage.described else []
+            leaning = Leaning([*weights, *[None] * (targets - len(weights))], [None] * targets)
         else:
-            yardsticks.append(_with_cycles(stage, _blended(stage, training, donors, blend)))
-    return Forecasts(by_learner, yardsticks, training.sizes, donors)
+            gaps[:, place], leaning = _refitted(stage, refits, label, later)
+        if place < len(learners):
+            leanings[label] = leaning
+    gaps *= factors
+    # Others alone see a control bounded. Fits of its own have its raw outcomes already.
+    blends = [isinstance(learner, Blend) for _, learner in each]
+    gaps[origin:, blends, : len(cast)] += shocks[:, None, cast]
+    follow(gaps, origin, stage.panel.places[: stage.end], stage.cycles, len(cast) + 1, tuning)
+    of_learners, of_yardsticks = gaps[:, : len(learners)], [gaps[:, k] for k in yardsticks]
+    return Forecasts(of_learners, of_yardsticks, leanings, training.sizes, shocks)
 
 
-def _blended(stage: Stage, training: Training, donors: np.ndarray, blend: Blend) -> Forecast:
-    """The weighted donors, moved so that their mean in training is that of the unit."""
-    found = blend.all_weights(training, stage.cast)
-    weights = np.hstack([found.cast, found.targets]).T  # unit by donor
-    means = np.append(training.control_means[stage.cast], training.target_means)
-    values = weights @ donors.T
-    values += (means - weights @ training.control_means)[:, None]
-    return Forecast(values, list(found.targets.T), [None] * len(stage.targets))
-
-
-def _with_cycles(stage: Stage, found: Forecast) -> Forecast:
-    if not stage.cycles:
-        return found
-    past, cast = slice(stage.origin), len(stage.cast)
-    gaps = stage.outcomes[:, past] - found.values[:, past]
-    own = follow(gaps, stage.panel.places[: stage.end], stage.cycles, cast + 1, stage.tuning)
-    return found._replace(values=found.values + own)
-
-
-def _refitted(stage: Stage, refits: Refits, label: str) -> Forecast:
-    column = list(_not_blends(stage)).index(label)
-    controls = [refits.fits[stage.origin, group] for group in _cast_groups(stage)]
-    treated = [refits.fits[stage.origin, group] for group in stage.targets]
-    return Forecast(
-        np.array([fit.values[:, column] for fit in (*controls, *treated)]),
+def _refitted(
+    stage: Stage, refits: Refits, label: str, later: np.ndarray
+) -> tuple[np.ndarray, Leaning]:
+    learner, origin = stage.settings.ensemble[label], stage.origin
+    if isinstance(learner, SharesTrials):
+        post = range(origin, origin + stage.panel.stop - stage.panel.start)
+        controls = [learner.trials(np.vstack([stage.history[:origin], later]), post, stage.cast)]
+    else:
+        column = list(one_by_one(stage)).index(label)
+        controls = [refits.fits[origin, group].values[:, column] for group in cast_groups(stage)]
+    column = list(not_blends(stage)).index(label)
+    treated = [refits.fits[origin, group] for group in stage.targets]
+    values = np.column_stack([*controls, *(fit.values[:, column] for fit in treated)])
+    return stage.outcomes - values, Leaning(
         [fit.slopes.get(label) for fit in treated],
         [(fit.time_weights or {}).get(label) for fit in treated],
     )
-
-
-def refit(stages: Sequence[Stage]) -> Refits:
-    """The fits that these rounds of one analysis need, as one batch for the workers."""
-    first = stages[0]
-    if not (learners := _not_blends(first)):
-        return Refits({}, {})
-    # Targets go first, so that a learner which cannot work at all is not blamed on a trial.
-    jobs = [(s.origin, group) for s in stages for group in (*s.targets, *_cast_groups(s))]
-    panels = {stage.origin: _with_bounded_controls(stage) for stage in stages}
-    jobs, shared = list(dict.fromkeys(jobs)), (panels, learners, first.settings.seed)
-    fits = run_all(_fit, shared, jobs, "Trials", first.settings.workers)
-    found = list(zip(jobs, fits, strict=True))
-    return Refits(
-        {job: fit for job, fit in found if isinstance(fit, Predictions)},
-        {job: fit for job, fit in found if isinstance(fit, SynthError)},
-    )
-
-
-def _with_bounded_controls(stage: Stage) -> Panel:
-    if stage.tuning.bound is None:
-        return stage.panel
-    outcomes, history = stage.panel.outcomes.copy(), stage.history[: stage.end]
-    outcomes[: stage.end, stage.donors] = bounded(stage.training(), history, stage.tuning)
-    return replace(stage.panel, outcomes=outcomes)
-
-
-def _not_blends(stage: Stage) -> dict[str, Learner]:
-    return {k: v for k, v in stage.settings.ensemble.items() if not isinstance(v, Blend)}
-
-
-def _cast_groups(stage: Stage) -> list[Group]:
-    return [(unit,) for unit in stage.donors[stage.cast].tolist()]
-
-
-def _fit(
-    shared: tuple[Mapping[int, Panel], Mapping[str, Learner], int], job: Job
-) -> Predictions | SynthError:
-    (panels, learners, seed), (origin, group) = shared, job
-    panel = panels[origin]
-    real = origin == panel.start and set(group) <= set(panel.treated)
-    trial = replace(panel.placebo(group), start=origin, end=origin + panel.stop - panel.start)
-    trial = trial.head(origin + len(panel.calendar) - panel.start)
-    try:
-        regression = Regression(trial, range(origin), time_effects=False, exact=real)
-        return regression.predict(learners, range(origin), seed)
-    except SynthError as error:
-        if real:
-            raise
-        return type(error)(f"In a trial from {panel.calendar.name(origin)}: {error}")

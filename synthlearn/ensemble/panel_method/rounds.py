@@ -49,42 +49,51 @@ def play(stage: Stage, forecasts: Forecasts) -> Gaps:
     unit = np.append(stage.donors[stage.cast], [TREATED] * len(stage.targets))
     treated, averaged = unit == TREATED, np.ones(len(unit))
     averaged[treated] = [panel.group_size if len(group) > 1 else 1 for group in stage.targets]
-    outcomes, sizes = stage.outcomes, forecasts.sizes
-    # Unit by learner by period, since a long past is read fastest along the last axis.
-    gaps = np.empty((len(unit), len(forecasts.by_learner), stage.end))
-    for learner, forecast in enumerate(forecasts.by_learner.values()):
-        np.subtract(outcomes, forecast.values, out=gaps[:, learner])
-    past, later = gaps[..., :origin], _unit_last(gaps[..., origin:]).copy()
+    sizes, gaps = forecasts.sizes, forecasts.gaps
+    past, later = gaps[:origin], gaps[origin:].transpose(1, 0, 2).copy()
     if known:  # a trial that runs into the real treatment keeps its last untreated gap
         later[:, known:, treated] = later[:, known - 1 : known, treated]
 
     # Changes over one period show noise, and over half the treatment's length, drift.
     lag = max(1, min((panel.stop - panel.start) // 2 + 1, origin // tuning.history_parts))
-    plain = np.stack([(outcomes - each.values)[:, :origin] for each in forecasts.yardsticks], 1)
-    noise, drift = (np.diagonal(_change_products(plain, k, tuning)) for k in (1, lag))
+    noise, drift = (
+        np.array([_mean_squares(each[:origin], k, tuning) for each in forecasts.yardsticks])
+        for k in (1, lag)
+    )
     memory = memories(origin, tuning)
-    apart = outcomes[:, :origin] - panel.y[:origin]
+    apart = stage.outcomes[:origin] - panel.y[:origin, None]
     return Gaps(
         unit=unit,
         origin=np.full(len(unit), origin),
         averaged=averaged,
         known=np.where(treated, known, stage.horizon),
         later=later,
-        recent=_unit_last(past @ memory.T),
-        changes=_change_products(past, 1, tuning) + _change_products(past, lag, tuning),
-        yardstick=np.min(noise + drift, axis=1),
-        noise=np.sqrt(noise.min(axis=1)),
+        recent=memory @ past.transpose(1, 0, 2),
+        changes=_mean_products(past, (1, lag), tuning),
+        yardstick=np.min(noise + drift, axis=0),
+        noise=np.sqrt(noise.min(axis=0)),
         size=np.log(np.append(sizes.controls[stage.cast], sizes.targets) / sizes.targets[0]),
-        distance=np.mean((apart @ memory.T) ** 2, axis=1),
+        distance=np.mean((memory @ apart) ** 2, axis=0),
     )
 
 
-def _change_products(past: np.ndarray, lag: int, tuning: Tuning) -> np.ndarray:
-    """Learner by learner by unit: mean products of changes over a lag, the recent counting most."""
-    changes = past[..., lag:] - past[..., :-lag]
-    changes *= np.sqrt(fading(changes.shape[-1], past.shape[-1], tuning))
-    return _unit_last(changes @ changes.transpose(0, 2, 1))
+def _mean_squares(past: np.ndarray, lag: int, tuning: Tuning) -> np.ndarray:
+    """Each column's mean squared change over a lag, the recent counting most."""
+    changes = past[lag:] - past[:-lag]
+    return np.asarray(fading(len(changes), len(past), tuning) @ np.square(changes, out=changes))
 
 
-def _unit_last(by_unit: np.ndarray) -> np.ndarray:
-    return by_unit.transpose(1, 2, 0)
+def _mean_products(past: np.ndarray, lags: Sequence[int], tuning: Tuning) -> np.ndarray:
+    """The same for each pair of learners, summed over lags: learner by learner by unit."""
+    periods, learners, units = past.shape
+    # Every series end to end, so that a change is one subtraction. Those across a seam count 0.
+    chain = past.reshape(periods, -1).T.ravel()
+    changes, products = np.zeros((learners, units, periods)), np.zeros((learners, learners, units))
+    for lag in lags:
+        np.subtract(chain[lag:], chain[:-lag], out=changes.reshape(-1)[lag:])
+        changes *= np.sqrt(np.append(np.zeros(lag), fading(periods - lag, periods, tuning)))
+        for k in range(learners):  # as dot products, which BLAS does faster than so thin a matrix's
+            dots = (changes[k:, :, None] @ changes[k, :, :, None])[..., 0, 0]
+            products[k, k:] += dots
+            products[k + 1 :, k] += dots[1:]
+    return products

@@ -34,6 +34,7 @@ class Stage:
     history: np.ndarray  # their outcomes: period by donor
     cast: np.ndarray  # the places among them of those that are cast as treated
     targets: Sequence[Group]  # the treated units, and perhaps each of them alone
+    described: int = 0  # how many of the first targets get their weights on the controls
     cycles: tuple[Cycle, ...] = ()
 
     @property
@@ -51,7 +52,7 @@ class Stage:
 
     @cached_property
     def cast_outcomes(self) -> np.ndarray:
-        return self.history[: self.end, self.cast]
+        return self.history[: self.end].take(self.cast, axis=1)
 
     @cached_property
     def target_outcomes(self) -> np.ndarray:
@@ -62,11 +63,11 @@ class Stage:
 
     @cached_property
     def outcomes(self) -> np.ndarray:
-        """Of the cast controls and then the targets: unit by period."""
-        return np.hstack([self.cast_outcomes, self.target_outcomes]).T.copy()
+        """Of the cast controls and then the targets: period by unit."""
+        return np.hstack([self.cast_outcomes, self.target_outcomes])
 
     def training(self) -> Training:
-        """Made afresh, since its decompositions are too large to keep for every round."""
+        """Made afresh, since its views of the data are too large to keep for every round."""
         past, panel = slice(self.origin), self.panel
         logs = panel.log_base is not None
         return Training(self.history[past], self.target_outcomes[past], panel.group_size, logs)

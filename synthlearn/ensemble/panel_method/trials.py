@@ -127,6 +127,5 @@ def standardised(
 
 def _past_gaps(real: Stage, forecasts: Forecasts, ensemble: Ensemble) -> np.ndarray:
     """The ensemble's, before the real date: cast control by period."""
-    each = [forecast.controls[:, : real.origin] for forecast in forecasts.by_learner.values()]
-    gaps = real.cast_outcomes[: real.origin].T - np.tensordot(ensemble.weights, each, 1)
+    gaps = (ensemble.weights @ forecasts.gaps[: real.origin, :, : len(real.cast)]).T.copy()
     return gaps - gaps.mean(axis=1, keepdims=True) if ensemble.anchored else gaps

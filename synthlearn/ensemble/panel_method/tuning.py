@@ -6,7 +6,7 @@ Its learners' own settings are with them, in `learners/blend.py` and `learners/f
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from synthlearn.learners.blend import CARRY
+from synthlearn.learners.views import CARRY
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Tuning:
     # chance would have it, over all units or in one. Otherwise the common slope is the sharper.
     slopes_differ: float = 3.5
 
-    # Trials cost little where they share one decomposition, and a whole fit each where they do not.
+    # Trials cost little where they share one factor, and a whole fit each where they do not.
     shared_work: Workload = Workload(100, 40, 6)
     own_fits: Workload = Workload(50, 12, 3)
     # With fewer controls than this, more dates must make up the trials.

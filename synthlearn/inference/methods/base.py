@@ -78,8 +78,13 @@ class Inference(ABC):
     ) -> Counterfactual: ...
 
     @abstractmethod
-    def estimate_each(self, panel: Panel, settings: Settings) -> Sequence[Counterfactual]:
-        """The fit of the treated units' average, then each one's. A lone unit's may come once."""
+    def estimate_each(
+        self, panel: Panel, settings: Settings, paths_only: bool = False
+    ) -> Sequence[Counterfactual]:
+        """The fit of the treated units' average, then each one's. A lone unit's may come once.
+
+        With `paths_only`, the units' own may lack their weights on the controls.
+        """
 
     @abstractmethod
     def beside_peers(self, panel: Panel, settings: Settings, wanted: bool) -> Beside:

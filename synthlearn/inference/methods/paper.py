@@ -49,7 +49,9 @@ class PaperInference(Inference):
     def estimate(self, panel: Panel, settings: Settings, cache: RoundCache | None = None) -> Fit:
         return estimate(panel, settings)
 
-    def estimate_each(self, panel: Panel, settings: Settings) -> list[Fit]:
+    def estimate_each(
+        self, panel: Panel, settings: Settings, paths_only: bool = False
+    ) -> list[Fit]:
         groups = dict.fromkeys([panel.treated, *((unit,) for unit in panel.treated)])
         return [self.estimate(replace(panel, treated=group), settings) for group in groups]
 

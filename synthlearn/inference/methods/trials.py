@@ -65,8 +65,10 @@ class TrialInference(Inference):
     ) -> PanelFit:
         return estimate_panel(panel, settings, self.tuning, cache=cache)[0]
 
-    def estimate_each(self, panel: Panel, settings: Settings) -> list[PanelFit]:
-        return estimate_panel(panel, settings, self.tuning, members=panel.treated)
+    def estimate_each(
+        self, panel: Panel, settings: Settings, paths_only: bool = False
+    ) -> list[PanelFit]:
+        return estimate_panel(panel, settings, self.tuning, panel.treated, paths_only=paths_only)
 
     def beside_peers(self, panel: Panel, settings: Settings, wanted: bool) -> Beside:
         # An anchor that no evidence can move from the longest memory, which is the plain mean.
