@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from synthlearn.diagnostics.concern import MATERIAL, Concern, Outcome, Refitted,
 from synthlearn.diagnostics.drift import own_drift
 from synthlearn.diagnostics.early_start import early_start
 from synthlearn.diagnostics.moved_covariates import moved_covariates
-from synthlearn.diagnostics.peers import at_size_of
+from synthlearn.diagnostics.peers import Peers, at_size_of
 from synthlearn.diagnostics.proportions import out_of_proportion
 from synthlearn.errors import SynthError
 from synthlearn.inference.pooling.base import Pool, parts_of
@@ -36,15 +36,19 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> dict[str, Outc
             return Refitted(np.nan, np.nan)
         return Refitted(att, att - float(shares @ [case.fit.att for case in cases]))
 
+    @lru_cache(maxsize=1)  # a single date's serve both checks, and many dates' would fill memory
+    def peers(k: int) -> Peers:
+        return _peers(cases[k], seen[k], seen[k].y)
+
     def broken() -> Outcome:
         reached, outcomes = None, list[Outcome]()
-        for case, panel in zip(cases, seen, strict=True):
+        for k, case in enumerate(cases):
             windows, last = case.fit.windows, case.panel.calendar.keys[case.panel.stop - 1]
             if reached is None or last > reached:  # a later adopter adds nothing otherwise
                 reached = last
                 if found := breakaway(
-                    _at_one_size(panel) if inference.proportional(case) else panel,
-                    np.asarray(windows.pre),
+                    seen[k],
+                    peers(k),
                     windows.evaluate,
                     se,
                     lambda controls: refitted(without_controls(controls)),
@@ -70,7 +74,7 @@ def common_concerns(cases: Sequence[Case], shares: np.ndarray) -> dict[str, Outc
         )
         fitted = [(panel, case.fit) for panel, case in zip(seen, cases, strict=True)]
         proportions = out_of_proportion(fitted, shares, se, cases[0].settings)
-        drifts = drift(cases, seen)
+        drifts = drift(cases, seen, peers)
         if isinstance(early, Concern) and isinstance(
             drifts, Concern
         ):  # an early start looks like one, and has a remedy
@@ -102,13 +106,16 @@ def lingering(pool: Pool, shares: np.ndarray) -> Concern | None:
     )
 
 
-def _at_one_size(panel: Panel) -> Panel:
-    outcomes, controls = panel.outcomes.copy(), list(panel.controls)
-    outcomes[:, controls] = at_size_of(panel.y, outcomes[:, controls], panel.start)
-    return replace(panel, outcomes=outcomes)
+def _peers(case: Case, seen: Panel, y: np.ndarray) -> Peers:
+    controls = seen.control_outcomes
+    if case.inference.proportional(case):
+        controls = at_size_of(y, controls, seen.start)
+    return Peers(controls, case.fit.windows.pre)
 
 
-def drift(cases: Sequence[Case], seen: Sequence[Panel]) -> Outcome:
+def drift(
+    cases: Sequence[Case], seen: Sequence[Panel], peers_of: Callable[[int], Peers] | None = None
+) -> Outcome:
     """Of the adopters' average, up to the date that keeps the most untreated unit-periods.
 
     `seen` has each case's panel as its learners saw it.
@@ -128,9 +135,5 @@ def drift(cases: Sequence[Case], seen: Sequence[Panel]) -> Outcome:
     gaps = np.average([cases[k].fit.gaps[:start] for k in later], 0, masses)
     alone = len(cases) == len(panel.treated) == 1
     who = panel.treated_name if alone else "the treated units' average"
-    controls, pre = panel.control_outcomes[:start], np.asarray(first.fit.windows.pre)
-    if inference.proportional(first):
-        controls = at_size_of(y, controls, start)
-    return own_drift(
-        y, controls, pre, gaps * (not inference.scales_to_drift), who, inference.drift_level
-    )
+    peers = peers_of(best) if peers_of and len(later) == 1 else _peers(first, panel, y)
+    return own_drift(y, peers, gaps * (not inference.scales_to_drift), who, inference.drift_level)

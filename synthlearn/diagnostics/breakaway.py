@@ -3,43 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from synthlearn.diagnostics.concern import MATERIAL, Concern, NotRun, Outcome, Refitted, figure
-from synthlearn.diagnostics.peers import peer_residuals
+from synthlearn.diagnostics.peers import Peers, rows_of
 from synthlearn.errors import listing
+from synthlearn.learners.gram import largest, squares
 from synthlearn.panel.panel import Panel
 
 MOST = 5
 
 
 class _Measure(NamedTuple):
-    of: Callable[[np.ndarray, np.ndarray, range, float], np.ndarray]  # a size for each column
+    of: Callable[[np.ndarray, Sequence[int], range, float], np.ndarray]  # a size for each column
     far: float  # times the usual size, for the control itself and for the others
     usual: float  # the median size where nothing is wrong
 
 
 def breakaway(
     panel: Panel,
-    pre: np.ndarray,
+    peers: Peers,
     after: range,
     se: float,
     without: Callable[[Sequence[int]], Refitted],
 ) -> Outcome:
     """`without` refits without some controls."""
-    if len(pre) < 4 or len(panel.controls) < 2:
+    if len(peers.pre) < 4 or len(panel.controls) < 2:
         return NotRun("four periods before treatment, and two controls")
 
-    @cache
-    def residuals(pool: tuple[int, ...]) -> np.ndarray:
-        controls = panel.outcomes[:, pool]
-        return peer_residuals(controls[:, 0], controls, pre).controls
-
     for measure, how in ((_SHIFT, "after treatment"), (_JUMP, "in some treated periods")):
-        found = _broken(panel, residuals, measure, pre, after)
+        found = [panel.controls[k] for k in _broken(peers, measure, after)]
         if not found or abs(shift := without(found).change) <= MATERIAL * se:
             continue
         labels = [panel.units[j] for j in found]
@@ -54,26 +49,21 @@ def breakaway(
     return None
 
 
-def _broken(
-    panel: Panel,
-    residuals: Callable[[tuple[int, ...]], np.ndarray],
-    measure: _Measure,
-    pre: np.ndarray,
-    after: range,
-) -> list[int]:
+def _broken(peers: Peers, measure: _Measure, after: range) -> list[int]:
     """Take out the farthest control again and again, since each distorts the others' residuals."""
-    pool, suspects, sizes = list(panel.controls), [], []
+    controls, pre = peers.controls, peers.pre
+    pool, suspects, sizes = list(range(controls.shape[1])), list[int](), []
     far = measure.far * (1 + 3 / len(pre))  # a short history says less about what is usual
+    rounding = 1e-9 * largest(controls)
 
     def measured() -> np.ndarray:
-        rounding = 1e-9 * np.abs(panel.outcomes[:, pool]).max()
-        return measure.of(residuals(tuple(pool)), pre, after, rounding)
+        return measure.of(peers.without(suspects), pre, after, rounding[pool].max())
 
     for _ in range(min(MOST, len(pool) // 2)):
         found = measured()
         sizes.append(found.max())
         if len(pool) == 2:  # each is the other's mirror, so blame the one that itself moved
-            found = measure.of(panel.outcomes[:, pool], pre, after, 0.0)
+            found = measure.of(controls[:, pool], pre, after, 0.0)
         suspects.append(pool.pop(int(found.argmax())))
         if sizes[-1] <= far:
             break
@@ -83,23 +73,27 @@ def _broken(
     return suspects[: max(np.flatnonzero(np.array(sizes) > far * usual), default=-1) + 1]
 
 
-def _standard_shift(series: np.ndarray, pre: np.ndarray, after: range, floor: float) -> np.ndarray:
+def _standard_shift(
+    series: np.ndarray, pre: Sequence[int], after: range, floor: float
+) -> np.ndarray:
     """Each column's move from its recent mean, over the error of such a move before treatment."""
     recent = pre[-max(len(after), len(pre) // 4) :]
-    shift = np.abs(series[after].mean(axis=0) - series[recent].mean(axis=0))
-    error = mean_error(series[pre], len(after), len(recent))
+    shift = np.abs(rows_of(series, after).mean(axis=0) - rows_of(series, recent).mean(axis=0))
+    error = mean_error(rows_of(series, pre), len(after), len(recent))
     return shift / np.maximum(error, floor or 1e-300 + 1e-9 * shift.max())
 
 
-def _standard_jump(series: np.ndarray, pre: np.ndarray, after: range, floor: float) -> np.ndarray:
+def _standard_jump(
+    series: np.ndarray, pre: Sequence[int], after: range, floor: float
+) -> np.ndarray:
     """Each column's largest change in one period, over the size of those before treatment.
 
     An outage of a few periods shows here, where the window's mean would hide it.
     """
     jump = np.abs(np.diff(series[after.start - 1 : after.stop], axis=0)).max(axis=0)
-    past = np.abs(np.diff(series[pre], axis=0))
+    past = np.diff(rows_of(series, pre), axis=0)
     # Normal changes reach about three times their size. A control with wilder ones often jumps.
-    usual = np.maximum(np.sqrt(np.mean(past**2, axis=0)), past.max(axis=0) / 3)
+    usual = np.maximum(np.sqrt(squares(past) / len(past)), np.abs(past, out=past).max(axis=0) / 3)
     return jump / np.maximum(usual, floor or 1e-300 + 1e-9 * jump.max())
 
 
@@ -110,8 +104,9 @@ _JUMP = _Measure(_standard_jump, far=8, usual=2)  # and of the largest of about 
 def mean_error(history: np.ndarray, first: int, second: int) -> np.ndarray:
     """The standard error of a difference of two means of each column, as an AR(1)."""
     centred = history - history.mean(axis=0)
-    variance = np.mean(centred**2, axis=0)
-    rho = np.mean(centred[1:] * centred[:-1], axis=0) / np.where(variance > 0, variance, 1)
+    variance = np.einsum("t...,t...->...", centred, centred) / len(history)
+    lagged = np.einsum("t...,t...->...", centred[1:], centred[:-1]) / (len(history) - 1)
+    rho = lagged / np.where(variance > 0, variance, 1)
     rho = np.clip(rho + (1 + 3 * rho) / len(history), 0, 0.99)  # Kendall's correction
     inflation = (1 + rho) / (1 - rho)
     return np.sqrt(

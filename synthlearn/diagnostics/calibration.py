@@ -45,11 +45,11 @@ def out_of_range(panel: Panel, fit: Fit) -> Concern | None:
 
 def degenerate_controls(panel: Panel) -> Concern | None:
     """Controls that are predicted perfectly make the placebos' errors look small."""
-    before = panel.outcomes[: panel.start, panel.controls]
-    _, kinds, counts = np.unique(
-        before - before[0], axis=1, return_inverse=True, return_counts=True
-    )
-    bad = np.flatnonzero((np.ptp(before, axis=0) == 0) | (counts[kinds.ravel()] > 1))
+    before = panel.outcomes[: panel.start]
+    # Copies agree in every period, so a few periods clear most controls.
+    few = before[np.linspace(0, len(before) - 1, 8).astype(int)].take(panel.controls, axis=1)
+    suspects = np.flatnonzero(_repeats(few))
+    bad = suspects[_repeats(before.take(np.take(panel.controls, suspects), axis=1))]
     if len(bad) <= 0.1 * len(panel.controls):
         return None
     names = listing([panel.units[panel.controls[j]] for j in bad])
@@ -57,6 +57,14 @@ def degenerate_controls(panel: Panel) -> Concern | None:
         f"the controls {names} are constant or copies of each other, which makes poor placebos",
         "Leave them out with controls(exclude=[...])",
     )
+
+
+def _repeats(series: np.ndarray) -> np.ndarray:
+    """Which columns are constant, or another plus a constant."""
+    moves = np.ascontiguousarray((series - series[0]).T + 0.0)  # adding zero turns -0.0 into 0.0
+    as_bytes = moves.view(f"V{moves.itemsize * len(series)}").ravel()
+    _, kinds, counts = np.unique(as_bytes, return_inverse=True, return_counts=True)
+    return np.asarray(~moves.any(axis=1) | (counts[kinds] > 1))
 
 
 def no_error(fit: PanelFit) -> Concern | None:

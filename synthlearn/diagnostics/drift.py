@@ -6,24 +6,24 @@ import numpy as np
 from scipy.special import stdtr
 
 from synthlearn.diagnostics.concern import Concern, NotRun, Outcome
-from synthlearn.diagnostics.peers import peer_residuals, varying
-from synthlearn.learners.synthetic import simplex_weights
+from synthlearn.diagnostics.peers import Peers, change_variances, rows_of
+from synthlearn.learners.gram import largest
+from synthlearn.learners.simplex import least_error
 
 FEWEST_PERIODS = 8
+MOST_COSINES = 40  # the faster ones together would have under 0.1% of the weight
 # The statistic's spread in stationary series steadies a small pool.
 _PRIOR_COUNT, _PRIOR_SD = 3, 0.5
 _NO_OPTION = "No option can tell such a movement from an effect: add controls that share it"
 
 
-def own_drift(
-    y: np.ndarray, controls: np.ndarray, pre: np.ndarray, gaps: np.ndarray, who: str, level: float
-) -> Outcome:
+def own_drift(y: np.ndarray, peers: Peers, gaps: np.ndarray, who: str, level: float) -> Outcome:
     """It flags about the share `level` of units that are just like the controls."""
-    if len(pre) < FEWEST_PERIODS:
+    if len(pre := peers.pre) < FEWEST_PERIODS:
         return NotRun(f"{FEWEST_PERIODS} periods before treatment")
-    found, size = peer_residuals(y, controls, pre), np.abs(controls).max()
-    own, others = found.treated[pre], found.controls[pre]
-    others = _slowness(others[:, varying(others, size)], size)
+    controls, own = peers.controls[: len(y)], peers.residual_of(y)[pre]
+    size = largest(controls).max()
+    others = _slowness(rows_of(peers.residuals, pre), size, only_varying=True)
     count = len(others)
     if count < 2:
         return NotRun("two controls that differ")
@@ -35,14 +35,14 @@ def own_drift(
         return None
     # No concern if some controls share the movement and the learners follow it. Their gaps alone
     # would not do, since in sample a flexible learner can follow anything.
-    apart = y[pre, None] - controls[pre]
+    apart = y[pre, None] - rows_of(controls, pre)
     apart -= apart.mean(axis=0)
-    left = np.column_stack([apart @ simplex_weights(apart), gaps[pre]])
+    left = np.column_stack([least_error(apart), gaps[pre]])
     shared, followed = _slowness(left, size) < others.mean() + spread * np.array([0, 1])
     if shared and followed:
         return None
-    slope, start = np.polyfit(pre, own, 1)
-    steady = np.var(slope * pre + start) > own.var() / 2
+    slope = np.polyfit(pre, own, 1)[0]
+    steady = slope**2 * np.var(pre) > own.var() / 2
     way = "up" if slope > 0 else "down"
     how = f"drifts {way} by {abs(slope):.3g} a period" if steady else "wanders"
     return Concern(
@@ -51,11 +51,14 @@ def own_drift(
     )
 
 
-def _slowness(residuals: np.ndarray, size: float) -> np.ndarray:
+def _slowness(residuals: np.ndarray, size: float, only_varying: bool = False) -> np.ndarray:
     """The log of each column's power in its slowest cosines, over the variance of its changes."""
-    from scipy.fft import dct
-
-    cosines = dct(residuals, axis=0, norm="ortho")[1:]
-    weights = 1 / (1 + (np.arange(1, len(residuals)) / 4) ** 2) ** 2
-    floor = (1e-10 * size) ** 2
-    return np.log((weights @ cosines**2 + floor) / (np.diff(residuals, axis=0).var(axis=0) + floor))
+    periods = len(residuals)
+    waves = np.arange(1, min(periods, MOST_COSINES + 1))
+    cosines = np.sqrt(2 / periods) * np.cos(
+        np.pi * np.outer(waves, np.arange(periods) + 0.5) / periods
+    )
+    power = (cosines @ residuals / (1 + (waves[:, None] / 4) ** 2)) ** 2
+    floor, variances = (1e-10 * size) ** 2, change_variances(residuals)
+    slowness = np.log((power.sum(axis=0) + floor) / (variances + floor))
+    return np.asarray(slowness[variances > floor] if only_varying else slowness)

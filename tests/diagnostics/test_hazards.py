@@ -8,7 +8,7 @@ import pytest
 from helpers import make_panel, outside_panel, planted, run, run_panel, wide
 
 from synthlearn import CalibrationWarning, SynthWarning, datasets, synth_test
-from synthlearn.diagnostics.peers import PENALTY, peer_residuals
+from synthlearn.diagnostics.peers import PENALTY, Peers
 
 METHODS = [{}, {"refit": True}, {"inference": "ttest"}, {"inference": "conformal"}]
 CHEAP = {"learners": ["did", "sc_intercept"], "placebo": False}
@@ -19,18 +19,32 @@ def moved(data, units, path):
     return data.assign(y=data["y"] + data["unit"].isin(units) * path)
 
 
-def test_peer_residuals_match_one_regression_for_each_unit():
-    Y = wide(make_panel(7)).to_numpy()
-    found, X = peer_residuals(Y[:, 0], Y[:, 1:], np.arange(30)), Y[:, 1:]
-    noise = np.sum(np.diff(X[:30] - X[:30].mean(axis=1, keepdims=True), axis=0) ** 2, axis=0)
+@pytest.mark.parametrize("units", [7, 60])
+@pytest.mark.parametrize("pre", [range(30), [*range(10), *range(15, 30)]])
+def test_peer_residuals_match_one_regression_for_each_unit(units, pre):
+    Y = wide(make_panel(units)).to_numpy()
+    peers, X, count = Peers(Y[:, 1:], pre), Y[:, 1:], units - 1
+    noise = np.sum(np.diff(X[pre] - X[pre].mean(axis=1, keepdims=True), axis=0) ** 2, axis=0)
+    penalties = noise * PENALTY * count / (len(pre) - 1)
 
     def residual(y, donors):
-        D = np.diff((y[:, None] - X[:, donors])[:30], axis=0)
-        w = np.linalg.solve(D.T @ D + np.diag(noise[donors] * PENALTY * 6 / 29), np.ones(len(D.T)))
+        D = np.diff((y[:, None] - X[:, donors])[pre], axis=0)
+        w = np.linalg.solve(D.T @ D + np.diag(penalties[donors]), np.ones(len(D.T)))
         return y - X[:, donors] @ w / w.sum()
 
-    np.testing.assert_allclose(found.treated, residual(Y[:, 0], range(6)), atol=1e-9)
-    np.testing.assert_allclose(found.controls[:, 0], residual(X[:, 0], range(1, 6)), atol=1e-9)
+    assert np.allclose(peers.residual_of(Y[:, 0]), residual(Y[:, 0], range(count)), 0, 1e-9)
+    assert np.allclose(peers.residuals[:, 0], residual(X[:, 0], range(1, count)), 0, 1e-9)
+
+
+@pytest.mark.parametrize(("units", "size", "refitted"), [(20, 1, 1), (400, 1, 0), (400, 50, 1)])
+def test_a_pool_is_refitted_only_without_controls_that_matter(units, size, refitted):
+    X = wide(make_panel(units)).to_numpy().copy()
+    X[:, 3] *= size
+    X[33:, [3, 8]] += 100
+    found = Peers(X, range(30)).without([8, 3])
+    afresh = Peers(np.delete(X, [3, 8], axis=1), range(30)).residuals
+    error = np.abs(found - afresh).max() / afresh.std()
+    assert error < 1e-9 if refitted else 1e-9 < error < 0.01
 
 
 @pytest.mark.parametrize("options", METHODS)

@@ -97,7 +97,7 @@ class PaperInference(Inference):
         rho = calibration.autocorrelation(gaps)
         df = max(2.0, len(gaps) * (1 - rho**2) / (1 + rho**2) - 1)  # persistent gaps count as fewer
         lags = np.arange(panel.start, len(fit.y)) - round(np.mean(fit.reference))
-        growth = error_growth(panel.y, panel.control_outcomes, np.asarray(fit.windows.pre), lags)
+        growth = error_growth(panel.y, panel.control_outcomes, fit.windows.pre, lags)
         variance = gaps.var(ddof=1) * (1 + 1 / len(fit.reference)) + fit.mismatch**2
         # The growth is estimated well, but varies between units: hence tails like a t's on 5.
         return np.sqrt(stdtrit(df, alpha / 2) ** 2 * variance + stdtrit(5, alpha / 2) ** 2 * growth)
