@@ -94,13 +94,17 @@ class Total:
 
     @cached_property
     def _cases_and_fits(self) -> list[tuple[Case, Counterfactual]]:
-        def of(case: Case) -> Sequence[Counterfactual]:
-            if case.members or len(case.panel.treated) == 1:
-                return case.unit_fits
-            with one_thread():
-                return case.inference.estimate_each(case.panel, case.settings)[1:]
+        cases = self._reweighted.cases
+        if _is_one_group(cases):
+            return [(cases[0], fit) for fit in self._group_fits[1:]]
+        return [(case, fit) for case in cases for fit in case.unit_fits]
 
-        return [(case, fit) for case in self._reweighted.cases for fit in of(case)]
+    @cached_property
+    def _group_fits(self) -> Sequence[Counterfactual]:
+        """Of a single date's group with its units weighted by size, then of each unit."""
+        case = self.analysis.case
+        with one_thread():
+            return case.inference.estimate_each(_sized(case.panel), case.settings, paths_only=True)
 
     @cached_property
     def _reweighted(self) -> Analysis:
@@ -108,16 +112,26 @@ class Total:
 
         They are equal; but in logs, where an effect is a share, each unit counts by its size.
         """
-        analysis = self.analysis
-        cases, base, settings = analysis.cases, log_base(analysis.panel), analysis.settings
+        analysis, cases, base = self.analysis, self.analysis.cases, log_base(self.analysis.panel)
         alone = len(cases) == len(cases[0].panel.treated) == 1
         if alone or not (analysis.panel.unit_weights or base) or np.isnan(base or 0):
             return analysis
-
-        def sized(panel: Panel) -> Panel:
-            sizes = np.exp((base or 0) * panel.outcomes[: panel.start, panel.treated]).mean(axis=0)
-            return replace(panel, unit_weights=dict(zip(panel.treated, sizes, strict=True)))
-
         if all(len(case.panel.treated) == 1 for case in cases):  # no fit reads a lone unit's weight
-            return replace(analysis, cases=[replace(c, panel=sized(c.panel)) for c in cases])
-        return analyse([sized(case.panel) for case in cases], settings.for_side_analysis())
+            return replace(analysis, cases=[replace(c, panel=_sized(c.panel)) for c in cases])
+        panels, settings = [_sized(c.panel) for c in cases], analysis.settings.for_side_analysis()
+        if not (base and _is_one_group(cases)):
+            return analyse(panels, settings)
+        summed = Analysis.of(Case(panels[0], settings, self._group_fits[0]))
+        summed.pool.prepare()
+        return summed
+
+
+def _is_one_group(cases: Sequence[Case]) -> bool:
+    """Whether the analysis fitted several units' average, and none of them alone."""
+    return len(cases) == 1 and len(cases[0].panel.treated) > 1 and not cases[0].members
+
+
+def _sized(panel: Panel) -> Panel:
+    history = panel.outcomes[: panel.start, panel.treated]
+    sizes = np.exp((log_base(panel) or 0) * history).mean(axis=0)
+    return replace(panel, unit_weights=dict(zip(panel.treated, sizes, strict=True)))
