@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from synthlearn.ensemble.panel_method.own_slopes import Deviations, deviations
 from synthlearn.ensemble.panel_method.tuning import Tuning
 from synthlearn.errors import SynthError
 from synthlearn.panel.panel import Covariate, Panel
+from synthlearn.parallel import one_thread
 
 
 class Slopes(NamedTuple):
@@ -79,7 +81,21 @@ class Adjustment:
         return found
 
 
+# The notes, the fit and the checks of an analysis each ask in turn. It goes when its panel does.
+_latest: WeakKeyDictionary[Panel, tuple[Tuning, Adjustment]] = WeakKeyDictionary()
+
+
 def adjust(panel: Panel, tuning: Tuning) -> Adjustment:
+    if not panel.covariates:
+        return Adjustment(panel, np.zeros(panel.outcomes.shape))
+    if (found := _latest.get(panel)) is None or found[0] != tuning:
+        _latest.clear()
+        with one_thread():  # or its last digits would depend on who asked first
+            _latest[panel] = found = tuning, _adjusted(panel, tuning)
+    return found[1]
+
+
+def _adjusted(panel: Panel, tuning: Tuning) -> Adjustment:
     """Least squares with unit and period effects, on partial differences, lest trends rule.
 
     A covariate that every unit has gets one slope, and each unit its own where those clearly
@@ -87,8 +103,6 @@ def adjust(panel: Panel, tuning: Tuning) -> Adjustment:
     periods before treatment; so too one that controls lack.
     """
     part, start = np.zeros(panel.outcomes.shape), panel.start
-    if not panel.covariates:
-        return Adjustment(panel, part)
     controls = panel.ordered_controls(range(start))
     units, treated = [*controls, *panel.treated], slice(len(controls), None)
     pooled, shared = _kinds(panel, units)
