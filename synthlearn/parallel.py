@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -96,8 +98,19 @@ def _dispatch(
 def _run(task: Callable[[Any, Item], Result], shared: Any, item: Item) -> Result:
     if type(shared).__name__ == "Future":  # the cluster shrank to one thread just now
         shared = shared.result()
+    _keep_freed_memory()
     with _in_task(), one_thread():
         return task(shared, item)
+
+
+@lru_cache(maxsize=1)
+def _keep_freed_memory() -> None:
+    """Free one large block, untouched, as any program with an array of that size does.
+
+    glibc then keeps twice as much for reuse (see M_MMAP_THRESHOLD in mallopt's manual). Otherwise
+    each task gets its temporaries from the system anew, a fifth of a mid-sized analysis.
+    """
+    np.empty(2**24, dtype=np.uint8)
 
 
 @contextmanager
