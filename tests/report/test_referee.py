@@ -66,6 +66,12 @@ def test_rows_that_do_not_apply_or_would_be_slow_are_named(data, monkeypatch):
     assert "Synthetic DiD" not in table.index
 
 
+def test_many_controls_cost_only_the_row_that_fits_each_trial_afresh():
+    with pytest.warns(SynthWarning, match="Synthetic DiD. It would take long"):
+        table = run_panel(make_panel(6_000, 12), treat_time=11).robustness()
+    assert list(table.attrs["left_out"]) == ["Without covariates", "Synthetic DiD"]
+
+
 def test_the_table_exports_with_names_as_text(data, tmp_path):
     res = run_auto(data.assign(unit=data["unit"] + "<&"), treated="u0<&")
     table = pickle.loads(pickle.dumps(res.robustness()))

@@ -27,8 +27,9 @@ from synthlearn.panel.panel import Panel
 
 PLACEBO = "Backdated placebo (truth is zero)"
 # A row's work is counted, not timed, so that every machine gives the same table. A fit costs its
-# cells, a fixed overhead, and the cube that a solver needs. The limit is some twenty seconds.
-MOST_WORK, OVERHEAD, CUBE = 1.5e8, 5e3, 1e-3
+# cells and a fixed overhead. The first, which may be all the blends', adds their Gram matrices, and
+# each other the cube that a solver may need. The limit is some twenty seconds.
+MOST_WORK, OVERHEAD, GRAM, CUBE = 1.5e8, 5e3, 1e-2, 1e-3
 
 
 class Variant(NamedTuple):
@@ -84,8 +85,9 @@ def _work(variant: Variant) -> float:
 
     def of(panel: Panel) -> float:
         sides = len(panel.calendar), len(panel.controls)
-        each = OVERHEAD + sides[0] * sides[1] + CUBE * max(sides) ** 3
-        return needed(panel, variant.settings, pooled) * each
+        cells, fits = sides[0] * sides[1], needed(panel, variant.settings, pooled)
+        gram = GRAM * cells * min(sides)
+        return fits * (OVERHEAD + cells) + gram + (fits - 1) * CUBE * max(sides) ** 3
 
     return sum(map(of, variant.panels))
 
