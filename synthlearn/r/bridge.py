@@ -128,12 +128,12 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
 
 
 def _check_repeated(analysis: Analysis, call: dict[str, Any]) -> None:
-    stored, older = call["att"], call.get("revision") != REVISION
+    stored = call["att"]
     rounding = 1e-6 * abs(stored) + 1e-9 * np.abs(analysis.panel.y).max()
     if abs(analysis.att - stored) <= rounding:
         return
     by_units = abs(analysis.att_of_units - stored) <= rounding
-    if not (older and (how := _correction(analysis, by_units, call["options"] or {}))):
+    if not (how := _correction(analysis, by_units, call)):
         raise SynthError(
             "The fit no longer reproduces: a variable in its formula, a learner or the package "
             "has changed since. Fit it again."
@@ -144,13 +144,20 @@ def _check_repeated(analysis: Analysis, call: dict[str, Any]) -> None:
     )
 
 
-def _correction(analysis: Analysis, by_units: bool, options: dict[str, Any]) -> str | None:
+def _correction(analysis: Analysis, by_units: bool, call: dict[str, Any]) -> str | None:
     """What may have moved the ATT of an earlier release's fit."""
+    if call.get("revision") == REVISION:
+        return None
+    fits = [case.fit for case in analysis.cases if len(case.panel.controls) > 1]
+    if any(hasattr(fit, "trials") and not len(fit.trials.paths) for fit in fits):
+        return "the weighing of controls that move as one"
+    if call.get("revision"):
+        return None
     if by_units:
         return "the average over a cohort's units"
     if analysis.settings.method == "panel" and analysis.panel.covariates:
         return "the adjustment for covariates"
-    return None if options.get("end_time") is None else "the reading of end_time"
+    return None if (call["options"] or {}).get("end_time") is None else "the reading of end_time"
 
 
 def _follow(res: Any, step: dict[str, Any]) -> Any:

@@ -41,6 +41,27 @@ def test_shared_work_matches_one_regression_for_each_trial(name, units):
     np.testing.assert_allclose(found.weights(1)[:, 0], w / w.sum(), atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("method", "form"), [("panel", "amounts"), ("auto", "amounts"), ("auto", "shares")]
+)
+def test_controls_that_move_as_one_count_as_one(method, form):
+    """Their trials of each other are rounding, which once set the interval at random."""
+    Y = wide(make_panel(2)).to_numpy()
+
+    def interval(steps):
+        copies = Y[:, 1:] + steps if form == "amounts" else Y[:, 1:] * (1 + steps)
+        data = pd.DataFrame(np.column_stack([Y[:, 0], copies])).add_prefix("u").reset_index()
+        data = data.melt("index", var_name="unit", value_name="y").assign(
+            time=lambda d: d["index"] + 1
+        )
+        return np.ravel(run_panel(data, method=method).conf_int())
+
+    alone = interval(np.zeros(1))
+    for count in (2, 30):
+        found = interval(np.arange(count) / 300)
+        np.testing.assert_allclose(found, alone, atol=0.1 * np.ptp(alone))
+
+
 class PlainDiD:
     def fit(self, X, y):
         self.shift = (y - X.mean(axis=1)).mean()

@@ -105,6 +105,11 @@ CORRECTIONS = [
         "With covariates, the panel method's weights could go under the wrong controls' names.",
         pickles_keep=False,
     ),
+    Correction(
+        "ef4a070",
+        r"as one: .*",
+        "Controls that move as one forecast each other exactly, and rounding counted as trials.",
+    ),
 ]
 
 

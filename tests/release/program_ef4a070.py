@@ -203,8 +203,18 @@ def reordered():
     return {"reordered: donor_weights": res.donor_weights, "reordered: balance": res.balance()}
 
 
+def as_one():
+    """Controls that differ by constants alone."""
+    data = markets(40, 8)
+    data["y"] = data["y"].mask(data["market"] > 0, np.sin(data["day"]) + data["market"])
+    where = {"unit": "market", "time": "day", "treated": 0, "treat_time": 35}
+    res = analyse("y ~ controls", data, **where, method="panel")
+    return {"as one: conf_int": res.conf_int()}
+
+
 def the_rest():
-    return signatures(learners) | {"available": synthlearn.available_learners()[:26]} | reordered()
+    found = reordered() | as_one()
+    return signatures(learners) | {"available": synthlearn.available_learners()[:26]} | found
 
 
 if __name__ == "__main__":

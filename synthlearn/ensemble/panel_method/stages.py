@@ -82,9 +82,12 @@ def schedule(
     donors = panel.ordered_controls(range(panel.start))
     shared = all(isinstance(learner, Blend) for learner in settings.ensemble.values())
     work = tuning.shared_work if shared else tuning.own_fits
-    dates = tuning.dates_with_few if len(donors) < tuning.few_controls else work.dates
-    now, earlier = _spread(len(donors), work.cast_now), _spread(len(donors), work.cast_earlier)
-    history = panel.outcomes[:, donors]
+    history = panel.outcomes.take(donors, axis=1)
+    # Controls that move as one forecast each other exactly, so their trials would be all rounding.
+    alike = panel.start > MIN_TRAIN and _move_as_one(history[: panel.start], bool(tuning.like_size))
+    count = 1 if alike else len(donors)
+    dates = tuning.dates_with_few if count < tuning.few_controls else work.dates
+    now, earlier = _spread(count, work.cast_now), _spread(count, work.cast_earlier)
     real = Stage(panel, settings, tuning, panel.start, donors, history, now, targets)
     if tuning.cycles:
         cycles = find_cycles(real.training(), history, now, panel.places, tuning)
@@ -94,6 +97,21 @@ def schedule(
         real,
         *(replace(real, origin=s, cast=earlier, targets=[panel.treated]) for s in origins),
     ]
+
+
+def _move_as_one(past: np.ndarray, or_by_shares: bool) -> bool:
+    """Whether the columns differ by constants alone, or perhaps by factors alone."""
+
+    def by_amounts(rows: np.ndarray) -> bool:
+        return bool(np.ptp(rows - rows[0], axis=1).max() <= 1e-12 * np.abs(rows).max())
+
+    def by_shares(rows: np.ndarray) -> bool:
+        sizes = np.abs(rows).max(axis=0)
+        return bool(np.ptp(rows / np.where(sizes > 0, sizes, 1), axis=1).max() <= 1e-12)
+
+    ends = past[[0, -1]]  # which nearly always settle it
+    tests = [by_amounts, by_shares] if or_by_shares else [by_amounts]
+    return any(alike(ends) and alike(past) for alike in tests)
 
 
 def _origins(start: int, duration: int, dates: int, tuning: Tuning) -> range:

@@ -28,7 +28,8 @@ class Worth(NamedTuple):
             return cls(now, 0)
         # A unit's trials at earlier dates overlap: count those that would fit end to end.
         covered = panel.start - min(stage.origin for stage in earlier)
-        return cls(now, max(1, len(panel.controls) * covered / (panel.stop - panel.start)))
+        units = len(panel.controls) if any(len(s.cast) for s in (real, *earlier)) else 1
+        return cls(now, max(1, units * covered / (panel.stop - panel.start)))
 
     @property
     def independent(self) -> float:

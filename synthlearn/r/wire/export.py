@@ -29,7 +29,7 @@ from synthlearn.report.results import SynthResults
 from synthlearn.report.staggered import StaggeredResults, results_of
 
 FORMAT_VERSION = 1
-REVISION = 1  # of the estimates: raise it when a correction moves an ATT
+REVISION = 2  # of the estimates: raise it when a correction moves an ATT
 FORMATS = ("text", "latex", "html", "markdown", "csv")
 _LEVELS = np.append(np.arange(50, 100) / 100, [0.995, 0.999])
 
