@@ -1,80 +1,23 @@
 """Speed and memory, as ratios within one run, on one thread. Name sections to run only those."""
 
+from timing import DURATION, WHERE, geo, geo_call, in_turn, seconds, summarised  # isort: skip
+
 import os
-
-for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"):
-    os.environ[name] = "1"
-
-import contextlib
-import io
 import shutil
 import subprocess
 import sys
 import tempfile
-import timeit
-import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-import stock
-from common import long_form, outside, quietly, show
-from guard import unpack
+from common import outside, quietly, show
 
-from synthlearn import datasets, synth_design, synth_power
+from synthlearn import synth_design, synth_power
 
 HERE = Path(__file__).parent
-RELEASE = "3d6f1df"
-STATES = {"unit": "state", "time": "year"}
-SMALL, LARGE, PROP99 = "Panel, 365 by 50", "Panel, 730 by 210", "Panel, Proposition 99"
-POWER, DESIGN = "`synth_power`, 50 windows", "`synth_design`, sizes 2 to 10"
-LONGER, WIDER = "Panel, 3,650 by 50", "Panel, 365 by 500"
-ADOPTERS, ADOPTER = "566 adopters", "One of them"
-
-
-def seconds(work, repeat=5):
-    """The best of several runs, or of one if it is slow."""
-    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
-        warnings.simplefilter("ignore")
-        first = timeit.timeit(work, number=1)
-        return first if first > 20 else min([first, *timeit.repeat(work, number=1, repeat=repeat)])
-
-
-def in_turn(work, other, rounds=15):
-    """Both times, from the round with the median ratio: a machine's speed wanders over a run."""
-    pairs = [(seconds(work, 1), seconds(other, 1)) for _ in range(rounds)]
-    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[rounds // 2]
-
-
-def panel(periods, controls):
-    random, units = np.random.default_rng(0), controls + 1
-    y = (
-        50
-        + random.normal(size=(periods, 3)) @ random.uniform(0.5, 1.5, (3, units))
-        + random.normal(size=(periods, units))
-    )
-    names = np.array([f"u{j}" for j in range(units)], dtype=object)
-    return pd.DataFrame(
-        {
-            "unit": np.tile(names, periods),
-            "time": np.repeat(np.arange(1, periods + 1), units),
-            "y": y.ravel(),
-        }
-    )
-
-
-def call(periods, controls, formula="y ~ controls", **options):
-    """The analysis of a simulated panel whose last tenth is treated."""
-    where = {
-        "unit": "unit",
-        "time": "time",
-        "treated": "u0",
-        "treat_time": periods - periods // 10 + 1,
-    }
-    return partial(
-        quietly, formula, panel(periods, controls), **where, **{"placebo": False} | options
-    )
+METHODS = ("panel", "auto")
+SIZES = [(730, 210, 1), (730, 2_100, 1), (365, 33_000, 1), (365, 33_000, 3_000)]
 
 
 def output(*command, **options):
@@ -90,167 +33,109 @@ def r_has(*packages):
     return False
 
 
-def bootstrap():
-    # Private names are imported where they are used, so that a release can load this file.
-    from synthlearn.ensemble.paper_method.weights import Scheme
-    from synthlearn.inference.bootstrap import Resampling, bootstrap_test
+def floor(data):
+    """What no analysis can avoid: a pivot, the smaller Gram matrix, and its eigenvectors."""
+    Y = data.pivot(index="time", columns="unit", values="y").to_numpy()
+    np.linalg.eigh(Y @ Y.T if len(Y) < Y.shape[1] else Y.T @ Y)
 
-    rows = []
-    for pool, Tw, learners in [(57, 20, 4), (160, 140, 53), (2000, 1500, 10)]:
-        random = np.random.default_rng(0)
-        data = random.normal(size=pool), random.normal(size=(pool, learners)), Tw
-        ours = seconds(
-            partial(
-                bootstrap_test,
-                *data,
-                Scheme("exponential", 0.1),
-                "sharp",
-                Resampling(10000, None, "circular", 0),
-            ),
-            20,
-        )
-        arch = seconds(partial(stock.arch_draws, *data, 0.1, 10000), 3)
-        rows.append([(pool, Tw, learners), f"{1000 * ours:.1f}", f"{arch / ours:.0f}"])
-    show(
-        "10,000 draws",
-        rows,
-        ["Pool, weighting, learners", "Ours, ms", "arch loop / ours"],
+
+def sized(data, treated, method):
+    return summarised(data, method=method, treated=list(range(treated)))
+
+
+def peak(periods, units, treated):
+    """Gigabytes, of a process that makes the frame and analyses it. Only Linux says."""
+    code = (
+        f"import speed; speed.sized(speed.geo({periods}, {units}), {treated}, 'auto')(); "
+        "print(open('/proc/self/status', encoding='ascii').read())"
     )
+    if sys.platform != "linux":
+        return np.nan
+    return int(output(sys.executable, "-c", code).split("VmHWM:")[1].split()[0]) / 2**20
 
 
-def learners():
-    from statsmodels.tsa.statespace.sarimax import SARIMAX
-
-    from synthlearn.learners.registry import fresh, resolve_learners
-
+def floors():
     rows = []
-    for periods in (10, 50):
-        values = panel(periods, 40).pivot(index="time", columns="unit", values="y").to_numpy()
-        y, X = values[:, 0], values[:, 1:]
-        few = X[:, : periods // 5]
-        pairs = {
-            "forest": (X, lambda X, y: stock.forest().fit(X, y).predict(X)),
-            "lasso": (X, lambda X, y: stock.lasso(X, y).fit(X, y).predict(X)),
-            "arima": (few, lambda X, y: SARIMAX(y, X, order=(0, 1, 1)).fit(disp=False).predict()),
-        }
-        for name, (columns, theirs) in pairs.items():
-            model = fresh(resolve_learners(name)[name], 0)
-            ours = seconds(
-                partial(lambda model, X, y: model.fit(X, y).predict(X), model, columns, y)
-            )
-            rows.append(
-                [
-                    name,
-                    columns.shape,
-                    f"{1000 * ours:.1f}",
-                    f"{seconds(partial(theirs, columns, y)) / ours:.1f}",
-                ]
-            )
-    show("Our own learners", rows, ["Learner", "Rows, columns", "Ours, ms", "Library / ours"])
+    for periods, units, treated in SIZES:
+        data, row = geo(periods, units), [f"{periods} by {units:,}", f"{treated:,}"]
+        for method in METHODS:
+            rounds = 15 if len(data) < 1e6 else 3
+            ours, least = in_turn(sized(data, treated, method), partial(floor, data), rounds)
+            row += [f"{ours:.2g}", f"{ours / least:.1f}"]
+        rows.append([*row, f"{peak(periods, units, treated):.1f}"])
+    header = ["Days by units", "Treated", "`panel`, s", "Floors", "`auto`, s", "Floors", "Peak GB"]
+    show("Over the floor", rows, header)
 
 
-def geo(periods, markets):
-    """Log-normal sizes, a weekly cycle, three wandering factors and 5% noise."""
-    random = np.random.default_rng(0)
-    factors = random.normal(0, 0.01, (periods, 3)).cumsum(axis=0) @ random.uniform(
-        size=(3, markets)
-    )
-    weekly = 0.15 * np.sin(2 * np.pi * np.arange(periods) / 7)[:, None]
-    index = 1 + weekly + factors + random.normal(0, 0.05, (periods, markets))
-    return long_form(random.lognormal(7, 1, markets) * index)
+def robustness(data, method):
+    """The table alone, to call. A result keeps its table, so each call needs a fit of its own."""
+    fits = [quietly("y ~ controls", data, **geo_call(data), method=method) for _ in range(10)]
+    return lambda: fits.pop().robustness()
 
 
-def summarised(data, formula="y ~ controls", **options):
-    """An analysis and its summary, to call. By default unit 0's last 28 days are treated."""
-    call = options if "unit" in options else geo_call(data) | options
-    return lambda: quietly(formula, data, **call).summary().as_text()
-
-
-def geo_call(data):
+def variations(method):
+    """Each by name, with the plain analysis that it is compared with."""
+    data, positive, own = geo(730, 210), geo(730, 210, positive=True), {"method": method}
+    plain, group = summarised(data, **own), {"treated": list(range(10))} | own
+    plan = WHERE | {"duration": DURATION} | own
+    power = {"treated": 0, "effects": [1, 2, 5, 10], "percent": True}
+    logged = partial(summarised, positive, "log(y) ~ controls")
     return {
-        "unit": "unit",
-        "time": "time",
-        "treated": 0,
-        "treat_time": int(data["time"].max()) - 27,
+        "Ten times the days": (summarised(geo(7_300, 210), **own), plain),
+        "Ten times the units": (summarised(geo(730, 2_100), **own), plain),
+        "A log outcome": (logged(**own), summarised(positive, **own)),
+        "The same with ten treated units": (logged(**group), summarised(positive, **group)),
+        "`robustness()`": (robustness(data, method), plain),
+        "`synth_power`, 50 windows": (
+            partial(synth_power, "y ~ controls", data, **plan | power),
+            plain,
+        ),
+        "`synth_design`, sizes 2 to 10": (
+            partial(synth_design, "y ~ controls", data, size=(2, 10), **plan),
+            plain,
+        ),
     }
 
 
-def released(data, formula="y ~ controls", **options):
-    """The seconds that the release takes, from git history, after a call that warms it up."""
-    with tempfile.TemporaryDirectory() as scratch:
-        unpack(RELEASE, scratch)
-        data.to_csv(f"{scratch}/data.csv", index=False)
-        code = f"""
-import timeit, pandas, synthlearn
-data, options = pandas.read_csv("data.csv"), {options!r}
-work = lambda: synthlearn.synth_test({formula!r}, data, **options).summary()
-print(min(timeit.repeat(work, number=1, repeat=2)))"""
-        return float(subprocess.check_output([sys.executable, "-Wignore", "-c", code], cwd=scratch))
+def more_work():
+    rows = {}
+    for method in METHODS:
+        for name, (work, plain) in variations(method).items():
+            ours, beside = in_turn(work, plain, 5)
+            rows.setdefault(name, [name]).extend([f"{ours:.2g}", f"{ours / beside:.1f}"])
+    header = ["Work", "`panel`, s", "Analyses", "`auto`, s", "Analyses"]
+    show("Over one analysis of 730 by 210", list(rows.values()), header)
 
 
 def synthetic_did(data):
     from diff_diff import SyntheticDiD
 
     frame = data.assign(treated=1 * (data["unit"] == 0))
-    post = sorted(set(data["time"]))[-28:]
-    return seconds(lambda: SyntheticDiD().fit(frame, "y", "treated", "unit", "time", post), 1)
+    post = sorted(set(data["time"]))[-DURATION:]
+    return lambda: SyntheticDiD().fit(frame, "y", "treated", "unit", "time", post)
 
 
-def panel_work(method="panel"):
-    """A method's rows, each by name and ready to call."""
-    small, large, panel = geo(365, 50), geo(730, 210), {"method": method}
-    history = {"unit": "unit", "time": "time", "duration": 28}
-    plan = {"treated": 0, "effects": [1, 2, 5, 10], "percent": True} | history | panel
-    work = {
-        SMALL: summarised(small, **panel),
-        LARGE: summarised(large, **panel),
-        PROP99: summarised(datasets.load_prop99(), "cigsale ~ controls", **STATES | panel),
-        POWER: partial(synth_power, "y ~ controls", small, **plan),
-        DESIGN: partial(synth_design, "y ~ controls", large, size=(2, 10), **history | panel),
-        LONGER: summarised(geo(3650, 50), **panel),
-        WIDER: summarised(geo(365, 500), **panel),
-    }
-    if os.environ.get("SYNTHLEARN_DATA"):
-        counties = outside("supercenters.csv")
-        first = counties[counties["super_year"].isna() | (counties["cty_fips"] == 1001)]
-        call = {"unit": "cty_fips", "time": "year", "treat_time": "super_year"} | panel
-        work[ADOPTERS] = summarised(counties, "emps_n44 ~ controls", **call)
-        work[ADOPTER] = summarised(first, "emps_n44 ~ controls", **call)
-    return work
+def estimators():
+    rows = {}
+    for data in (geo(365, 50), geo(730, 210)):
+        work = {"`auto`": summarised(data, method="auto")}
+        for name in ("sdid", "ascm", "mc"):
+            work[f"`{name}`"] = summarised(data, method="panel", learners=[name])
+        work["The paper's default"] = summarised(data)
+        work["diff-diff's `SyntheticDiD`"] = synthetic_did(data)
+        for name, each in work.items():
+            rows.setdefault(name, [name]).append(f"{seconds(each, 2):.2g}")
+    show("Seconds by estimator", list(rows.values()), ["Estimator", "365 by 50", "730 by 210"])
 
 
-def geo_experiments():
-    small, large, work = geo(365, 50), geo(730, 210), panel_work()
-    rows = [
-        [SMALL, "diff-diff's `SyntheticDiD`", seconds(work[SMALL]), synthetic_did(small)],
-        [LARGE, "The same", seconds(work[LARGE]), synthetic_did(large)],
-        [
-            PROP99,
-            "The release's default",
-            seconds(work[PROP99]),
-            released(datasets.load_prop99(), "cigsale ~ controls", **STATES),
-        ],
-        [
-            "The paper's default, 730 by 210",
-            "The release's, as 101 fits",
-            seconds(partial(quietly, "y ~ controls", large, **geo_call(large)), 0),
-            101 * released(large, placebo=False, **geo_call(large)),
-        ],
-    ]
-    pairs = {POWER: SMALL, DESIGN: LARGE, LONGER: SMALL, WIDER: SMALL, ADOPTERS: ADOPTER}
-    rows += [[a, b, *in_turn(work[a], work[b])] for a, b in pairs.items() if a in work]
-    table = [[a, f"{x:.3g}", b, f"{y:.3g}", f"{x / y:.3g}"] for a, b, x, y in rows]
-    show(
-        "At the size of a geo experiment", table, ["Work", "Seconds", "Beside", "Seconds", "Ratio"]
-    )
-
-
-def auto():
-    ours, panel, rows = panel_work("auto"), panel_work(), []
-    for name, work in ours.items():
-        time, beside = in_turn(work, panel[name], 7)
-        rows.append([name.removeprefix("Panel, "), f"{time:.3g}", f"{time / beside:.2f}"])
-    show("method='auto'", rows, ["Work", "Seconds", "Over `panel`"])
+def adopters():
+    if not os.environ.get("SYNTHLEARN_DATA"):
+        return
+    counties = outside("supercenters.csv")
+    first = counties[counties["super_year"].isna() | (counties["cty_fips"] == 1001)]
+    call = {"unit": "cty_fips", "time": "year", "treat_time": "super_year", "method": "auto"}
+    every, one = in_turn(*(summarised(d, "emps_n44 ~ controls", **call) for d in (counties, first)))
+    print(f"\n566 adopters: {every:.2f} s, {every / one:.1f} times one of them")
 
 
 def imports():
@@ -261,27 +146,22 @@ def imports():
     print(f"\nimport synthlearn over import pandas, formulaic: {ours / base:.2f}")
 
 
-def memory():
-    def peak(work):
-        code = f"import speed; {work}; print(open('/proc/self/status', encoding='ascii').read())"
-        return int(output(sys.executable, "-c", code).split("VmHWM:")[1].split()[0]) / 1024
-
-    print()
-    for shape in ((3650, 50), (365, 500)):
-        found = peak(f"speed.summarised(speed.geo{shape}, method='panel')()")
-        print(f"Panel, {shape[0]:,} by {shape[1]}: {found:.0f} MB at peak")
-
-
 def workers():
-    one, two = (seconds(call(400, 100, placebo=True, n_jobs=jobs), 1) for jobs in (1, 2))
-    print(f"\n100 placebos: {one:.1f} s on one worker, {one / two:.2f} times faster on two")
+    cases = {
+        "100 placebos": (geo(400, 101), {"placebo": True}),
+        "auto, 365 by 33,000": (geo(365, 33_000), {"method": "auto"}),
+    }
+    for name, (data, options) in cases.items():
+        one, two = (seconds(summarised(data, **options, n_jobs=jobs), 1) for jobs in (1, 2))
+        print(f"\n{name}: {one:.1f} s on one worker, {one / two:.2f} times faster on two")
 
 
 def from_r():
     if not r_has("reticulate", "generics"):
         return
+    data = geo(1000, 100, positive=True)
     with tempfile.TemporaryDirectory() as scratch:
-        panel(1000, 99).to_csv(f"{scratch}/panel.csv", index=False, encoding="utf-8")
+        data.to_csv(f"{scratch}/panel.csv", index=False, encoding="utf-8")
         output(
             "R",
             "CMD",
@@ -293,11 +173,13 @@ def from_r():
         )
         settings = os.environ | {"R_LIBS": scratch, "RETICULATE_PYTHON": sys.executable}
         in_r = float(output("Rscript", "r_call.R", f"{scratch}/panel.csv", env=settings))
-    in_python = seconds(call(1000, 99, "log(y) ~ controls"))
+    in_python = seconds(
+        partial(quietly, "log(y) ~ controls", data, **geo_call(data), method="auto")
+    )
     print(f"\n100,000 rows: {in_r:.2f} s from R, {in_python:.2f} s in Python")
 
 
-SECTIONS = [geo_experiments, auto, bootstrap, learners, imports, memory, workers, from_r]
+SECTIONS = [floors, more_work, estimators, adopters, imports, workers, from_r]
 
 if __name__ == "__main__":
     for section in SECTIONS:
