@@ -17,7 +17,7 @@ from synthlearn.panel.loading import formats
 from synthlearn.panel.loading.delimited import read_delimited, refuse_spills
 from synthlearn.panel.loading.encoding import decoded
 from synthlearn.panel.loading.numbers import Dialect, read_numbers
-from synthlearn.panel.loading.sheet import cleaned, named, observations
+from synthlearn.panel.loading.sheet import blank_rows, cleaned, named, observations
 from synthlearn.panel.loading.wanted import Wanted
 
 _NO_NAME = re.compile(r"Unnamed: \d+")
@@ -90,7 +90,7 @@ def _of_sheet(
         raise SynthError("It is empty. Export it again.")
     names = named(cells.iloc[0].tolist(), wanted)
     body = pd.concat([cleaned(cells.iloc[1:, j]) for j in range(len(names))], axis=1, keys=names)
-    if body.isna().all(axis=None):
+    if blank_rows(body).all():
         raise SynthError("It has a header, and no rows below it. Export it again.")
     body, renamed = _respelt(_without_margins(body), wanted)
     body, skipped = observations(body, wanted)

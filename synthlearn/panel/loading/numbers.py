@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,21 +90,20 @@ class Column:
         self._codes, self._distinct = pd.factorize(cells.to_numpy())
         self._plain = _plain_floats(self._distinct)
         self._odd: dict[int, Written | None] = {}
-        texts = [(k, cell) for k, cell in enumerate(self._distinct) if isinstance(cell, str)]
         # Most columns are plain, and one cell such as 12.5 settles those without a close look.
-        points = [cell for _, cell in texts if "." in cell]
+        points = [cell for cell in self._distinct if isinstance(cell, str) and "." in cell]
         self._shows_point = any(not _EITHER.fullmatch(cell.lstrip("+-")) for cell in points)
         if self._plain is None or (points and not self._shows_point):
             self._shows_point = False
+            texts = ((k, cell) for k, cell in enumerate(self._distinct) if isinstance(cell, str))
             self._odd = {k: _written(cell) for k, cell in texts if cell.lower() not in _EMPTY}
         self._numbers = {k: number for k, number in self._odd.items() if number}
 
-    @property
+    @cached_property
     def unread(self) -> list[int]:
         """The distinct cells that are no numbers, as places among them."""
-        others = [
-            k for k, cell in enumerate(self._distinct) if not isinstance(cell, str | int | float)
-        ]
+        readable = (str, int, float)
+        others = [k for k, cell in enumerate(self._distinct) if not isinstance(cell, readable)]
         words = [k for k, number in self._odd.items() if not number]
         return others + [k for k in words if _plain_floats([self._distinct[k]]) is None]
 
@@ -117,7 +117,7 @@ class Column:
     def holds_periods(self) -> bool:
         return all(_PERIOD.fullmatch(str(cell)) for cell in self._distinct)
 
-    @property
+    @cached_property
     def shown_marks(self) -> set[str]:
         """The decimal marks that some cell of its own needs."""
         needs = (number.marks for number in self._numbers.values())
@@ -165,7 +165,7 @@ class Column:
             )
         either = [k for k, n in self._numbers.items() if _EITHER.fullmatch(n.digits)]
         if shown or not either:
-            return shown.pop() if shown else "."
+            return min(shown, default=".")
         # Every cell is like 1.234 or 987. A writer of decimals keeps all final zeros, or none.
         seen = self._numbers[either[0]].digits[-4]
         whole = [n.digits for n in self._numbers.values() if n.digits.isdigit() and int(n.digits)]

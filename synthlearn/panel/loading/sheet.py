@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from statistics import median_low
 from typing import Any, NamedTuple
 
@@ -59,6 +60,16 @@ def cleaned(column: pd.Series) -> pd.Series:
     )
 
 
+def blank_rows(cells: pd.DataFrame) -> np.ndarray:
+    """Which rows hold nothing. Each column is read only where those before it were empty."""
+    blank = np.ones(len(cells), dtype=bool)
+    for _, column in cells.items():
+        blank[blank] = pd.isna(column.to_numpy()[blank])
+        if not blank.any():
+            break
+    return blank
+
+
 def named(header: Sequence[Any], wanted: Wanted) -> list[str]:
     """A column gets the name that pandas would give it, if it has none or an unused one's."""
     names, seen = [], Counter[str]()
@@ -72,7 +83,7 @@ def named(header: Sequence[Any], wanted: Wanted) -> list[str]:
 
 def observations(body: pd.DataFrame, wanted: Wanted) -> tuple[pd.DataFrame, list[str]]:
     """Of cleaned cells, indexed by the file's rows. Whatever is left out is named."""
-    used = np.flatnonzero(body.notna().any(axis=1))
+    used = np.flatnonzero(~blank_rows(body))
     body, decided = body.iloc[: used.max(initial=-1) + 1], []
     finders = {
         "empty": _empty,
@@ -91,17 +102,19 @@ def observations(body: pd.DataFrame, wanted: Wanted) -> tuple[pd.DataFrame, list
 
 def _empty(body: pd.DataFrame, wanted: Wanted) -> pd.Index:
     """Where a row's place is its period, an empty one is a hole."""
-    return body.index[body.isna().all(axis=1) & bool(wanted.keys)]
+    return body.index[blank_rows(body) & bool(wanted.keys)]
 
 
 def _repeated_headers(body: pd.DataFrame, wanted: Wanted) -> pd.Index:
     names = [name for name in body if name in wanted.columns][:3]
     repeats = np.full(len(body), bool(names))
     for name in names:
-        codes, cells = pd.factorize(body[name][repeats])
-        same = [isinstance(cell, str) and folded(cell) == folded(name) for cell in cells]
-        repeats[repeats] = np.array([*same, False])[codes]
+        repeats[repeats] = _where(body[name][repeats], partial(_is_spelt, folded(name)), False)
     return body.index[repeats]
+
+
+def _is_spelt(name: str, cell: str) -> bool:
+    return folded(cell) == name
 
 
 def _footnotes(body: pd.DataFrame, wanted: Wanted) -> pd.Index:
@@ -155,9 +168,10 @@ def _totals(body: pd.DataFrame, wanted: Wanted) -> pd.Index:
     for name in dict.fromkeys([*keys, body.columns[0]]):
         marked = _where(body[name], lambda cell: bool(_TOTAL.fullmatch(folded(cell))), False)
         found |= marked if name in wanted.time or marked.sum() == 1 else marked & undated
-        found |= undated & _where(body[name], lambda cell: bool(_SUBTOTAL.search(cell)), False)
+        labels = body[name][undated]
+        found[undated] |= _where(labels, lambda cell: bool(_SUBTOTAL.search(cell)), False)
     # Some exports lead with a row of sums that has no label at all.
-    unlabelled = body[keys].isna().all(axis=1).to_numpy()
+    unlabelled = blank_rows(body[keys])
     if keys and unlabelled.sum() == 1 and (unlabelled[0] or unlabelled[-1]):
         found |= unlabelled & _sums_the_rest(body, unlabelled)
     return body.index[found]
