@@ -54,7 +54,7 @@ def by_group(source: Source, whole: Analysis, groups: Any) -> Groups:
         built = [build_panel(source, cohort, settings) for cohort in _among(cohorts, units)]
         analyses[name] = analyse([panel for panel, _ in built], settings)
         new = (note for _, found in built for note in found if note not in whole.notes)
-        notes += [f"For {name}: {note}" for note in dict.fromkeys(new)][:1]
+        notes += [f"For {name}: {note}" for note in dict.fromkeys(new)]
     pairs = combinations(analyses.items(), 2)
     differences = {f"{a} - {b}": _difference(first, second) for (a, first), (b, second) in pairs}
     return Groups(analyses, differences, notes)
@@ -101,7 +101,8 @@ def _with_neighbours(
             "several dates theirs is unclear. Fit again with them as treated, each from its date."
         )
     pool = range(len(source.units)) if source.pool is None else source.pool
-    if not (left := [j for j in pool if j not in {*neighbours, *source.adoption}]):
+    taken = {*neighbours, *source.adoption}
+    if not (left := [j for j in pool if j not in taken]):
         raise SynthError("groups holds every control. Leave some out of them.")
     longest = max(cohorts, key=lambda cohort: len(cohort.rows))
     return replace(source, pool=left), [*cohorts, replace(longest, treated=tuple(neighbours))]

@@ -59,6 +59,15 @@ def test_neighbours_leave_the_pool_and_show_their_spillover(data):
     assert table.at["b", "lower"] > 0
 
 
+def test_every_note_on_a_groups_data_is_passed_on(data):
+    for copy in ("u5", "u6"):
+        data.loc[data["unit"] == copy, "y"] = data.loc[data["unit"] == "u0", "y"].to_numpy()
+    with pytest.warns(SynthWarning):
+        notes = run_panel(data, treated=ALL).by_group({"a": "u0", "b": "u2"}).attrs["notes"]
+    copies = [note.split(" is the outcome")[0] for note in notes if "another form" in note]
+    assert copies == ["For a: The control u5", "For a: The control u6"]
+
+
 def test_shared_controls_cancel_in_a_difference():
     """With one control, most of each cell's error is that control's."""
     covered, narrower = [], []
