@@ -6,7 +6,15 @@ import pytest
 from helpers import assert_same, make_panel, planted, run, run_panel, wide
 from sklearn.linear_model import Ridge
 
-from synthlearn import LearnerError, SynthError, SynthWarning, compare, synth_power
+from synthlearn import (
+    LearnerError,
+    SynthError,
+    SynthWarning,
+    compare,
+    datasets,
+    synth_power,
+    synth_test,
+)
 from synthlearn.learners.blend import BLENDS, LEVEL_SHARE, Training
 from synthlearn.learners.blending import Request
 from synthlearn.learners.views import CARRY, Pair
@@ -135,6 +143,16 @@ def test_anchors_follow_the_data():
     last = [run_panel(d).time_weights.at[30, "ensemble"] for d in (data, data.assign(y=walks))]
     assert last[0] < 0.3
     assert last[1] > 0.7
+
+
+def test_the_summary_says_why_the_largest_weights_exceed_one(data):
+    states = {"unit": "state", "time": "year", "method": "auto"}
+    trending = synth_test("cigsale ~ controls", datasets.load_prop99(), **states)
+    for res, exceeds in ((trending, True), (run_panel(data), False)):
+        weights = res.time_weights["ensemble"]
+        assert (weights.nlargest(4).sum() > 1) == exceeds
+        row = next(x for x in res.summary().as_csv().splitlines() if x.startswith("Time weights"))
+        assert ("others are negative" in row) == exceeds
 
 
 def test_covariates_are_adjusted_for_in_full():

@@ -199,7 +199,9 @@ class TrialInference(Inference):
             if weights is not None:
                 largest = np.argsort(-weights, kind="stable")[:4]
                 shown = [f"{name(j)} {weights[j]:.2f}" for j in largest if weights[j] >= 0.005]
-                rows.append([kind, "largest: " + ", ".join(shown)])
+                over_one = weights[largest].sum() > 1.005 and weights.min() < 0
+                rest = "; some others are negative" if over_one else ""
+                rows.append([kind, f"largest: {', '.join(shown)}{rest}"])
         return rows
 
     def pooled_facts(self, cases: Sequence[Fitted], shares: np.ndarray) -> list[list[str]]:
