@@ -33,6 +33,7 @@ from synthlearn.panel.panel import Covariate, Panel, Timing
 
 PAPERS_OWN = ["weights", "eta", "split", "time_effects", "bias", "refit", "inference", "n_boot"]
 PAPERS_OWN += ["block_length", "bootstrap", "placebo", "folds"]
+VISIBLE = 0.005  # the least weight that shows in two decimals
 MOST_SLOPES = 20  # in a summary; dummies can run to hundreds
 
 
@@ -198,8 +199,8 @@ class TrialInference(Inference):
         ):
             if weights is not None:
                 largest = np.argsort(-weights, kind="stable")[:4]
-                shown = [f"{name(j)} {weights[j]:.2f}" for j in largest if weights[j] >= 0.005]
-                over_one = weights[largest].sum() > 1.005 and weights.min() < 0
+                shown = [f"{name(j)} {weights[j]:.2f}" for j in largest if weights[j] >= VISIBLE]
+                over_one = weights[largest].sum() > 1 + VISIBLE and weights.min() < 0
                 rest = "; some others are negative" if over_one else ""
                 rows.append([kind, f"largest: {', '.join(shown)}{rest}"])
         return rows

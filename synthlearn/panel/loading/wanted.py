@@ -20,6 +20,7 @@ _INVISIBLE = re.compile("[\x00\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 
 
 def trimmed(cell: str) -> str:
+    # No invisible character is printable, and asking that is far quicker than the search.
     return (cell if cell.isprintable() else _INVISIBLE.sub("", cell)).strip()
 
 
