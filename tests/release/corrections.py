@@ -8,7 +8,7 @@ wrong, and otherwise the latest release's own, computed beside it with the same 
 import re
 from typing import NamedTuple
 
-RELEASES = ["3d6f1df", "ef4a070"]  # oldest first; each has a program_<release>.py
+RELEASES = ["3d6f1df", "ef4a070", "da4b90b"]  # oldest first; each has a program_<release>.py
 
 
 class Correction(NamedTuple):
@@ -115,3 +115,8 @@ CORRECTIONS = [
 
 def corrected(name, corrections):
     return any(re.fullmatch(correction.records, name) for correction in corrections)
+
+
+def since(release):
+    """The corrections of what a release got wrong."""
+    return [c for c in CORRECTIONS if RELEASES.index(c.wrong_in) >= RELEASES.index(release)]

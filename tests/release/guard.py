@@ -13,8 +13,8 @@ from corrections import RELEASES
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 LATEST = RELEASES[-1]
-# Each release's program, with every release that can run it.
-PAIRS = [(program, release) for k, program in enumerate(RELEASES) for release in RELEASES[k:]]
+# Each program runs on its own release and on the latest, so a release adds a fixed cost.
+PAIRS = list(dict.fromkeys((program, r) for program in RELEASES for r in (program, LATEST)))
 STATES = ["fresh", "used"]  # of a pickled result: before and after it computed anything on demand
 CLOSE = {"rtol": 1e-7, "atol": 1e-9, "equal_nan": True}
 

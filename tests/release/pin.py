@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from corrections import CORRECTIONS, RELEASES, corrected
+from corrections import RELEASES, corrected, since
 from guard import HERE, LATEST, PAIRS, ROOT, STATES, differences, record, unpack
 
 
@@ -19,12 +19,12 @@ def pins(trees):
         own = record(program, old, old / program)["run"]
         right = record(program, ROOT, old / "run")["run"]
         if release == LATEST:
-            yield program, {name: right[name] for name in differences(own, right)}
+            yield program, release, {name: right[name] for name in differences(own, right)}
         opened = record(program, ROOT, old / "opened", old / program)
         for state in STATES:
             found = opened[state]
             neither = differences({name: own[name] for name in differences(found, right)}, found)
-            yield f"{program} {release} {state}", {name: found[name] for name in neither}
+            yield f"{program} {release} {state}", release, {name: found[name] for name in neither}
 
 
 def line(name, value):
@@ -33,10 +33,11 @@ def line(name, value):
 
 
 if __name__ == "__main__":
-    listed, blocks = [c for c in CORRECTIONS if c.wrong_in == LATEST], []
+    blocks = []
     with tempfile.TemporaryDirectory() as folder:
         trees = {r: unpack(r, Path(tempfile.mkdtemp(dir=folder)).resolve()) for r in RELEASES}
-        for key, records in pins(trees):
+        for key, release, records in pins(trees):
+            listed = since(release)
             if lines := [line(*item) for item in records.items() if corrected(item[0], listed)]:
                 blocks.append(f'  "{key}": {{\n' + ",\n".join(lines) + "\n  }")
     (HERE / "pinned.json").write_text("{\n" + ",\n".join(blocks) + "\n}\n", encoding="utf-8")

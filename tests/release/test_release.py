@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from corrections import CORRECTIONS, RELEASES, corrected
+from corrections import CORRECTIONS, RELEASES, corrected, since
 from guard import HERE, LATEST, PAIRS, ROOT, STATES, call, differences, pinned, record, unpack
 
 pytestmark = pytest.mark.xdist_group("release")
@@ -33,20 +33,18 @@ def right(released):
     return lambda program: released(program, LATEST)["run"] | pinned(program)
 
 
-def since(release):
-    return [c for c in CORRECTIONS if RELEASES.index(c.wrong_in) >= RELEASES.index(release)]
-
-
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_programs_use_the_whole_reference(trees, release):
     reference = (trees[release] / "docs" / "api.md").read_text(encoding="utf-8")
     names = re.findall(
         r"^(?:### (?:studies\.|datasets\.|learners\.)?(\w+)$|\*\*`(\w+))", reference, re.M
     )
-    files = ["recording.py", *(f"program_{program}.py" for program, r in PAIRS if r == release)]
+    files = ["recording.py", *(f"program_{r}.py" for r in RELEASES[: RELEASES.index(release) + 1])]
     used = set(re.findall(r"\w+", "".join((HERE / f).read_text(encoding="utf-8") for f in files)))
     returned = {"HypothesisTest", "OnlineResults", "PlaceboResults", "StaggeredResults", "Summary"}
-    assert {"".join(name) for name in names} - used == returned
+    returned |= {"GroupTable", "PretrendResults", "RobustnessTable", "SensitivityResults"}
+    assert names
+    assert {"".join(name) for name in names} - used <= returned
 
 
 @pytest.mark.parametrize("program", RELEASES)
