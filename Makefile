@@ -13,7 +13,7 @@ RPY2_PIN = $(if $(HAS_R),$(shell Rscript -e \
 # The oldest NumPy and SciPy allowed have no wheels for Pythons after 3.12.
 OLDEST_PYTHON ?= $(firstword $(foreach python,python3.10 python3.11 python3.12,\
 	$(shell $(python) -c 'import ensurepip' 2>/dev/null && echo $(python))) $(PYTHON))
-NUMERICAL := $(addprefix tests/,learners ensemble inference analysis diagnostics test_published.py)
+NUMERICAL := $(addprefix tests/,learners estimators inference questions checks test_published.py)
 
 .PHONY: demo test test-oldest lint test-r pages speed
 

@@ -9,7 +9,7 @@ import stock
 from common import show
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from synthlearn.ensemble.paper_method.weights import Scheme
+from synthlearn.estimators.paper.weights import Scheme
 from synthlearn.inference.bootstrap import Resampling, bootstrap_test
 from synthlearn.learners.registry import fresh, resolve_learners
 from synthlearn.medians import median

@@ -15,25 +15,25 @@ from corrections import RELEASES
 from guard import LATEST, ROOT, differences, pinned, record, unpack
 from joblib import Parallel, delayed
 
-from synthlearn.ensemble.panel_method.tuning import PANEL, Tuning
+from synthlearn.estimators.trials.tuning import PANEL, Tuning
 from synthlearn.learners import blend
 
-TUNING, BLEND = "ensemble/panel_method/tuning.py", "learners/blend.py"
-VIEWS = "learners/views.py"
+TUNING, BLEND = "estimators/trials/tuning.py", "learners/blend.py"
+VIEWS = "learners/solvers/views.py"
 WRONG_RESULTS = {  # code to add to a file
     "The default's standard error / 100": (
         "inference/cosine.py",
-        "import dataclasses\n_right = cosine_interval\n"
-        "cosine_interval = lambda *a: dataclasses.replace(_right(*a), se=_right(*a).se / 100)",
+        "_right = cosine_error\n"
+        "cosine_error = lambda *a: Student(_right(*a).scale / 100, _right(*a).df)",
     ),
     "bands() zeroed": (
-        "report/results.py",
+        "results/single.py",
         "_right = SynthResults.bands\n"
         "SynthResults.bands = lambda self, alpha=0.05, joint=False: 0 * _right(self, alpha, joint)",
     ),
     "calibration_warning always None": (
-        "report/estimates.py",
-        "Estimate.calibration_warning = None",
+        "results/base.py",
+        "Results.calibration_warning = None",
     ),
 }
 

@@ -7,17 +7,18 @@ from pathlib import Path
 
 import synthlearn
 from synthlearn import datasets, learners, r, studies
-from synthlearn.inference.results import HypothesisTest
-from synthlearn.report.groups import GroupTable
-from synthlearn.report.referee import PretrendResults, RobustnessTable, SensitivityResults
-from synthlearn.report.results import OnlineResults, PlaceboResults
-from synthlearn.report.tables import Summary
+from synthlearn.inference.tests import HypothesisTest
+from synthlearn.notes import Note
+from synthlearn.render.tables.formats import Summary
+from synthlearn.render.tables.frames import GroupTable, RobustnessTable
+from synthlearn.results.referee import PretrendResults, SensitivityResults
+from synthlearn.results.single import OnlineResults, PlaceboResults
 
 INTRODUCTION = """# API reference
 
 Everything on this page is stable across releases. Other modules and names are internal.
 This page is made from the docstrings by `make pages`."""
-RETURNED = [HypothesisTest, PlaceboResults, OnlineResults, Summary]
+RETURNED = [Note, HypothesisTest, PlaceboResults, OnlineResults, Summary]
 RETURNED += [GroupTable, RobustnessTable, PretrendResults, SensitivityResults]
 LISTS = ("Parameters", "Attributes", "The design", "The method", "Settings of the paper")
 

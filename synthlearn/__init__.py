@@ -5,12 +5,11 @@ from synthlearn import stored as stored
 from synthlearn.api import synth_design, synth_power, synth_test
 from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning
 from synthlearn.learners.registry import available_learners, register_learner
-from synthlearn.model import SyntheticLearner
-from synthlearn.report.compare import compare
-from synthlearn.report.design import DesignResults
-from synthlearn.report.power import PowerResults
-from synthlearn.report.results import SynthResults
-from synthlearn.report.staggered import StaggeredResults
+from synthlearn.results.compare import compare
+from synthlearn.results.model import SyntheticLearner
+from synthlearn.results.plans import DesignResults, PowerResults
+from synthlearn.results.single import SynthResults
+from synthlearn.results.staggered import StaggeredResults
 from synthlearn.version import __version__ as __version__
 
 __all__ = [

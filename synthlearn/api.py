@@ -5,18 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from synthlearn.ensemble.settings import Settings
-from synthlearn.errors import CalibrationWarning, SynthError, warn
-from synthlearn.inference.methods import read_settings
-from synthlearn.model import SyntheticLearner, caller_variables, read
-from synthlearn.panel.treatment import Treatment
-from synthlearn.planning.brief import Brief
-from synthlearn.planning.design import find_designs
-from synthlearn.planning.power import Plan, power_curve
-from synthlearn.report.design import DesignResults
-from synthlearn.report.power import PowerResults
-from synthlearn.report.results import SynthResults
-from synthlearn.report.staggered import StaggeredResults
+from synthlearn.core.call import INPUTS, Call, caller_variables
+from synthlearn.errors import SynthError
+from synthlearn.estimators.settings import check_names, read_settings
+from synthlearn.notes import warn
+from synthlearn.questions.plans.brief import Brief
+from synthlearn.questions.plans.design import find_designs
+from synthlearn.questions.plans.power import Plan, power_curve
+from synthlearn.results.model import SyntheticLearner
+from synthlearn.results.plans import DesignResults, PowerResults
+from synthlearn.results.single import SynthResults
+from synthlearn.results.staggered import StaggeredResults
 
 
 def synth_test(
@@ -108,8 +107,8 @@ def synth_test(
     method : {"paper", "auto", "panel"}
         The paper's method judges learners on the treated unit's own past. ``"auto"``, which we
         recommend, judges them on the whole panel, finds proportions and cycles, and may improve
-        between releases. ``"panel"`` is its fixed form, without those, and runs one published
-        estimator. Neither takes the paper's settings.
+        between releases. ``"panel"`` is its plain form, without those: its estimates move only to
+        correct a fault, and it runs one published estimator. Neither takes the paper's settings.
     learners : list or dict, optional
         Names or estimators. Each method has its own defaults.
     null : number, sequence, Series or function
@@ -178,7 +177,7 @@ def synth_test(
     """
     arguments = dict(locals())
     arguments |= arguments.pop("unknown")
-    Settings.check_names(unknown, also=arguments.keys() - unknown.keys())
+    check_names(unknown, also=arguments.keys() - unknown.keys())
     arguments["context"] = caller_variables() if context is None else context
     return SyntheticLearner.from_formula(**arguments).fit()
 
@@ -248,12 +247,9 @@ def synth_power(
     plan = Plan.checked(duration, effects, percent, test, alpha, power, windows)
     settings = read_settings(options)
     context = caller_variables() if context is None else context
-    who = Treatment(treated, treat_time, treatment, None, unit_weights, ignore, dated=False)
-    curve = power_curve(read(formula, data, unit, time, who, engine, context), settings, plan)
-    for note in curve.notes:
-        warn(note)
-    if curve.warning:
-        warn(curve.warning, CalibrationWarning)
+    source = Call.of({k: v for k, v in locals().items() if k in INPUTS}, dated=False).source
+    curve = power_curve(source, settings, plan)
+    warn(*curve.notes, curve.warning)
     return PowerResults(curve)
 
 
@@ -329,11 +325,9 @@ def synth_design(
         )
     settings = read_settings(options)
     context = caller_variables() if context is None else context
-    who = Treatment(ignore=ignore, undecided=True, candidates=[*brief.include, *brief.exclude])
-    source = read(formula, data, unit, time, who, engine, context)
-    found = find_designs(source, settings, brief)
-    for note in found.notes:
-        warn(note)
-    if found.warning:
-        warn(found.warning, CalibrationWarning)
+    given = {"formula": formula, "data": data, "unit": unit, "time": time, "ignore": ignore}
+    given |= {"engine": engine, "context": context}
+    call = Call.of(given, undecided=True, candidates=[*brief.include, *brief.exclude])
+    found = find_designs(call.source, settings, brief)
+    warn(*found.notes, found.warning)
     return DesignResults(found)

@@ -1,12 +1,7 @@
 """Errors, warnings and the phrases they share."""
 
 import difflib
-import functools
-import os
-import sys
-import warnings
 from collections.abc import Iterable
-from types import FrameType
 from typing import Any
 
 
@@ -32,16 +27,6 @@ class SynthWarning(UserWarning):
 
 class CalibrationWarning(SynthWarning):
     """The test should not be trusted on these data."""
-
-
-def warn(message: str, category: type[SynthWarning] = SynthWarning) -> None:
-    """Warn from the line of the user's code that called the package."""
-    ours = os.path.dirname(__file__) + os.sep, functools.__file__  # for a cached property
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(ours):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def listing(items: Any, limit: int = 5, total: int | None = None) -> str:

@@ -8,7 +8,7 @@ import pytest
 from helpers import assert_same, make_panel, planted, run, wide
 
 from synthlearn import SynthError, SyntheticLearner, synth_test
-from synthlearn.panel.panel import _in_data_order
+from synthlearn.data.panel import _in_data_order
 
 ALL = [
     "did",

@@ -1,1 +1,1 @@
-"""Tests and intervals, one file per method."""
+"""Models of the error, a file each, and the `Estimate` that carries one."""

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synthlearn.ensemble.paper_method.estimate import Fit
-from synthlearn.ensemble.paper_method.weights import Scheme, exponential_weights
-from synthlearn.ensemble.settings import Settings
 from synthlearn.errors import SynthError
+from synthlearn.estimators.paper.estimate import PaperFit
+from synthlearn.estimators.paper.weights import Scheme, exponential_weights
+from synthlearn.estimators.settings import Settings
 from synthlearn.inference.blocks import Blocks, BlockSums, Resampler
-from synthlearn.inference.results import HypothesisTest, rank_test
+from synthlearn.inference.tests import HypothesisTest, rank_test
 
 CHUNK_CELLS = 2**17  # numbers in a chunk's widest array: small enough to stay in cache
 
@@ -53,7 +53,9 @@ class Resampling:
         return self.block_length or default_block_length(pool)
 
 
-def paper_test(fit: Fit, null: np.ndarray | float, kind: str, how: Resampling) -> HypothesisTest:
+def paper_test(
+    fit: PaperFit, null: np.ndarray | float, kind: str, how: Resampling
+) -> HypothesisTest:
     """Test a null effect, with the learners as they were trained."""
     pool = fit.windows.pool
     y = fit.plus(-null).y[pool]

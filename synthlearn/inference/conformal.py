@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-from copy import copy
 from functools import cached_property
 
 import numpy as np
 
-from synthlearn.ensemble.paper_method.estimate import Fit
-from synthlearn.ensemble.predict import Regression
-from synthlearn.ensemble.settings import Settings
-from synthlearn.inference.results import HypothesisTest, facing, rank_pvalue, rank_test
-from synthlearn.panel.panel import Panel
+from synthlearn.data.panel import Panel
+from synthlearn.estimators.paper.estimate import PaperFit
+from synthlearn.estimators.predict import Regression
+from synthlearn.estimators.settings import Settings
+from synthlearn.inference.estimate import Bounds, Error, facing
+from synthlearn.inference.tests import HypothesisTest, rank_pvalue, rank_test
 from synthlearn.parallel import one_thread
 
 DOUBLINGS = 12  # an effect 4,000 errors away that is still accepted means there is no bound
 HALVINGS = 10
 
 
-class Conformal:
+class ConformalError(Error):
     """The learners are refitted under each null. The weights on them stay as estimated."""
 
-    side = 0
-
-    def __init__(self, panel: Panel, fit: Fit, settings: Settings) -> None:
+    def __init__(self, panel: Panel, fit: PaperFit, settings: Settings) -> None:
         self.fit, self.settings = fit, settings
         self._regression = Regression(panel, fit.windows.train, settings.time_effects)
         self._rows = np.array([*fit.windows.pre, *fit.windows.evaluate])
+        self.smallest_pvalue = 1 / len(self._rows)
         self._tried: dict[float, np.ndarray] = {}
         self._step = fit.held_out_rmse or abs(fit.att) or 1.0
 
@@ -34,22 +33,8 @@ class Conformal:
         residuals = self._residuals(null)
         return _ranked(self._shifted_sums(np.abs(residuals) if kind == "sharp" else residuals))
 
-    def sided(self, side: int) -> Conformal:
-        other = copy(self)
-        other.side = side
-        return other
-
-    @property
-    def att(self) -> float:
-        return self.fit.att
-
-    @property
-    def smallest_pvalue(self) -> float:
-        return 1 / len(self._rows)
-
-    @property
-    def pvalue(self) -> float:
-        return self._pvalue(0.0)
+    def pvalue(self, value: float, side: int) -> float:
+        return self._pvalue(0.0, side)
 
     @property
     def se(self) -> float:
@@ -57,36 +42,36 @@ class Conformal:
         means = self._sums(self._centre) / len(self.fit.windows.evaluate)
         return float(np.sqrt(np.mean(means**2)) * len(self._rows) / len(self.fit.windows.pre))
 
-    def bounds(self, alpha: float) -> tuple[float, float]:
+    def bounds(self, value: float, alpha: float, side: int) -> Bounds:
         """The constant effects that the average statistic accepts."""
         if alpha < self.smallest_pvalue:
             return -np.inf, np.inf
-        low, high = (s * np.inf if s == self.side else self._bound(alpha, s) for s in (-1, 1))
+        low, high = (s * np.inf if s == side else self._bound(alpha, side, s) for s in (-1, 1))
         return low, high
 
-    def _pvalue(self, effect: float) -> float:
-        sums = facing(self._sums(effect), self.side)
+    def _pvalue(self, effect: float, side: int) -> float:
+        sums = facing(self._sums(effect), side)
         return rank_pvalue(sums[0], sums[1:])
 
-    def _bound(self, alpha: float, side: int) -> float:
+    def _bound(self, alpha: float, side: int, way: int) -> float:
         def accepts(effect: float) -> bool:
-            return self._pvalue(effect) > alpha
+            return self._pvalue(effect, side) > alpha
 
         # The accepted set can have holes. Settling zero first keeps it true to the p-value.
-        inside, zero_ahead = self._centre, side * self._centre <= 0
+        inside, zero_ahead = self._centre, way * self._centre <= 0
         if zero_ahead and accepts(0.0):
             inside, zero_ahead = 0.0, False
         start = inside
         for doubling in range(DOUBLINGS):
-            outside = start + side * self._step * 2**doubling
-            if zero_ahead and side * outside >= 0:
+            outside = start + way * self._step * 2**doubling
+            if zero_ahead and way * outside >= 0:
                 outside = 0.0
             if not accepts(outside):
                 break
             inside = outside
         else:
             if not zero_ahead:
-                return side * np.inf
+                return way * np.inf
             outside = 0.0
         for _ in range(HALVINGS):
             middle = (inside + outside) / 2

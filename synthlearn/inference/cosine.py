@@ -8,21 +8,17 @@ gaps enter: the evaluated ones hold the effect, whose rise or fall would be coun
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from synthlearn.ensemble.paper_method.estimate import Fit
-from synthlearn.inference.results import StudentInterval
+from synthlearn.estimators.paper.estimate import PaperFit
+from synthlearn.inference.estimate import Student
 
 
-def cosine_interval(fit: Fit, rows: Sequence[int]) -> StudentInterval:
-    """For the mean bias-adjusted gap over some periods since treatment."""
+def cosine_error(fit: PaperFit, periods: float) -> Student:
+    """Of the mean bias-adjusted gap over that many periods since treatment."""
     variance, df = long_run_variance(fit.held_out_gaps)
-    periods = 1 / len(rows) + 1 / len(fit.reference)
-    return StudentInterval(
-        fit.mean_gap(rows), float(np.sqrt(variance * periods + fit.mismatch**2)), df
-    )
+    share = 1 / periods + 1 / len(fit.reference)
+    return Student(float(np.sqrt(variance * share + fit.mismatch**2)), df)
 
 
 def long_run_variance(gaps: np.ndarray) -> tuple[float, int]:
@@ -31,3 +27,8 @@ def long_run_variance(gaps: np.ndarray) -> tuple[float, int]:
 
     df = min(max(2, round(0.4 * len(gaps) ** (2 / 3))), len(gaps) - 1)
     return float(np.mean(dct(gaps, norm="ortho")[1 : df + 1] ** 2)), df
+
+
+def autocorrelation(series: np.ndarray) -> float:
+    centred = series - series.mean()
+    return float(centred[1:] @ centred[:-1] / (centred @ centred or 1.0))

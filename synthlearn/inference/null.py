@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from synthlearn.ensemble.windows import Windows
+from synthlearn.data.calendar.periods import Calendar
 from synthlearn.errors import SynthError, listing
-from synthlearn.panel.periods import Calendar
+from synthlearn.estimators.windows import Windows
 
 
 def null_path(

@@ -11,7 +11,7 @@ from pandas.api.types import is_list_like
 
 from synthlearn.errors import SynthError
 from synthlearn.learners.imputer import Imputation, Imputer, Problem
-from synthlearn.learners.simplex import minimise
+from synthlearn.learners.solvers.simplex import minimise
 
 # Many blends can match a few predictors exactly. The outcome gets this weight, to choose one.
 TIE_BREAK = 1e-8

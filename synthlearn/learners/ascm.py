@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from synthlearn.learners.gram import Penalised
 from synthlearn.learners.imputer import Imputation, Imputer, Problem
+from synthlearn.learners.solvers.gram import Penalised
 from synthlearn.learners.synthetic import simplex_weights
 
 PENALTIES = 1e-8 ** (np.arange(21) / 20)  # times the top squared singular value

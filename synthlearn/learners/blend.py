@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from synthlearn.learners.base import Builtin, count_controls, floats
-from synthlearn.learners.blending import Blended, Request, Row, equal, tied
-from synthlearn.learners.gram import largest
-from synthlearn.learners.regressions import Regressions
-from synthlearn.learners.views import Pair, View
+from synthlearn.learners.solvers.blending import Blended, Request, Row, equal, tied
+from synthlearn.learners.solvers.gram import largest
+from synthlearn.learners.solvers.regressions import Regressions
+from synthlearn.learners.solvers.views import Pair, View
 
 LEVEL_SHARE = 0.2  # the recent level's part of the fit, beside all the changes
 LEVEL_PARTS, LEVEL_FEWEST = 4, 3  # that level is the mean of the last quarter, or of three periods

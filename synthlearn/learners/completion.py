@@ -53,7 +53,7 @@ class TROP(Imputer):
     """The triply robust panel estimator (Athey, Imbens, Qu and Viviano 2025), by name ``"trop"``.
 
     Settings are those of the authors' package, in the outcome's own units. Any left out is chosen
-    from a small grid, by the errors on up to eight controls cast as treated.
+    from a small grid, by the errors on up to eight placebo controls.
 
     Parameters
     ----------
@@ -81,11 +81,11 @@ class TROP(Imputer):
         best = replace(self, **{name: grid[0] for name, grid in grids.items()})
         if Y.shape[1] < 2:
             return best
-        cast = np.unique(np.linspace(0, Y.shape[1] - 1, 8).round().astype(int))
+        placebos = np.unique(np.linspace(0, Y.shape[1] - 1, 8).round().astype(int))
         trials = [
-            replace(first, controls=np.delete(Y, j, 1), treated=first.X[:, [j]]) for j in cast
+            replace(first, controls=np.delete(Y, j, 1), treated=first.X[:, [j]]) for j in placebos
         ]
-        truth = Y[first.post][:, cast].mean(axis=0)
+        truth = Y[first.post][:, placebos].mean(axis=0)
         for name, grid in grids.items():
             tried = [replace(best, **{name: value}) for value in grid]
             means = [[_trop(one, t, ROUGH)[first.post].mean() for t in trials] for one in tried]

@@ -12,8 +12,8 @@ from typing import ClassVar
 import numpy as np
 
 from synthlearn.learners.blend import Blend, Training
-from synthlearn.learners.blending import Blended, Request, Row, equal, free, left_over, tied
-from synthlearn.learners.regressions import Regressions
+from synthlearn.learners.solvers.blending import Blended, Request, Row, equal, free, left_over, tied
+from synthlearn.learners.solvers.regressions import Regressions
 
 # Units of a like size grow alike, so size has this part of the fit, beside all the changes.
 SIZE_SHARE = 0.5

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synthlearn.checks import whole
 from synthlearn.learners.base import first_best
 from synthlearn.learners.imputer import Imputation, Imputer, Problem, weighted
+from synthlearn.validate import whole
 
 
 @dataclass

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from synthlearn.checks import whole
 from synthlearn.learners.imputer import Imputation, Imputer, Problem
+from synthlearn.validate import whole
 
 MOST_FACTORS = 5
 

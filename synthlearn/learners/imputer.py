@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synthlearn.checks import is_number
 from synthlearn.errors import SynthError
 from synthlearn.learners.base import Builtin
+from synthlearn.validate import is_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,8 @@ class Imputer(Builtin):
 class SharesTrials(Imputer):
     """One whose trials at a date have much of their work in common."""
 
-    def trials(self, controls: np.ndarray, post: range, cast: np.ndarray) -> np.ndarray:
-        """What `impute` gives each `cast` control from the others: period by cast control."""
+    def trials(self, controls: np.ndarray, post: range, placebos: np.ndarray) -> np.ndarray:
+        """What `impute` gives each of the `placebos` from the others: period by placebo control."""
         raise NotImplementedError
 
 

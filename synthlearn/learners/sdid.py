@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synthlearn.learners.gram import squares
 from synthlearn.learners.imputer import Imputation, Problem, SharesTrials, weighted
-from synthlearn.learners.pivoting import OfMatrix, pivot
+from synthlearn.learners.solvers.gram import squares
+from synthlearn.learners.solvers.pivoting import OfMatrix, pivot
 from synthlearn.learners.synthetic import simplex_weights
 
 TIME_ZETA = 1e-6  # in standard deviations: the authors' penalty, which only breaks ties
@@ -37,31 +37,33 @@ class SDID(SharesTrials):
         units = _weights(y[:, None] - X, zeta, np.ones(X.shape[1], dtype=bool))
         return weighted(problem, units, _weights((later - X).T, TIME_ZETA * noise))
 
-    def trials(self, controls: np.ndarray, post: range, cast: np.ndarray) -> np.ndarray:
+    def trials(self, controls: np.ndarray, post: range, placebos: np.ndarray) -> np.ndarray:
         """Unit weights come from one Gram matrix, and each trial starts from its neighbour's."""
         X, count = controls[: post.start], controls.shape[1]
         centred, changes = X - X.mean(axis=0), np.diff(X, axis=0)
         drifts = changes.mean(axis=0)
         gram = centred.T @ centred if count <= WIDEST * len(X) else None
-        unrest = squares(changes - drifts)
-        behind = (controls[post].mean(axis=0) - X).T.copy()  # control by period
+        squared_changes = squares(changes - drifts)
+        later_less_past = (controls[post].mean(axis=0) - X).T.copy()  # control by period
 
-        units, times = np.zeros((count, len(cast))), np.zeros((len(X), len(cast)))
+        units, times = np.zeros((count, len(placebos))), np.zeros((len(X), len(placebos)))
         leaned_on, periods = np.ones(count, dtype=bool), None
-        for k, j in enumerate(cast):
+        for k, j in enumerate(placebos):
             others = np.arange(count) != j
             # Within controls, and between them.
-            total = unrest[others].sum() + len(changes) * (count - 1) * drifts[others].var()
+            total = (
+                squared_changes[others].sum() + len(changes) * (count - 1) * drifts[others].var()
+            )
             noise = np.sqrt(total / (len(changes) * (count - 1) - 1))
             zeta, guess = self._zeta(noise, len(post)), leaned_on[others]
             found = None if gram is None else _from_gram(gram, j, zeta**2 * len(X), guess)
             if found is None:
                 found = _weights(X[:, [j]] - X[:, others], zeta, guess)
             units[others, k] = found
-            times[:, k] = _weights(behind[others], TIME_ZETA * noise, periods)
+            times[:, k] = _weights(later_less_past[others], TIME_ZETA * noise, periods)
             leaned_on, periods = (units[:, k] > 0) | ~others, times[:, k] > 0
         blends = controls @ units
-        return np.asarray(blends + np.sum(times * (X[:, cast] - blends[: len(X)]), axis=0))
+        return np.asarray(blends + np.sum(times * (X[:, placebos] - blends[: len(X)]), axis=0))
 
     def _zeta(self, noise: float, treated_cells: int) -> float:
         return float(treated_cells**0.25 * noise) if self.zeta is None else self.zeta

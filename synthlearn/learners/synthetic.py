@@ -8,8 +8,8 @@ import numpy as np
 
 from synthlearn.learners.base import Builtin, count_controls, floats
 from synthlearn.learners.blend import Blend
-from synthlearn.learners.pivoting import short_cut
-from synthlearn.learners.simplex import PERFECT, minimise
+from synthlearn.learners.solvers.pivoting import short_cut
+from synthlearn.learners.solvers.simplex import PERFECT, minimise
 
 MOST_TO_EVEN_OUT = 500  # controls; the cost of choosing among perfect fits is cubic in them
 SMALL = 30_000  # cells
@@ -58,8 +58,8 @@ def simplex_weights(
     """
     count = D.shape[1]
     # Without a guess, pivoting takes a dozen steps, and SciPy ends a small problem sooner.
-    worth = D.size > (SMALL if guess is None else SMALL / 10) or (ridge and count**2 > SMALL)
-    if worth and (weights := short_cut(D, ridge, guess)) is not None:
+    large = D.size > (SMALL if guess is None else SMALL / 10) or (ridge and count**2 > SMALL)
+    if large and (weights := short_cut(D, ridge, guess)) is not None:
         return weights
     if ridge:
         D = np.vstack([D, np.sqrt(ridge) * np.eye(count)])

@@ -11,22 +11,26 @@ from typing import Any
 
 import numpy as np
 
-from synthlearn.analysis.analysis import Analysis
 from synthlearn.api import synth_design, synth_power, synth_test
-from synthlearn.checks import level
-from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning, warn
-from synthlearn.panel.loading.load import Loaded, load
-from synthlearn.panel.loading.wanted import Wanted
+from synthlearn.core.analysis import Analysis
+from synthlearn.data.files.load import Loaded, load
+from synthlearn.data.files.wanted import Wanted
+from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning
+from synthlearn.languages import in_r
+from synthlearn.notes import Note, warn
 from synthlearn.parallel import watched
+from synthlearn.questions.study import Step
 from synthlearn.r.wire import serial
 from synthlearn.r.wire.coded import Coding
-from synthlearn.r.wire.export import REVISION, Labels, export, export_summary, export_test, in_r
+from synthlearn.r.wire.export import REVISION, Labels, export, export_summary, export_test
 from synthlearn.r.wire.published import with_settings
 from synthlearn.r.wire.referee import export_pretrends, export_robustness, export_sensitivity
 from synthlearn.r.wire.session import RFunction, Session, callbacks
 from synthlearn.r.wire.values import decode, encode, strings, whole_labels
-from synthlearn.report.compare import compare
-from synthlearn.report.estimates import behind, write_report
+from synthlearn.render.readout import Readout
+from synthlearn.results.compare import compare
+from synthlearn.results.staggered import results_of
+from synthlearn.validate import level
 
 __all__ = ["callbacks", "respond"]
 
@@ -46,7 +50,7 @@ def respond(
     Errors and warnings go back as data, since reticulate would lose their classes.
     """
     reply: dict[str, Any] = {}
-    with _quiet_tracker(), warnings.catch_warnings(record=True) as caught:
+    with in_r(), _quiet_tracker(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SynthWarning)
         try:
             question, arguments = decode(
@@ -86,7 +90,7 @@ def _quiet_tracker() -> Iterator[None]:
 
 def _condition(raised: Any, message: str) -> dict[str, Any]:
     classes = [name for kind, name in _CLASSES.items() if isinstance(raised, kind)]
-    return {"message": in_r(message), "class": strings(classes)}
+    return {"message": message, "class": strings(classes)}
 
 
 def _stop_workers() -> None:
@@ -123,7 +127,7 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
         for step in call.get("steps") or []:  # from the fit to a unit, a spell or a backdating
             res = _follow(res, coding.arguments(step))
     if stored:
-        _check_repeated(behind(res)[0], call)
+        _check_repeated(res.__wrapped__.analysis, call)
     return res, coding
 
 
@@ -138,19 +142,25 @@ def _check_repeated(analysis: Analysis, call: dict[str, Any]) -> None:
             "The fit no longer reproduces: a variable in its formula, a learner or the package "
             "has changed since. Fit it again."
         )
-    warn(
+    seen = (
         f"This answer rests on an ATT of {analysis.att:.6g}, not the stored {stored:.6g}. Since "
-        f"that was stored, {how} has been corrected. Fit it again."
+        f"that was stored, {how} has been corrected."
     )
+    warn(Note("corrected", seen, "Fit it again."))
 
 
 def _correction(analysis: Analysis, by_units: bool, call: dict[str, Any]) -> str | None:
     """What may have moved the ATT of an earlier release's fit."""
     if call.get("revision") == REVISION:
         return None
-    fits = [case.fit for case in analysis.cases if len(case.panel.controls) > 1]
-    if any(hasattr(fit, "trials") and not len(fit.trials.paths) for fit in fits):
+    cases = [c for c in analysis.cases if c.settings.by_trials and len(c.panel.controls) > 1]
+    if call.get("revision") in (None, 1) and any(
+        not len(c.trial_fit().trials.paths) for c in cases
+    ):
         return "the weighing of controls that move as one"
+    steps = [next(iter(step)) for step in call.get("steps") or []]
+    if analysis.spec.member is not None and "period" in steps:
+        return "the refitting of a cohort's member"
     if call.get("revision"):
         return None
     if by_units:
@@ -163,11 +173,13 @@ def _correction(analysis: Analysis, by_units: bool, call: dict[str, Any]) -> str
 def _follow(res: Any, step: dict[str, Any]) -> Any:
     if "spell" in step:
         return res.spells[step["spell"] - 1]
+    if "treated" in step:  # after an update, a unit's place may have changed
+        return results_of(res.__wrapped__.followed(Step("units", step["treated"])), res.model)
     return list(res.units.values())[step["unit"] - 1] if "unit" in step else res.backdate(**step)
 
 
 def _test(res: Any, **options: Any) -> Any:
-    if (analysis := behind(res)[0]).staggered:
+    if (analysis := res.__wrapped__.analysis).staggered:
         parts = "spells" if analysis.resumes else "units"
         raise SynthError(f"This needs a fit with one treatment date, such as one of fit${parts}.")
     return export_test(res.test(**options))
@@ -184,7 +196,10 @@ def _compare(*results: Any, names: list[str] | None = None, **options: Any) -> A
 
 
 def _report(res: Any, path: str, call: str, alpha: float, **options: Any) -> None:
-    write_report(res, path, call, alpha, *map(options.get, ("spend", "title", "groups")))
+    from synthlearn.render.page.page import write_page
+
+    readout = Readout.of(res.__wrapped__, alpha, options.get("spend"))
+    write_page(path, readout, options.get("groups"), options.get("title"), call)
 
 
 def _by_group(res: Any, groups: Any, alpha: float) -> Any:
@@ -208,7 +223,7 @@ _QUESTIONS: dict[str, Callable[..., Any]] = {
     "report": _report,
     "by_group": _by_group,
     "return_on": lambda res, spend, alpha: res.return_on(spend, alpha),
-    "describe": lambda res, spend, alpha: in_r(res.describe(alpha, spend=spend)),
+    "describe": lambda res, spend, alpha: res.describe(alpha, spend=spend),
     "to_mmm": lambda res, tool, channel, spend: res.to_mmm(tool, channel=channel, spend=spend),
     "read_file": _read_file,
     "robustness": export_robustness,

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from synthlearn.data.columns import as_pandas
 from synthlearn.errors import SynthError
-from synthlearn.panel.columns import as_pandas
+from synthlearn.languages import in_r
 from synthlearn.r.wire import serial
 from synthlearn.r.wire.export import export
 from synthlearn.r.wire.session import RFunction, Session, callbacks
@@ -159,7 +160,8 @@ def to_r(results: Any) -> Any:
     r = _r()
     from rpy2.robjects import ListVector
 
-    return ListVector(r.baseenv["unserialize"](_raw(serial.dumps(export(results)))))
+    with in_r():
+        return ListVector(r.baseenv["unserialize"](_raw(serial.dumps(export(results)))))
 
 
 def from_r(

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from synthlearn import checks
+from synthlearn import validate
 from synthlearn.errors import SynthError
 
 DESIGNS = (
@@ -65,10 +65,13 @@ def simulate(
     (60, 12)
     """
     name = str(design).replace("(", "").replace(")", "")
-    checks.choice("design", name, DESIGNS)
-    periods, controls = checks.whole("periods", periods, 2), checks.whole("controls", controls, 1)
-    start = periods - checks.whole("treated_periods", treated_periods, 1, periods - 1)
-    random = np.random.default_rng(checks.seed_value(seed))
+    validate.choice("design", name, DESIGNS)
+    periods, controls = (
+        validate.whole("periods", periods, 2),
+        validate.whole("controls", controls, 1),
+    )
+    start = periods - validate.whole("treated_periods", treated_periods, 1, periods - 1)
+    random = np.random.default_rng(validate.seed_value(seed))
     draw = _factor_model if name in ("DGP1", "DGP3", "DGP6") else _nonlinear_model
     y, X = draw(name, periods, controls, random)
     if endogenous:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from synthlearn import checks
+from synthlearn import validate
 from synthlearn.learners.base import Builtin
 
 
@@ -35,6 +35,6 @@ def paper_learners(noninformative: int = 50) -> dict[str, Any]:
     >>> list(paper_learners(2))
     ['xgboost', 'svr', 'arima', 'noise1', 'noise2']
     """
-    count = checks.whole("noninformative", noninformative)
+    count = validate.whole("noninformative", noninformative)
     noise = {f"noise{j}": NonInformative(j) for j in range(1, count + 1)}
     return {name: name for name in ("xgboost", "svr", "arima")} | noise

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from synthlearn import checks
-from synthlearn.analysis.analysis import Analysis
-from synthlearn.analysis.cohort_notes import checked_cohorts
-from synthlearn.analysis.run import analyse, build_panel
-from synthlearn.ensemble.settings import Settings
-from synthlearn.inference.methods import read_settings
-from synthlearn.panel.read import read_frame
-from synthlearn.panel.treatment import Treatment
+from synthlearn import validate
+from synthlearn.checks.review import Review
+from synthlearn.core.cohort_notes import checked_cohorts
+from synthlearn.core.fit import fit
+from synthlearn.core.specify import specify
+from synthlearn.data.read import read_frame
+from synthlearn.data.treatment.treatment import Treatment
+from synthlearn.estimators.settings import Settings, read_settings
 from synthlearn.parallel import run_all
 from synthlearn.studies.designs import simulate
 
@@ -64,16 +64,16 @@ def run_study(
     """
     settings = read_settings(options)
     if "placebo" not in options:  # they run all the same if the interval rests on them
-        settings.placebo = False
+        settings = replace(settings, placebo=False)
     shape = {
         "periods": periods,
         "treated_periods": treated_periods,
         "controls": controls,
         "endogenous": endogenous,
     }
-    level = None if alpha is None else checks.level(alpha)
+    level = None if alpha is None else validate.level(alpha)
     shared = design, shape, settings, list(effects), level
-    rows = run_all(_run, shared, range(checks.whole("runs", runs, 1)), design, settings.workers)
+    rows = run_all(_run, shared, range(validate.whole("runs", runs, 1)), design, settings.workers)
     return pd.DataFrame([row for run in rows for row in run])
 
 
@@ -83,17 +83,17 @@ def _run(
     design, shape, settings, effects, alpha = shared
     random = np.random.default_rng([settings.seed, run])
     data = simulate(design, **shape, seed=random)
-    settings = replace(settings, seed=checks.seed_value(random))
+    settings = replace(settings, seed=validate.seed_value(random))
     source = read_frame("y ~ controls", data, None, None, Treatment(), "formulaic", {})
-    (cohort,), _ = checked_cohorts(source, settings)
-    untreated = analyse([build_panel(source, cohort, settings)[0]], settings)
+    untreated = fit(specify(source, checked_cohorts(source, settings)[0], settings))
+    warned = Review(untreated).warning is not None
     rows = []
     for effect in effects:
         size = effect * data["y"].std()
-        planted = untreated.case.plus(size)
-        row = {"run": run, "effect": effect, "true_att": size, "att": planted.fit.att}
-        row |= {"pvalue": planted.sharp.pvalue, "warned": untreated.warning is not None}
+        planted = replace(untreated, cases=[untreated.case.plus(size)])
+        row = {"run": run, "effect": effect, "true_att": size, "att": planted.att}
+        row |= {"pvalue": planted.one_date.own_test("sharp").pvalue, "warned": warned}
         if alpha is not None:
-            row["lower"], row["upper"] = Analysis.of(planted).interval.bounds(alpha)
+            row["lower"], row["upper"] = planted.estimate.bounds(alpha)
         rows.append(row)
     return rows

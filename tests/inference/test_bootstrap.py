@@ -7,10 +7,10 @@ from scipy.signal import lfilter
 from scipy.stats import ks_2samp
 
 from synthlearn import SynthError
-from synthlearn.ensemble.paper_method.weights import Scheme
+from synthlearn.estimators.paper.weights import Scheme
 from synthlearn.inference import bootstrap
 from synthlearn.inference.blocks import Resampler
-from synthlearn.inference.results import rank_test
+from synthlearn.inference.tests import rank_test
 
 
 def pool(rows, learners):

@@ -110,6 +110,12 @@ CORRECTIONS = [
         r"as one: .*",
         "Controls that move as one forecast each other exactly, and rounding counted as trials.",
     ),
+    Correction(
+        "da4b90b",
+        r"auto member: leave_one_out",
+        "A cohort's member was fitted with its cohort's weights, but refitted alone.",
+        pickles_keep=False,
+    ),
 ]
 
 

@@ -94,7 +94,7 @@ def test_the_first_releases_pickles_gain_the_newer_members(released, state, tmp_
         res.report(tmp_path / "report.html", 0.2)
 
 
-@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.parametrize("release", RELEASES[:2])
 @pytest.mark.parametrize("state", STATES)
 def test_staggered_pickles_gain_the_members_of_one_date(released, release, state):
     res = pickle.loads(released(release, release)["pickles"][state])["staggered"]

@@ -17,13 +17,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from synthlearn.checks import is_number
-from synthlearn.errors import SynthError, warn
-from synthlearn.panel.columns import text
-from synthlearn.panel.dates import parse_period
-from synthlearn.panel.periods import read_calendar
+from synthlearn.data.calendar.dates import parse_period
+from synthlearn.data.calendar.periods import read_calendar
+from synthlearn.data.columns import text
+from synthlearn.errors import SynthError
+from synthlearn.notes import Note, warn
 from synthlearn.r.wire.serial import Vector
 from synthlearn.r.wire.values import decode
+from synthlearn.validate import is_number
 
 _EPOCH = pd.Timestamp(1960, 1, 1)
 _IN_A_YEAR = {"d": 365.25, "w": 52, "m": 12, "q": 4, "h": 2}  # %ty holds the year itself
@@ -193,10 +194,8 @@ class Coding:
         for value in values if isinstance(values, list) else [values]:
             if isinstance(value, str) and value in shown:
                 for name in (name for key, name in shown.items() if name == f"{value} ({key})"):
-                    warn(
-                        f"In controls(), {value!r} is read as a code. For the unit with that "
-                        f"label, write {name!r}."
-                    )
+                    seen = f"In controls(), {value!r} is read as a code."
+                    warn(Note("coded unit", seen, f"For the unit with that label, write {name!r}."))
         return _each(self.unit, values)
 
     def arguments(self, given: dict[str, Any]) -> dict[str, Any]:

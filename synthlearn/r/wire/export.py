@@ -6,30 +6,29 @@ FORMAT_VERSION and migrate old objects in the R package.
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from synthlearn.analysis.analysis import Analysis
+from synthlearn.data.columns import text
 from synthlearn.errors import SynthError
-from synthlearn.inference.conformal import Conformal
-from synthlearn.inference.results import HypothesisTest, StudentInterval
-from synthlearn.panel.columns import text
+from synthlearn.inference.estimate import Student
+from synthlearn.inference.tests import HypothesisTest
+from synthlearn.questions.study import Study
 from synthlearn.r.wire.coded import Label
 from synthlearn.r.wire.serial import INTEGER, Vector
 from synthlearn.r.wire.values import data_frame, encode, strings, with_class
-from synthlearn.report import charts, plan_charts
-from synthlearn.report.chart_spec import Charts, Layer
-from synthlearn.report.design import DesignResults, designs_of
-from synthlearn.report.estimates import BOUNDED, Estimate, behind, summed
-from synthlearn.report.power import PowerResults, curve_of
-from synthlearn.report.results import SynthResults
-from synthlearn.report.staggered import StaggeredResults, results_of
+from synthlearn.render.charts import plans
+from synthlearn.render.charts.analysis import offered
+from synthlearn.render.charts.layers import Charts, Layer
+from synthlearn.results.base import Results
+from synthlearn.results.plans import DesignResults, PowerResults
+from synthlearn.results.single import SynthResults
+from synthlearn.results.staggered import StaggeredResults, results_of
 
 FORMAT_VERSION = 1
-REVISION = 2  # of the estimates: raise it when a correction moves an ATT
+REVISION = 3  # of the estimates: raise it when a correction moves an ATT
 FORMATS = ("text", "latex", "html", "markdown", "csv")
 _LEVELS = np.append(np.arange(50, 100) / 100, [0.995, 0.999])
 
@@ -39,7 +38,7 @@ class Labels:
     which returns them in whatever class they came in."""
 
     def __init__(self, res: Any, by_row: bool) -> None:
-        self._source, self._by_row = behind(res)[1], by_row
+        self._source, self._by_row = res.__wrapped__.source, by_row
 
     def periods(self, labels: Any) -> Any:
         if not self._by_row or self._source.grid.calendar.labels.name not in self._source.known:
@@ -84,32 +83,11 @@ def export(res: Any, alpha: float = 0.05, by_row: bool = False) -> Vector:
         return classed(_power(res), "synth_power")
     if isinstance(res, DesignResults):
         return classed(_design(res), "synth_design")
-    if not isinstance(res, SynthResults | StaggeredResults):
+    if not isinstance(res, Results):
         raise SynthError(
             "Only the results of synth_test, synth_power or synth_design convert to R."
         )
     return _fit(res, alpha, Labels(res, by_row))
-
-
-def in_r(message: str) -> str:
-    """A message whose advice can be typed into R."""
-    message = re.sub(r"\b(exclude|learners|treated)=\[(.*?)\](?=[)\s.,;]|$)", r"\1=c(\2)", message)
-    message = re.sub(
-        r"pandas\.to_datetime\(data\[('.*?')\], format=", r"as.Date(data[[\1]], format=", message
-    )
-    message = re.sub(r"(?<=ignore=)\[\(.*?\)\]", _spans_in_r, message)
-    message = re.sub(
-        r"\balpha=(0\.\d+) or more", lambda m: f"level={1 - float(m[1]):g} or less", message
-    )
-    return re.sub(
-        r"\b(refit|placebo|not_yet_treated)=(True|False)",
-        lambda m: f"{m[1]}={m[2].upper()}",
-        message,
-    )
-
-
-def _spans_in_r(spans: re.Match[str]) -> str:
-    return f"list({spans[0][1:-1].replace('(', 'c(')})"
 
 
 def export_test(test: HypothesisTest) -> dict[str, Any]:
@@ -118,7 +96,7 @@ def export_test(test: HypothesisTest) -> dict[str, Any]:
 
 def export_summary(summary: Any) -> Vector:
     return with_class(
-        encode({name: in_r(getattr(summary, f"as_{name}")()) for name in FORMATS}), "synth_summary"
+        encode({name: getattr(summary, f"as_{name}")() for name in FORMATS}), "synth_summary"
     )
 
 
@@ -132,14 +110,15 @@ def _table(name: str, index: Any, frame: pd.DataFrame) -> Vector:
     return data_frame({name: index, **{label: column.array for label, column in frame.items()}})
 
 
-def _fit(res: Estimate, alpha: float, labels: Labels, brief: bool = False) -> Vector:
+def _fit(res: Results, alpha: float, labels: Labels, brief: bool = False) -> Vector:
     """If `brief`, without the summary, figures and trials, which R then asks for on demand."""
     fields = _estimate(res, alpha, brief) | {"series": labels.series(res.to_frame())}
     if not brief:
         fields["cumulative"] = labels.by_period(res.cumulative(alpha))
-        fields["description"] = in_r(res.describe(alpha))
+        fields["description"] = res.describe(alpha)
         fields["summary"] = export_summary(res.summary(alpha))
-        fields |= export_charts(charts.offered(summed(res), alpha))
+        fields |= export_charts(offered(res.__wrapped__, alpha))
+        fields |= {} if res.method == "paper" else _trials(res, labels)
     if isinstance(res, StaggeredResults):
         fields |= _adopters(res, alpha, labels, brief)
         return classed(fields, "synth_staggered", "synth_fit")
@@ -147,47 +126,48 @@ def _fit(res: Estimate, alpha: float, labels: Labels, brief: bool = False) -> Ve
     return classed(fields | _one_date(res, alpha, labels, brief), "synth_test", "synth_fit")
 
 
-def _estimate(res: Estimate, alpha: float, brief: bool) -> dict[str, Any]:
-    analysis = behind(res)[0]
-    interval = analysis.interval
-    costly = brief or isinstance(interval, Conformal)
+def _estimate(res: Results, alpha: float, brief: bool) -> dict[str, Any]:
+    analysis, total = res.__wrapped__.analysis, res.__wrapped__.total
+    interval = analysis.estimate
+    costly = brief or res.inference == "conformal"
     levels = np.unique([0.9, 0.95, 1 - alpha, *([] if costly else _LEVELS)]).round(12)
     bounds = np.array([interval.bounds(round(1 - level, 12)) for level in levels])
-    effects = res.effect_table(alpha)
+    effects, donors = res.effect_table(alpha), res.donor_weights
     return {
         "outcome": analysis.panel.outcome,
         "method": res.method,
-        "inference": analysis.pool.name,
+        "inference": res.inference,
         "revision": REVISION,
         "seed": analysis.settings.seed,
         "att": res.att,
         "std_error": res.bse["ATT"],
         "t_value": res.tvalues["ATT"],
         "att_pvalue": res.pvalues["ATT"],
-        "df.residual": interval.df if isinstance(interval, StudentInterval) else None,
+        "df.residual": interval.error.df if isinstance(interval.error, Student) else None,
         "nobs": res.nobs,
         "n_controls": len(analysis.panel.controls),
-        "calibration_warning": res.calibration_warning and in_r(res.calibration_warning),
+        "calibration_warning": res.calibration_warning,
         "level": 1 - alpha,
         "intervals": data_frame({"level": levels, "lower": bounds[:, 0], "upper": bounds[:, 1]}),
         "effect_table": _table("effect", effects.index, effects),
         "alternative": analysis.settings.alternative,
-        "total_effect": pd.Series(summed(res).with_bounds(alpha), BOUNDED),
-        "total_warning": summed(res).caveat,
+        "total_effect": pd.Series(total.estimate.at(alpha)._asdict()),
+        "total_warning": analysis.panel.scale.why_no_total,
+        "notes": [{"kind": n.kind, "message": n.message, "remedy": n.remedy} for n in res.notes],
+        "checks": res.checks.reset_index(),
+        **{name: getattr(res, name) for name in ("bias", "weights", "rmse", "effective_learners")},
+        "donor_weights": _table("donor", strings(donors.index), donors),
     }
 
 
 def _one_date(res: SynthResults, alpha: float, labels: Labels, brief: bool) -> dict[str, Any]:
-    case, donors = behind(res)[0].case, res.donor_weights
-    treated = [case.panel.units[j] for j in case.panel.treated]
+    model, treated = res.__wrapped__.analysis.one_date, res.__wrapped__.treated_labels
     fields = {
-        **export_test(case.sharp),
-        "average_test": export_test(case.average),
+        **export_test(model.own_test("sharp")),
+        "average_test": export_test(model.own_test("average")),
         "treated": labels.units(treated),
         **labels.named(treated),
         "treat_time": labels.periods([res.treat_time]),
-        **{name: getattr(res, name) for name in ("bias", "weights", "rmse", "effective_learners")},
-        "donor_weights": _table("donor", strings(donors.index), donors),
         "time_weights": labels.by_period(res.time_weights),
         "predictions": labels.by_period(res.predictions),
         "bands": labels.by_period(res.bands(alpha)),
@@ -195,7 +175,7 @@ def _one_date(res: SynthResults, alpha: float, labels: Labels, brief: bool) -> d
     if brief:
         return fields
     fields["joint_bands"] = labels.by_period(res.bands(alpha, joint=True))
-    return fields | (_papers_own if hasattr(res, "eta") else _panels_own)(res, labels)
+    return fields | _papers_own(res, labels) if res.method == "paper" else fields
 
 
 def _papers_own(res: SynthResults, labels: Labels) -> dict[str, Any]:
@@ -216,14 +196,14 @@ def _papers_own(res: SynthResults, labels: Labels) -> dict[str, Any]:
     }
 
 
-def _panels_own(res: SynthResults, labels: Labels) -> dict[str, Any]:
+def _trials(res: Results, labels: Labels) -> dict[str, Any]:
     trials = res.trials
     where = {"unit": strings(trials["unit"]), "start": labels.periods(trials["start"])}
     return {"trials": data_frame({**trials, **where}), "slopes": res.slopes}
 
 
 def _adopters(res: StaggeredResults, alpha: float, labels: Labels, brief: bool) -> dict[str, Any]:
-    analysis, source = behind(res)
+    whole, analysis = res.__wrapped__, res.__wrapped__.analysis
     study, table = res.event_study(alpha), res.unit_table(alpha)
     columns = {"unit": labels.units(table.index), **table, **labels.named(table.index)}
     fields: dict[str, Any] = {
@@ -231,18 +211,18 @@ def _adopters(res: StaggeredResults, alpha: float, labels: Labels, brief: bool) 
         "unit_table": data_frame(columns | {"treat_time": labels.periods(table["treat_time"])}),
     }
 
-    def part(own: Analysis, brief: bool) -> Vector:
+    def part(own: Study, brief: bool) -> Vector:
         """Not from res.units, which would warn of tests that nobody has asked for yet."""
-        return _fit(results_of(own, source, res.model), alpha, labels, brief)
+        return _fit(results_of(own, res.model), alpha, labels, brief)
 
-    if len(units := analysis.by_label) > 1:
-        short = analysis.cohorts_speak or analysis.resumes
+    if len(units := whole.units) > 1:
+        short = analysis.checked_by_cohort or analysis.resumes
         fields["units"] = {label: part(own, short) for label, own in units.items()}
     else:
         fields["treated"] = labels.units(list(units))
     if analysis.resumes and not brief:
-        spells = zip(analysis.spell_names, analysis.spells, strict=True)
-        fields["spells"] = {name: part(own, analysis.cohorts_speak) for name, own in spells}
+        spells = zip(analysis.spell_names, whole.spells, strict=True)
+        fields["spells"] = {name: part(own, analysis.checked_by_cohort) for name, own in spells}
     return fields
 
 
@@ -254,20 +234,20 @@ def _power(res: PowerResults) -> dict[str, Any]:
             for name in ("false_positive_rate", "mde", "mde_range", "n_windows")
         },
         "summary": export_summary(res.summary()),
-        **export_charts(plan_charts.power(curve_of(res))),
+        **export_charts(plans.power(res.__wrapped__)),
     }
 
 
 def _design(res: DesignResults) -> dict[str, Any]:
     table = res.table
-    several = designs_of(res).brief.cells > 1
+    several = res.__wrapped__.brief.cells > 1
     treated = encode(
         [[*map(pd.Index, row)] if several else pd.Index(row) for row in table["treated"]]
     )
     return {
         "table": data_frame({**table, "treated": treated}),
         "summary": export_summary(res.summary()),
-        **export_charts(plan_charts.designs(designs_of(res))),
+        **export_charts(plans.designs(res.__wrapped__)),
     }
 
 

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from typing import Any
 
-from synthlearn.analysis.referee.sensitivity import read_multiples
-from synthlearn.r.wire.export import classed, export_charts, export_summary, in_r
+from synthlearn.questions.referee.sensitivity import read_multiples
+from synthlearn.r.wire.export import classed, export_charts, export_summary
 from synthlearn.r.wire.serial import Vector
-from synthlearn.report.chart_spec import Charts
-from synthlearn.report.estimates import Estimate, referee_of
+from synthlearn.render.charts.layers import Charts
+from synthlearn.render.charts.referee import offered
+from synthlearn.results.base import Results
 
 
-def export_robustness(res: Estimate, alpha: float) -> Vector:
+def export_robustness(res: Results, alpha: float) -> Vector:
     table = res.robustness(alpha)
     fields = {
         "table": table.reset_index(),
-        "left_out": {name: in_r(why) for name, why in table.attrs["left_out"].items()},
+        "left_out": table.attrs["left_out"],
     }
-    return _check("robustness", fields, table, referee_of(res).charts(alpha))
+    return _check("robustness", fields, table, offered(res.__wrapped__, alpha))
 
 
-def export_pretrends(res: Estimate, alpha: float) -> Vector:
+def export_pretrends(res: Results, alpha: float) -> Vector:
     found = res.pretrends(alpha)
     fields = {
         "table": found.table.rename_axis("event_time").reset_index(),
@@ -28,17 +29,17 @@ def export_pretrends(res: Estimate, alpha: float) -> Vector:
             name: getattr(found, name) for name in ("pvalue", "detectable_trend", "detectable_bias")
         },
     }
-    return _check("pretrends", fields, found, referee_of(res).charts(alpha))
+    return _check("pretrends", fields, found, offered(res.__wrapped__, alpha))
 
 
-def export_sensitivity(res: Estimate, multiples: Any, alpha: float) -> Vector:
+def export_sensitivity(res: Results, multiples: Any, alpha: float) -> Vector:
     found = res.sensitivity(multiples, alpha)
     fields = {
         "table": found.table.reset_index(),
         "breakdown": found.breakdown,
         "worst_error": found.worst_error,
     }
-    charts = referee_of(res).charts(alpha, read_multiples(multiples))
+    charts = offered(res.__wrapped__, alpha, read_multiples(multiples))
     return _check("sensitivity", fields, found, charts)
 
 

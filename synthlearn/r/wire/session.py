@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from synthlearn.errors import SynthError, warn
+from synthlearn.errors import SynthError
 from synthlearn.learners.base import Builtin, count_controls
+from synthlearn.notes import Note, warn
 from synthlearn.r.wire import serial
 from synthlearn.r.wire.values import decode, encode
 
@@ -51,7 +52,7 @@ class Session:
         # What a term warns of, such as the log of a negative number, is reported as a hole.
         for message in set(reply["warnings"]) - self._warned if question != "matrix" else ():
             self._warned.add(message)
-            warn(f"An R function warned: {message}")
+            warn(Note("R function", f"An R function warned: {message}"))
         return reply["value"]
 
     def read_formula(

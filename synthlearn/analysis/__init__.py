@@ -1,1 +1,0 @@
-"""Finding cohorts, fitting them, and the one `Analysis` that pools them."""

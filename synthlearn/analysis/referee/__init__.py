@@ -1,1 +1,0 @@
-"""The checks that a referee asks for, each of which fits the analysis again."""

@@ -1,0 +1,1 @@
+"""Reasons to doubt an analysis, as notes. Nothing here changes an estimate."""

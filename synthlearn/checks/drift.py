@@ -1,0 +1,66 @@
+"""Whether the treated unit strays from its controls before treatment, more than they do."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import stdtr
+
+from synthlearn.checks.outcome import NotRun, Outcome
+from synthlearn.inference.peers import Peers, change_variances, rows_of
+from synthlearn.learners.solvers.gram import largest
+from synthlearn.learners.solvers.simplex import least_error
+from synthlearn.notes import Note
+
+FEWEST_PERIODS = 8
+MOST_COSINES = 40  # the faster ones together would have under 0.1% of the weight
+# The statistic's spread in stationary series steadies a small pool.
+_PRIOR_COUNT, _PRIOR_SD = 3, 0.5
+_NO_OPTION = "No option can tell such a movement from an effect: add controls that share it"
+
+
+def own_drift(y: np.ndarray, peers: Peers, gaps: np.ndarray, who: str, level: float) -> Outcome:
+    """It flags about the share `level` of units that are just like the controls."""
+    if len(pre := peers.pre) < FEWEST_PERIODS:
+        return NotRun(f"{FEWEST_PERIODS} periods before treatment")
+    controls, own = peers.controls[: len(y)], peers.residual_of(y)[pre]
+    size = largest(controls).max()
+    others = _slowness(rows_of(peers.residuals, pre), size, only_varying=True)
+    count = len(others)
+    if count < 2:
+        return NotRun("two controls that differ")
+    if own.std() <= 1e-10 * size:
+        return None
+    df = count - 1 + _PRIOR_COUNT
+    spread = np.sqrt((count * others.var() + _PRIOR_COUNT * _PRIOR_SD**2) / df * (1 + 1 / count))
+    if stdtr(df, (others.mean() - _slowness(own[:, None], size)[0]) / spread) > level:
+        return None
+    # No concern if some controls share the movement and the learners follow it. Their gaps alone
+    # would not do, since in sample a flexible learner can follow anything.
+    apart = y[pre, None] - rows_of(controls, pre)
+    apart -= apart.mean(axis=0)
+    left = np.column_stack([least_error(apart), gaps[pre]])
+    shared, followed = _slowness(left, size) < others.mean() + spread * np.array([0, 1])
+    if shared and followed:
+        return None
+    slope = np.polyfit(pre, own, 1)[0]
+    steady = slope**2 * np.var(pre) > own.var() / 2
+    way = "up" if slope > 0 else "down"
+    how = f"drifts {way} by {abs(slope):.3g} a period" if steady else "wanders"
+    return Note(
+        "drift",
+        f"before treatment {who} {how} against the controls, more than they do against each other",
+        "" if shared else _NO_OPTION,
+    )
+
+
+def _slowness(residuals: np.ndarray, size: float, only_varying: bool = False) -> np.ndarray:
+    """The log of each column's power in its slowest cosines, over the variance of its changes."""
+    periods = len(residuals)
+    waves = np.arange(1, min(periods, MOST_COSINES + 1))
+    cosines = np.sqrt(2 / periods) * np.cos(
+        np.pi * np.outer(waves, np.arange(periods) + 0.5) / periods
+    )
+    power = (cosines @ residuals / (1 + (waves[:, None] / 4) ** 2)) ** 2
+    floor, variances = (1e-10 * size) ** 2, change_variances(residuals)
+    slowness = np.log((power.sum(axis=0) + floor) / (variances + floor))
+    return np.asarray(slowness[variances > floor] if only_varying else slowness)

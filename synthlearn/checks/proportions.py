@@ -1,0 +1,65 @@
+"""Units that rise or fall in proportion to their size, which a model of differences misses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from synthlearn.checks.outcome import NotRun, Outcome
+from synthlearn.data.panel import Panel
+from synthlearn.estimators.counterfactual import Counterfactual
+from synthlearn.estimators.settings import Settings
+from synthlearn.notes import Edit, Note
+
+FEWEST_CONTROLS = 5
+NEW = 1.5  # standard deviations of the market's past; the blend has learnt to follow smaller moves
+CLEARLY = 0.75  # a common share must leave at most this much of what a common amount leaves
+LARGE = 1.0  # standard errors: the bias is only inferred, so it must be twice a material one
+
+
+def out_of_proportion(
+    cases: Sequence[tuple[Panel, Counterfactual]], shares: np.ndarray, se: float, settings: Settings
+) -> Outcome:
+    panel = cases[0][0]
+    if panel.scale.logged:
+        return None
+    if (
+        max(len(panel.controls) for panel, _ in cases) < FEWEST_CONTROLS
+        or panel.y[: panel.start].min() < 0
+    ):
+        return NotRun(f"{FEWEST_CONTROLS} controls, and no negative outcome")
+    growth, bias = shares @ np.array([_missed(*case, settings) for case in cases])
+    if abs(bias) <= LARGE * se:
+        return None
+    history = panel.outcomes[: panel.start, panel.treated]
+    log = "log" if min(history.min(), panel.control_outcomes.min()) > 0 else "log1p"
+    return Note(
+        "proportions",
+        f"the controls {'rise' if growth > 0 else 'fall'} in proportion to their size, by "
+        f"{abs(growth):.0%}, and their blend is not of the treated size, which adds about "
+        f"{bias:+.3g} to the ATT",
+        f"Analyse {log}({panel.outcome})",
+        Edit(log=log),
+    )
+
+
+def _missed(panel: Panel, fit: Counterfactual, settings: Settings) -> tuple[float, float]:
+    """The controls' common growth, and what it makes of the blend's shortfall in size."""
+    controls = panel.outcomes[:, panel.ordered_controls(fit.windows.train)]
+    history, (rows, _, times) = panel.outcomes[: panel.start, panel.treated], fit.baseline
+    weights = fit.linear_weights(list(settings.ensemble), len(panel.controls))
+    if weights is None or len(weights) < FEWEST_CONTROLS or min(controls.min(), history.min()) < 0:
+        return 0, 0
+    if settings.time_effects:
+        weights = weights + (1 - weights.sum()) / len(weights)
+    sizes = times @ controls[rows]
+    changes = controls[fit.windows.evaluate].mean(axis=0) - sizes
+    growth = np.median(changes / np.where(sizes > 0, sizes, np.inf))
+    market = controls[: panel.start].mean(axis=1)
+    if abs(growth) * (times @ market[rows]) <= NEW * market.std():
+        return 0, 0
+    by_share, by_amount = changes - growth * sizes, changes - np.median(changes)
+    if np.median(np.abs(by_share)) >= CLEARLY * np.median(np.abs(by_amount)):
+        return 0, 0
+    return growth, growth * (times @ panel.y[rows] - weights @ sizes)

@@ -1,0 +1,155 @@
+"""The fit of a Spec: its cases, pooled. A single date is the analysis with one case."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from synthlearn.core.effects import Effects, mean_gap
+from synthlearn.core.spec import Spec
+from synthlearn.data.panel import Panel
+from synthlearn.estimators.settings import Settings
+from synthlearn.inference.assignments import share_placebos
+from synthlearn.inference.case import Case
+from synthlearn.inference.choice import one_date
+from synthlearn.inference.estimate import Estimate
+from synthlearn.inference.models import ErrorModel, OneDate
+
+MANY = 20  # adopters, beyond which they are shown by cohort
+
+
+@dataclass(eq=False)
+class Analysis:
+    spec: Spec
+    cases: Sequence[Case]  # by date, then by data, so that labels cannot move a result
+    model: Callable[[Sequence[Case]], ErrorModel] | None = None  # of the error, if not the method's
+
+    @cached_property
+    def effects(self) -> Effects:
+        return Effects(self.cases, self.model(self.cases) if self.model else None)
+
+    @property
+    def settings(self) -> Settings:
+        return self.spec.settings
+
+    @property
+    def panel(self) -> Panel:
+        return self.units[0].panel
+
+    @property
+    def staggered(self) -> bool:
+        return len(self.cases) > 1
+
+    @property
+    def case(self) -> Case:
+        """For what only a single date has."""
+        (case,) = self.cases
+        return case
+
+    @property
+    def one_date(self) -> OneDate:
+        """A single date's model of the error, which has its tests and bands."""
+        assert isinstance(self.effects.error, OneDate)
+        return self.effects.error
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """Each case's, in the ATT."""
+        return np.array([part.share for part in self.effects.parts(self.effects.evaluated)])
+
+    @cached_property
+    def att(self) -> float:
+        """The value of `estimate`, whose error may take further fits."""
+        return mean_gap(self.effects.parts(self.effects.evaluated))
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return self.effects.att
+
+    @cached_property
+    def after(self) -> Estimate | None:
+        """The mean effect once treatment has ended."""
+        return self.effects.mean(self.effects.after) if self.effects.after.any() else None
+
+    @cached_property
+    def by_date(self) -> dict[str, list[Case]]:
+        """The adopters of each date. A single date has one, the treated units' average."""
+        dates: dict[str, list[Case]] = {}
+        for case in self.cases:
+            dates.setdefault(case.panel.date, []).extend(case.units)
+        return {date: sorted(units, key=lambda u: u.panel.treated) for date, units in dates.items()}
+
+    @cached_property
+    def units(self) -> list[Case]:
+        return [unit for units in self.by_date.values() for unit in units]
+
+    @cached_property
+    def by_label(self) -> dict[Any, list[Case]]:
+        """Each treated unit's spells."""
+        spells: dict[Any, list[Case]] = {}
+        for unit in self.units:
+            spells.setdefault(unit.label, []).append(unit)
+        return spells
+
+    @property
+    def resumes(self) -> bool:
+        """Whether some unit has more than one spell. `units` then holds it once for each."""
+        return len(self.by_label) < len(self.units)
+
+    @property
+    def spell_names(self) -> list[str]:
+        resumes = self.resumes
+        return [f"{u.label} from {u.panel.date}" if resumes else str(u.label) for u in self.units]
+
+    @property
+    def treated_count(self) -> int:
+        return len({unit for case in self.cases for unit in case.panel.treated})
+
+    @property
+    def many_adopters(self) -> bool:
+        return len(self.units) > MANY
+
+    @property
+    def checked_by_cohort(self) -> bool:
+        """Whether adopters are many and were fitted by cohort, which then stands for them."""
+        return self.many_adopters and bool(self.cases[0].members)
+
+    @cached_property
+    def evaluated_outcomes(self) -> np.ndarray:
+        return np.concatenate([unit.evaluated_outcomes for unit in self.units])
+
+    @property
+    def att_of_units(self) -> float:
+        """The ATT from the units' own fits. It differs only if a learner is not linear in y."""
+        return replace(self, cases=self.units).att
+
+    @property
+    def as_fitted(self) -> Spec:
+        """The Spec with its published learners as they were tuned."""
+        tuned = self.cases[0].trial_fit().published if self.settings.by_trials else None
+        return replace(self.spec, tuned=tuned or {})
+
+    def part(self, cases: Sequence[Case]) -> Analysis:
+        """The analysis of a cohort, or of some spells of a unit, from the fits that it has."""
+        spec, first = self.as_fitted, cases[0]
+        if spec.estimator.by_cohort and first.panel is not first.cohort:
+            spec = replace(spec, member=first.panel.treated[0])
+        panels = (case.panel if spec.member is None else case.cohort for case in cases)
+        return Analysis(spec.with_panels(panels), cases)
+
+    def unit_estimates(self) -> list[Estimate]:
+        """The ATT of each of `units`, by the kind of interval that the whole has."""
+        if not self.settings.by_trials:
+            share_placebos(self.cases)
+        errors = (one_date(unit, self.effects.error.name) for unit in self.units)
+        return [Effects(error.cases, error).att for error in errors]
+
+    def date_estimates(self) -> dict[str, Estimate]:
+        """The ATT of each date's adopters."""
+        effects, side = self.effects, self.settings.side
+        dates = effects.by_case(case.panel.date for case in self.cases)
+        return {d: effects.mean(effects.evaluated & (dates == d)).sided(side) for d in self.by_date}

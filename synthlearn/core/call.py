@@ -1,0 +1,155 @@
+"""The arguments of synth_test, kept so that the analysis can run again with some changed."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from synthlearn.data.columns import as_pandas
+from synthlearn.data.files.load import Loaded, load
+from synthlearn.data.files.wanted import Wanted
+from synthlearn.data.formulas.engines import PythonEngine
+from synthlearn.data.formulas.rewrite import rewritten
+from synthlearn.data.read import read_arrays, read_frame
+from synthlearn.data.source import Source
+from synthlearn.data.treatment.ignored import read_ignore
+from synthlearn.data.treatment.treatment import Treatment
+from synthlearn.errors import SynthError
+from synthlearn.estimators.settings import PAPERS_OWN, Settings, check_names
+from synthlearn.languages import as_typed
+from synthlearn.notes import Edit, Note
+from synthlearn.validate import own_copy
+
+# The arguments that say how to read the data. The rest are `Settings`.
+WHO = ["treated", "treat_time", "treatment", "end_time", "unit_weights", "ignore"]
+INPUTS = ["formula", "data", "unit", "time", *WHO, "engine", "context"]
+
+
+class _Scope(dict[str, Any]):
+    """Variables that were found, where a plain mapping is one that the user passed."""
+
+
+def caller_variables() -> dict[str, Any]:
+    """The variables in scope where the calling function was called, for use in a formula."""
+    frame = sys._getframe(2)
+    return _Scope({**frame.f_globals, **frame.f_locals})
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    source: Source
+    inputs: Mapping[str, Any] | None  # None in what an earlier release pickled
+    options: Mapping[str, Any]
+    typed: Mapping[str, str]  # the inputs and the learners, as the report shows them
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], **planning: Any) -> Call:
+        """`planning` has further fields of the `Treatment`."""
+        inputs = {name: given.get(name) for name in INPUTS}
+        inputs |= {name: own_copy(inputs[name]) for name in ("time", *WHO)}
+        who: list[Any] = [inputs[name] for name in WHO]
+        source, inputs = _read(inputs, Treatment(*who, **planning))
+        typed = {k: as_typed(inputs[k]) for k in ("unit", "time", *WHO) if inputs[k] is not None}
+        typed["formula"], context = as_typed(inputs["formula"]), inputs["context"]
+        if isinstance(inputs["data"], Loaded):
+            typed["data"] = as_typed(inputs["data"].name)
+        if inputs["engine"] == "patsy":
+            typed["engine"] = as_typed("patsy")
+        if context and not isinstance(context, _Scope):  # like the data, it is shown by name alone
+            typed = {"context": "context"} | typed
+        inputs["context"] = None if isinstance(context, _Scope) else dict(context)
+        options = {name: value for name, value in given.items() if name not in INPUTS}
+        return cls(source, inputs, {}, typed).with_options(options)
+
+    @classmethod
+    def of_arrays(cls, arrays: Mapping[str, Any], who: Mapping[str, Any]) -> Call:
+        who = own_copy(who)
+        source, frame = read_arrays(**arrays, treatment=Treatment(**who))
+        formula = rewritten(replace(source.formula, include=None), Edit())
+        inputs = {"formula": formula, "data": frame, "engine": "formulaic", **who}
+        typed = {name: name for name, given in arrays.items() if given is not None}
+        typed |= {name: as_typed(value) for name, value in who.items() if value is not None}
+        return cls(source, inputs, {}, typed)
+
+    def with_options(self, options: Mapping[str, Any]) -> Call:
+        check_names(options)
+        typed = dict(self.typed)
+        if "learners" in options:
+            typed["learners"] = as_typed(options["learners"])
+            if options["learners"] is None:
+                del typed["learners"]
+        return replace(self, options={**self.options, **options}, typed=typed)
+
+    def repeating(self, settings: Settings) -> Call:
+        """The call with the seed that was drawn, and copies of what the caller might change."""
+        fixed = {name: getattr(settings, name) for name in ("seed", "learners", "split", "null")}
+        given = [name for name in fixed if self.options.get(name) is not None or name == "seed"]
+        return replace(self, options={**self.options, **{name: fixed[name] for name in given}})
+
+    def changed(self, changes: Mapping[str, Any], scope: Mapping[str, Any]) -> Call:
+        """`scope` has the caller's variables, for a formula that names new ones."""
+        check_names(changes, also=INPUTS)
+        call, inputs = self, {name: changes[name] for name in INPUTS if name in changes}
+        if changes.get("method", "paper") != "paper":
+            call = replace(
+                call, options={k: v for k, v in call.options.items() if k not in PAPERS_OWN}
+            )
+        if inputs:
+            if self.inputs is None:
+                raise SynthError(
+                    "These results were pickled by version 0.1.0, which did not keep the data as "
+                    f"they came. To change {next(iter(inputs))}, call synth_test again."
+                )
+            inputs, engine = {**self.inputs, **inputs}, self.source.formula.engine
+            if inputs.get("context") is None:
+                named = engine.context if isinstance(engine, PythonEngine) else {}
+                inputs["context"] = _Scope({**scope, **named})
+            fresh = Call.of(inputs)
+            learners = {k: text for k, text in self.typed.items() if k == "learners"}
+            call = replace(fresh, options=call.options, typed={**fresh.typed, **learners})
+        return call.with_options({k: v for k, v in changes.items() if k not in INPUTS})
+
+    def completed(self, note: Note) -> Note:
+        """The note with its remedy as arguments, which the reader may change freely."""
+        edit, source = note.remedy, self.source
+        if not isinstance(edit, Edit):
+            return replace(note, remedy=own_copy(edit))
+        if self.inputs is None:
+            return replace(note, remedy=None)
+        if not edit.ignore:
+            controls = source.units[1:] if source.wide else ()
+            return replace(note, remedy={"formula": rewritten(source.formula, edit, controls)})
+        ignore = read_ignore(self.inputs.get("ignore")) or []
+        if isinstance(ignore, list):
+            return replace(note, remedy={"ignore": [*ignore, *edit.ignore]})
+        for unit in (source.units[j] for j in source.starts):
+            ignore[unit] = [*ignore.get(unit, ()), *edit.ignore]
+        return replace(note, remedy={"ignore": ignore})
+
+
+def _read(inputs: dict[str, Any], who: Treatment) -> tuple[Source, dict[str, Any]]:
+    """The source, and the inputs as they will be read again. Two may be rpy2's objects."""
+    formula, data, unit, time = (inputs[name] for name in ("formula", "data", "unit", "time"))
+    engine, context, file = inputs["engine"], inputs["context"], None
+    if not isinstance(context, Mapping):
+        raise SynthError(f"context must be a dict of variables, not {type(context).__name__}.")
+    if isinstance(data, str | os.PathLike):
+        data = load(data, Wanted.of(str(formula), inputs | {"include": who.candidates}, context))
+    if isinstance(data, Loaded):
+        file, data, time = data, data.frame, data.time or time
+    if any(type(given).__module__.startswith("rpy2.") for given in (formula, data)):
+        from synthlearn.r.embedded import from_r
+
+        formula, data, engine = from_r(formula, data, engine, [unit, time])
+    # From version 3, pandas copies a column only when someone writes to it.
+    data = as_pandas(data).copy(deep=int(pd.__version__.partition(".")[0]) < 3)
+    source = read_frame(formula, data, unit, time, who, engine, context)
+    if file and file.note:
+        source = replace(source, remarks=[Note("file", file.note), *source.remarks])
+    kept = file._replace(frame=data) if file else data
+    return source, inputs | {"formula": formula, "data": kept, "engine": engine}

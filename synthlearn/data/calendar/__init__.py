@@ -1,0 +1,1 @@
+"""Periods, however the data spell them."""

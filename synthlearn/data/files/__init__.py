@@ -1,0 +1,1 @@
+"""Reading a CSV, Excel, Stata or Parquet file into a frame."""

@@ -1,0 +1,1 @@
+"""The text of a formula, and the columns that its terms give."""

@@ -1,0 +1,137 @@
+"""What a formula asks for: the outcome, the pool of controls and the covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from synthlearn.data.columns import Columns, holds_numbers
+from synthlearn.data.formulas.engines import Engine, make_engine
+from synthlearn.data.formulas.syntax import (
+    Term,
+    Tokens,
+    arguments,
+    column_token,
+    find_call,
+    parse,
+    split,
+)
+from synthlearn.data.formulas.terms import constant
+from synthlearn.errors import SynthError
+from synthlearn.languages import TREATED, argument
+from synthlearn.notes import Note
+from synthlearn.validate import flag
+
+
+@dataclass
+class Formula:
+    outcome: Term
+    engine: Engine
+    has_pool: bool = False
+    include: list[Any] | None = None  # None is every untreated unit
+    exclude: list[Any] = field(default_factory=list)
+    terms: list[Term] = field(default_factory=list)
+    removed: list[Term] = field(default_factory=list)
+    other_columns: Term | None = None  # where `covariates` or `.` stands
+    notes: list[Note] = field(default_factory=list)
+    not_yet_treated: bool = False
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that the outcome and the terms read."""
+        return list(dict.fromkeys(c for t in (self.outcome, *self.terms) for c in t.columns))
+
+    def unused_numbers(self, data: Columns, reserved: Collection[str]) -> list[str]:
+        """The numeric columns that play no part yet."""
+        taken = {
+            *reserved,
+            *data.reserved,
+            *self.outcome.columns,
+            *(str(term) for term in self.removed),
+        }
+        taken |= {term.column for term in self.terms if term.own and term.column}
+        # A trailing separator gives a column with no name and no value.
+        taken |= {n for n in data.names if n.startswith("Unnamed: ") and data[n].isna().all()}
+        return [name for name in data.names if name not in taken and holds_numbers(data[name])]
+
+    def add_columns(self, names: list[str]) -> None:
+        like = self.other_columns or Term(())
+        self.terms += [replace(like, tokens=(column_token(name),)) for name in names]
+
+
+def read_formula(text: str, data: Columns, engine: Any, context: Mapping[str, Any]) -> Formula:
+    outcome, terms = parse(text, data.known)
+    outcome, *terms = (_unquoted(term, data) for term in (outcome, *terms))
+    if len(split(outcome.tokens, "+")) > 1:
+        raise SynthError(
+            f"The outcome must be one numeric series. Compute {outcome} as a column. To treat "
+            f"several units, use long data and {TREATED}."
+        )
+    names = [t.value for term in (outcome, *terms) for t in term.tokens if t.kind == "name"]
+    formula = Formula(outcome, make_engine(engine, names, context))
+    if not outcome.columns:
+        unknown = [t.value for t in outcome.tokens if t.kind in ("name", "quoted")]
+        raise data.lacks(unknown[-1] if unknown else str(outcome))
+    for term in terms:
+        written = None if term.column else str(term)
+        if written in ("0", "1"):
+            if term.removed != (written == "0"):
+                seen = "The formula cannot remove the intercept: each learner has its own, or none."
+                advice = "For no intercept, use ", argument("learners", ["sc"]), "."
+                formula.notes.append(Note("intercept", seen, advice))
+        elif term.removed:
+            formula.removed.append(term)
+        elif written == "covariates":
+            formula.other_columns = term
+        elif written == ".":
+            formula.other_columns = term
+            formula.has_pool |= not term.after_bar
+        elif _names_pool(term):
+            _read_pool(formula, term.tokens)
+        elif any(t.kind == "name" and t.value in ("controls", "covariates") for t in term.tokens):
+            raise SynthError(
+                f"In {term}, controls and covariates must stand alone. The outcome's transform "
+                f"applies to the controls already, and lag({outcome}) gives their lags."
+            )
+        else:
+            formula.terms.append(term)
+    return formula
+
+
+def _unquoted(term: Term, data: Columns) -> Term:
+    """A term such as `3` or `New Mexico`, written without backticks, as the column of that name."""
+    name = str(term)
+    if term.column or name not in data.known:
+        return term
+    if name in ("0", "1"):
+        raise SynthError(
+            f"{name} could be the intercept or the column. For the column, write `{name}`."
+        )
+    return replace(term, tokens=(column_token(name),))
+
+
+def _names_pool(term: Term) -> bool:
+    if len(term.tokens) == 1:
+        return term.tokens[0].text == "controls"
+    return find_call(term.tokens, "controls") == (0, len(term.tokens))
+
+
+def _read_pool(formula: Formula, call: Tokens) -> None:
+    formula.has_pool = True
+    for keyword, tokens in arguments(call):
+        if keyword == "not_yet_treated":
+            formula.not_yet_treated = flag(keyword, constant(tokens, formula.engine))
+            continue
+        if keyword not in (None, "exclude"):
+            takes = f"{argument('exclude', [...])} and {argument('not_yet_treated', True)}"
+            raise SynthError(f"controls() takes labels, {takes}, not {keyword}=.")
+        bare = Term(tokens).column
+        value = constant(tokens, formula.engine) if bare is None else bare
+        labels = list(value) if pd.api.types.is_list_like(value) else [value]
+        if keyword:
+            formula.exclude += labels
+        else:
+            formula.include = (formula.include or []) + labels

@@ -1,0 +1,188 @@
+"""Holes in the panel: refuse them, drop the series, or interpolate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from synthlearn.data.grid import describe_cells
+from synthlearn.data.panel import Covariate, Panel
+from synthlearn.data.treatment.conditions import FEWEST_BEFORE
+from synthlearn.errors import SynthError, listing, plural
+from synthlearn.notes import Note
+
+POLICIES = ("raise", "drop", "interpolate", "zero")
+
+
+def resolve_holes(
+    panel: Panel, outcome: str, policy: str, edges: Sequence[int], zero_fills: Callable[[], bool]
+) -> tuple[Panel, list[Note]]:
+    """A panel with no hole left in what it uses, and a note of every change."""
+    try:
+        return _repaired(panel, outcome, policy, edges)
+    except _Holes as holes:
+        works = {"drop": _can_drop(panel), "zero": zero_fills()}
+        try:
+            works["interpolate"] = bool(_repaired(panel, outcome, "interpolate", edges))
+        except _Holes:
+            works["interpolate"] = False
+        others = [name for name in POLICIES if works.get(name) and name != policy]
+        raise SynthError(f"{holes} {remedies(others)}") from None
+
+
+def remedies(policies: Sequence[str]) -> str:
+    meanings = {
+        "drop": "missing='drop' to do without them",
+        "interpolate": "missing='interpolate'",
+        "zero": "missing='zero' if an absent row means an outcome of 0",
+    }
+    offered = ", or ".join(meanings[name] for name in policies)
+    return (
+        f"Supply them, or pass {offered}." if offered else "Supply them, or remove those periods."
+    )
+
+
+class _Holes(Exception):
+    """What is missing, before the advice is known."""
+
+
+def _repaired(
+    panel: Panel, outcome: str, policy: str, edges: Sequence[int]
+) -> tuple[Panel, list[Note]]:
+    repair = _Repair(panel, policy, edges)
+    panel = repair.outcomes(outcome)
+    covariates = tuple(repair.covariate(covariate, panel) for covariate in panel.covariates)
+    return replace(panel, covariates=covariates), repair.notes
+
+
+def _can_drop(panel: Panel) -> bool:
+    """Whether each treated unit has periods on both sides of its date, and a control for them."""
+    known, before = np.isfinite(panel.outcomes), np.arange(len(panel.outcomes)) < panel.start
+    whole = known[:, panel.controls]
+    return all(
+        rows[before].sum() >= FEWEST_BEFORE
+        and rows[~before].any()
+        and whole[rows].all(axis=0).any()
+        for rows in np.unique(known[:, panel.treated], axis=1).T
+    )
+
+
+class _Repair:
+    def __init__(self, panel: Panel, policy: str, edges: Sequence[int]) -> None:
+        self.panel, self.policy = panel, policy
+        self.edges = sorted({0, *edges, len(panel.calendar)})
+        self.notes: list[Note] = []
+
+    def outcomes(self, name: str) -> Panel:
+        panel = self.panel
+        treated = _holes(panel.outcomes, panel.treated)
+        if treated[panel.start :].any():
+            raise _Holes(
+                f"{self._problem(name, treated, panel.units)} Outcomes from "
+                f"{panel.calendar.name(panel.start)} on show the effect, so they are never "
+                "invented."
+            )
+        if self.policy != "interpolate" and treated.any():
+            raise _Holes(self._problem(name, treated, panel.units))
+        holes = treated | _holes(panel.outcomes, panel.controls)
+        if not holes.any():
+            return panel
+        if self.policy != "drop":
+            return replace(panel, outcomes=self._fill(name, panel.outcomes, holes, panel.units))
+        dropped = _series(holes)
+        if len(dropped) == len(panel.controls):
+            raise _Holes(f"{self._problem(name, holes, panel.units)} That leaves no control.")
+        names = listing([panel.units[j] for j in dropped], 20)
+        self._note(f"Dropped {plural(len(dropped), 'control')} with missing {name}: {names}.")
+        return replace(panel, controls=tuple(j for j in panel.controls if j not in dropped))
+
+    def covariate(self, covariate: Covariate, panel: Panel) -> Covariate:
+        name, values = covariate.name, covariate.values
+        used = {
+            "common": (0,),
+            "own": panel.treated,
+            "controls": panel.controls,
+            "all": panel.treated + panel.controls,
+        }[covariate.scope]
+        units = ["all units"] if covariate.scope == "common" else panel.units
+        holes = _holes(values, used)
+        if holes.any() and self.policy != "drop":
+            values = self._fill(name, values, holes, units)
+        elif holes.any():
+            names = listing([units[j] for j in _series(holes)], 20)
+            self._note(f"Dropped the covariate {name}, which has holes, for {names}.")
+        if covariate.scope == "own":
+            lacking = _series(_holes(values, panel.controls))
+            if lacking:
+                names = listing([units[j] for j in lacking], 20)
+                self._note(
+                    f"Placebo runs on {names} go without own({name}), which has holes there."
+                )
+        complete = np.isfinite(values).all(axis=0)
+        return replace(
+            covariate, values=values if complete.all() else np.where(complete, values, np.nan)
+        )
+
+    def _note(self, said: str) -> None:
+        self.notes.append(Note("missing data", said))
+
+    def _problem(self, name: str, holes: np.ndarray, units: Sequence[Any]) -> str:
+        cells = describe_cells(holes, self.panel.calendar, units)
+        return f"{name} is missing or not finite for {cells}."
+
+    def _fill(
+        self, name: str, values: np.ndarray, holes: np.ndarray, units: Sequence[Any]
+    ) -> np.ndarray:
+        if self.policy == "zero":
+            raise _Holes(
+                f"{self._problem(name, holes, units)} missing='zero' fills only the outcome, and "
+                "only in absent rows."
+            )
+        if self.policy != "interpolate":
+            raise _Holes(
+                f"{self._problem(name, holes, units)} Every unit needs a value in every period."
+                + _renamed(holes, units)
+            )
+        values = values.copy()
+        for j in _series(holes):
+            for first, stop in pairwise(self.edges):
+                _interpolate(values[first:stop, j])
+        left = holes & ~np.isfinite(values)
+        if left.any():
+            raise _Holes(
+                f"{self._problem(name, left, units)} Interpolation cannot fill them without "
+                "crossing the edge of a window."
+            )
+        cells = describe_cells(holes, self.panel.calendar, units)
+        self._note(f"Interpolated {plural(int(holes.sum()), 'missing value')} of {name}: {cells}.")
+        return values
+
+
+def _renamed(holes: np.ndarray, units: Sequence[Any]) -> str:
+    seen: dict[bytes, int] = {}
+    for j in _series(holes):
+        if (other := seen.get((~holes[:, j]).tobytes())) is not None:
+            pair = f"{units[other]!r} and {units[j]!r}"
+            return f" {pair} fill each other's holes: if they are one unit, give them one label."
+        seen[holes[:, j].tobytes()] = j
+    return ""
+
+
+def _holes(values: np.ndarray, columns: Sequence[int]) -> np.ndarray:
+    return ~np.isfinite(values) & np.isin(np.arange(values.shape[1]), columns)
+
+
+def _series(holes: np.ndarray) -> list[int]:
+    return np.flatnonzero(holes.any(axis=0)).tolist()
+
+
+def _interpolate(window: np.ndarray) -> None:
+    """Fill holes in place along straight lines. A single hole at an end takes its neighbour."""
+    known = np.flatnonzero(np.isfinite(window))
+    if known.size:
+        rows = np.arange(max(known[0] - 1, 0), min(known[-1] + 2, len(window)))
+        window[rows] = np.interp(rows, known, window[known])

@@ -1,0 +1,228 @@
+"""The Panel: clean matrices, and which unit is treated when."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.data.calendar.periods import Calendar
+from synthlearn.data.predictors import Predictor, known_from
+from synthlearn.data.scale import Scale
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    name: str
+    values: np.ndarray  # period by unit, or one column if common; a dropped series is NaN
+    scope: Literal["all", "own", "controls", "common"]
+    reads: frozenset[int] = frozenset()  # in wide data, the units whose outcomes it is made from
+    source: str = ""  # the formula's term
+    one_of_several: bool = False  # columns that the term gives
+
+    @property
+    def term(self) -> str:
+        return self.source if self.one_of_several else self.name
+
+
+class Timing(NamedTuple):
+    """What decides the windows."""
+
+    calendar: Calendar
+    start: int
+    stop: int
+    treated_name: str
+    event_times: np.ndarray
+
+    @property
+    def anticipates(self) -> bool:
+        return bool(self.event_times[self.start] < 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    calendar: Calendar
+    units: Sequence[Any]
+    outcome: str
+    scale: Scale
+    outcomes: np.ndarray  # period by unit
+    covariates: tuple[Covariate, ...]
+    treated: tuple[int, ...]  # several are analysed as their average
+    controls: tuple[int, ...]
+    start: int  # the first treated row, or the first that may anticipate treatment
+    end: int | None = None  # the row after the last treated one, if treatment ends
+    unit_weights: Mapping[int, float] | None = None  # of the treated units
+    # The date and each row's time since then, unless `start` is the date and no row lacks.
+    adopted: tuple[str, np.ndarray] | None = None
+    ticks: np.ndarray | None = None  # each row's place in the whole calendar, if any is skipped
+    ignored: tuple[str, ...] = ()  # the spans that ignore= kept out, in words
+    predictors: Mapping[str, Sequence[Predictor]] | None = None  # by learner; rows are ticks
+
+    @cached_property
+    def y(self) -> np.ndarray:
+        return self.mean_of(self.outcomes, self.treated)
+
+    @property
+    def stop(self) -> int:
+        """The row after the last treated one."""
+        return len(self.calendar) if self.end is None else min(self.end, len(self.calendar))
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.calendar, self.start, self.stop, self.treated_name, self.event_times)
+
+    @property
+    def date(self) -> str:
+        return self.adopted[0] if self.adopted else self.calendar.name(self.start)
+
+    @cached_property
+    def event_times(self) -> np.ndarray:
+        count = len(self.calendar)
+        return self.adopted[1][:count] if self.adopted else np.arange(count) - self.start
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Each row's distance from the first, counting the periods that are skipped."""
+        return np.arange(len(self.calendar)) if self.ticks is None else self.ticks - self.ticks[0]
+
+    @cached_property
+    def masses(self) -> np.ndarray:
+        """Each treated unit's weight."""
+        return np.array([(self.unit_weights or {}).get(j, 1.0) for j in self.treated])
+
+    @property
+    def group_size(self) -> float:
+        """How many equal units would average their noise as well as the treated do."""
+        return float(self.masses.sum() ** 2 / (self.masses @ self.masses))
+
+    def mean_of(self, values: np.ndarray, group: Sequence[int]) -> np.ndarray:
+        if len(group) == 1:
+            return values[:, group[0]].copy()
+        weights = self.unit_weights and [self.unit_weights[j] for j in group]
+        return np.average(values[:, group], axis=1, weights=weights or None)
+
+    @property
+    def control_outcomes(self) -> np.ndarray:
+        return self.outcomes.take(self.controls, axis=1)
+
+    @property
+    def treated_name(self) -> str:
+        return group_name([self.units[j] for j in self.treated])
+
+    def name(self, group: Sequence[int]) -> str:
+        return " + ".join(str(self.units[j]) for j in group)
+
+    def without(self, group: Sequence[int]) -> Panel:
+        """The panel with some controls taken out of the pool."""
+        gone = set(group)
+        return replace(
+            self,
+            controls=tuple(j for j in self.controls if j not in gone),
+            covariates=tuple(c for c in self.covariates if c.reads.isdisjoint(group)),
+        )
+
+    def placebo(self, group: Sequence[int]) -> Panel:
+        """The panel with some controls taken as treated, and the really treated left out."""
+        weights = self.unit_weights
+        if weights and len(group) == len(self.treated) and not weights.keys() >= set(group):
+            # The same weights, the largest on the largest unit.
+            sizes = self.outcomes[: self.start, group].mean(axis=0)
+            weights = dict(
+                zip(np.array(group)[np.argsort(sizes)].tolist(), np.sort(self.masses), strict=True)
+            )
+        return replace(self.without(group), treated=tuple(group), unit_weights=weights)
+
+    def anticipating(self, periods: int) -> Panel:
+        """The panel whose history ends that many periods before its date."""
+        start = int(np.searchsorted(self.event_times, -periods))
+        return replace(self, start=start, adopted=(self.date, self.event_times))
+
+    def backdated(self, rows: range, lead: int | None = None) -> Panel:
+        """The panel as if treated in some of its untreated rows, which are then its last.
+
+        Time since treatment counts those rows or, given a `lead`, runs from that long before the
+        real date, skipped periods included.
+        """
+        adopted = None if lead is None else (self.date, self.event_times + lead)
+        return replace(self.head(rows.stop), start=rows.start, end=None, adopted=adopted)
+
+    def head(self, periods: int) -> Panel:
+        return self.take(slice(periods))
+
+    def take(self, rows: slice | np.ndarray) -> Panel:
+        return replace(
+            self,
+            calendar=self.calendar.take(rows),
+            outcomes=self.outcomes[rows],
+            ticks=None if self.ticks is None else self.ticks[rows],
+            covariates=tuple(replace(c, values=c.values[rows]) for c in self.covariates),
+        )
+
+    def ordered_controls(self, train: range) -> np.ndarray:
+        """The controls in an order set by their data, so that labels cannot move a result."""
+        controls = np.array(self.controls)
+        return _in_data_order(self.outcomes, controls, train)
+
+    def regressors(self, train: range) -> tuple[np.ndarray, list[str]]:
+        """What the learners read, controls first, and each column's name."""
+        controls = self.ordered_controls(train)
+        blocks, names = [self.outcomes[:, controls]], [str(self.units[j]) for j in controls]
+        for covariate in self.covariates:
+            values = covariate.values
+            if covariate.scope == "common":
+                blocks.append(values)
+                names.append(covariate.name)
+                continue
+            if covariate.scope != "controls":
+                blocks.append(self.mean_of(values, self.treated)[:, None])
+                names.append(f"{covariate.name} ({self.name(self.treated)})")
+            if covariate.scope != "own":
+                others = _in_data_order(values, controls, train)
+                blocks.append(values[:, others])
+                names += [f"{covariate.name} ({self.units[j]})" for j in others]
+        matrix = np.hstack(blocks)
+        kept = np.flatnonzero(~np.isnan(matrix[0]))
+        if len(kept) < len(names):
+            matrix, names = matrix[:, kept], [names[j] for j in kept]
+        return matrix, names
+
+    def predictor_means(self, learner: str, rows: Sequence[int] | np.ndarray) -> np.ndarray:
+        """Predictor by unit, as a learner that trains on these rows knows them."""
+        assert self.predictors
+        ticks = np.asarray(rows) if self.ticks is None else self.ticks[rows]
+        return known_from(self.predictors[learner], ticks)
+
+    def labels(self, rows: range | None = None) -> pd.Index:
+        labels = self.calendar.labels
+        return labels if rows is None else labels[rows.start : rows.stop]
+
+
+def group_name(labels: Sequence[Any]) -> str:
+    """For messages and titles, which must not grow with the group."""
+    shown = labels if len(labels) <= 6 else [*labels[:4], f"{len(labels) - 4:,} more"]
+    return " + ".join(map(str, shown))
+
+
+def _in_data_order(values: np.ndarray, units: np.ndarray, train: range) -> np.ndarray:
+    """Sort units by their first training value, and break ties with the rows that follow."""
+    first = values[train.start, units]
+    order = np.argsort(first, kind="stable")
+    if (np.diff(first[order]) > 0).all():
+        return units[order]
+    rows = np.roll(np.arange(len(values)), -train.start)
+    order, ranks = units.copy(), np.zeros(len(units))
+    # Ever more rows at a time, for the units that are still tied: a few rows part nearly all.
+    tied, used = np.arange(len(units)), 0
+    while len(tied) and used < len(rows):
+        keys = np.vstack([ranks[tied], values[np.ix_(rows[used : 4 * used + 1], order[tied])]])
+        within = np.lexsort(keys[::-1])
+        keys, order[tied], used = keys[:, within], order[tied][within], 4 * used + 1
+        same = (keys[:, 1:] == keys[:, :-1]) | (np.isnan(keys[:, 1:]) & np.isnan(keys[:, :-1]))
+        follows = np.append(False, same.all(axis=0))
+        ranks[tied] = np.cumsum(~follows)
+        tied = tied[follows | np.append(follows[1:], False)]
+    return order

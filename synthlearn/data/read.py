@@ -1,0 +1,159 @@
+"""The two ways in: a formula with a frame, or arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.data.columns import Columns, text
+from synthlearn.data.formulas.engines import Formulaic
+from synthlearn.data.formulas.formula import Formula, read_formula
+from synthlearn.data.formulas.syntax import Term, column_token
+from synthlearn.data.leftovers import empty_rows, require_labels
+from synthlearn.data.long import read_long
+from synthlearn.data.lookalikes import is_timeline
+from synthlearn.data.source import Source
+from synthlearn.data.time_columns import joined
+from synthlearn.data.treatment.conditions import add_condition
+from synthlearn.data.treatment.treatment import Treatment
+from synthlearn.data.wide import read_wide
+from synthlearn.errors import SynthError, plural
+from synthlearn.notes import Note
+
+
+def read_frame(
+    formula: str,
+    data: Any,
+    unit: Any,
+    time: Any,
+    treatment: Treatment,
+    engine: Any,
+    context: Mapping[str, Any],
+) -> Source:
+    columns = Columns(data)
+    if isinstance(time, list | tuple) and text(time) not in columns.known:
+        time = list(time) if len(time) != 1 else time[0]
+    count = len(columns.frame)
+    if unit is not None and time is not None and text(unit) == text(time):
+        raise SynthError(f"unit and time are both {unit!r}. They must name different columns.")
+    parsed = read_formula(formula, columns, engine, context)
+    columns, rows = _without_empty_rows(columns, unit, time)
+    if isinstance(time, list):
+        periods, treatment = joined(columns, time, treatment)
+    else:
+        periods = _time_column(columns, unit, time)
+    require_labels({**({} if unit is None else {"unit": columns[unit]}), "time": periods}, rows)
+    add_condition(columns, treatment.column)
+    if unit is None:
+        source = read_wide(parsed, columns, periods, treatment)
+    else:
+        source = replace(read_long(parsed, columns, unit, periods, treatment), unit_name=text(unit))
+    source = replace(source, remarks=[*parsed.notes, *source.remarks])
+    if not (empty := count - len(rows)):
+        return source
+    grid = replace(source.grid, rows=np.where(source.grid.rows < 0, -1, rows[source.grid.rows]))
+    skipped = Note("empty rows", f"Skipped {plural(empty, 'empty row')}.")
+    return replace(source, grid=grid, remarks=[*source.remarks, skipped])
+
+
+def _without_empty_rows(data: Columns, unit: Any, time: Any) -> tuple[Columns, np.ndarray]:
+    """The data, and the places in the user's frame of the rows that are left."""
+    keys = unit, *(time if isinstance(time, list) else [time])
+    names = [text(name) for name in keys if name is not None]
+    frame = data.frame
+    counted = time is None and isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    empty = empty_rows(frame, not counted and (time is None or not set(names) <= set(data.names)))
+    if counted:  # a row's place is its period, so only those at the end stand for none
+        empty = np.logical_and.accumulate(empty[::-1])[::-1]
+    if empty.any():
+        frame = frame[~empty].set_axis(data.names, axis=1)
+        for name in set(names) & set(data.names):  # the blanks had made whole numbers floats
+            if frame[name].dtype.kind == "f" and (frame[name] % 1 == 0).all():
+                frame = frame.astype({name: np.int64})
+        data = Columns(frame)
+    return data, np.flatnonzero(~empty)
+
+
+def _time_column(data: Columns, unit: Any, time: Any) -> pd.Series:
+    if time is not None:
+        return data[time]
+    index = data.frame.index
+    levels = [i for i, name in enumerate(index.names) if unit is None or text(name) != text(unit)]
+    if len(levels) != 1 or (
+        unit is not None and index.name is None and index.is_unique and index.nlevels == 1
+    ):
+        raise SynthError(
+            "Pass unit= and time=, the names of the columns or index levels that hold them."
+        )
+    periods = pd.Series(index.get_level_values(levels[0]))
+    if periods.name is not None:
+        return periods
+    if periods.dtype.kind in "iu" and not periods.is_monotonic_increasing:
+        for name in data.names:
+            if is_timeline(data[name]):  # the index is left over from before a sort
+                raise SynthError(
+                    f"The rows are sorted by {name!r}, but their index runs in another order. "
+                    f"Pass time={name!r}."
+                )
+    return periods.rename("period")
+
+
+def read_arrays(
+    endog: Any, exog: Any, covariates: Any, treatment: Treatment
+) -> tuple[Source, pd.DataFrame]:
+    """Wide data from the treated series, the controls and any covariates, and their frame."""
+    given = {"endog": endog, "exog": exog, "covariates": covariates}
+    index = next((x.index for x in given.values() if isinstance(x, pd.Series | pd.DataFrame)), None)
+    outcome = _block("endog", endog, index, "y")
+    if outcome.shape[1] != 1:
+        raise SynthError("endog must be one series: the treated unit's outcome.")
+    controls = _block("exog", exog, outcome.index, "x")
+    blocks = [outcome, controls]
+    if covariates is not None:
+        extra, taken = _block("covariates", covariates, outcome.index, "z"), {*outcome, *controls}
+        blocks.append(
+            extra.rename(columns=lambda name: f"covariate ({name})" if name in taken else name)
+        )
+    data = Columns(
+        pd.concat([b.reset_index(drop=True) for b in blocks], axis=1).set_axis(outcome.index)
+    )
+    formula = Formula(
+        Term((column_token(data.names[0]),)), Formulaic({}), True, list(controls.columns)
+    )
+    formula.add_columns(data.names[1 + controls.shape[1] :])
+    periods = _time_column(data, None, None)
+    require_labels({"time": periods}, np.arange(len(periods)))
+    return read_wide(formula, data, periods, treatment), data.frame
+
+
+def _block(name: str, values: Any, index: pd.Index | None, prefix: str) -> pd.DataFrame:
+    if isinstance(values, pd.Series):
+        values = values.to_frame(prefix if values.name is None else values.name)
+    if isinstance(values, pd.DataFrame):
+        if index is None or values.index.equals(index):
+            return values
+        if not values.index.is_unique or len(values.index.symmetric_difference(index, sort=False)):
+            raise SynthError(
+                f"{name} and endog must be indexed by the same periods. Align them first."
+            )
+        return values.reindex(index)
+    try:
+        masked = np.ma.isMaskedArray(values)
+        array = np.ma.filled(values.astype(float), np.nan) if masked else np.asarray(values)
+    except ValueError as error:
+        raise SynthError(f"{name} must be a rectangular array of numbers.") from error
+    if (
+        array.ndim not in (1, 2)
+        or not array.size
+        or (index is not None and len(array) != len(index))
+    ):
+        raise SynthError(
+            f"{name} has shape {array.shape}. It needs a row per period, as many as endog."
+        )
+    array = array.reshape(len(array), -1)
+    names = [prefix] if array.shape[1] == 1 else [f"{prefix}{j + 1}" for j in range(array.shape[1])]
+    return pd.DataFrame(array, index=index, columns=names)

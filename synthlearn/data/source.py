@@ -1,0 +1,364 @@
+"""A private copy of what a formula reads, from which Panels are built."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from synthlearn.data.calendar.periods import Calendar
+from synthlearn.data.columns import folded, text
+from synthlearn.data.formulas.formula import Formula
+from synthlearn.data.formulas.syntax import Term, arithmetic
+from synthlearn.data.formulas.terms import Evaluator, lag_depth
+from synthlearn.data.grid import Grid, check_size, describe_cells
+from synthlearn.data.lookalikes import copies_of_the_outcome
+from synthlearn.data.missing import resolve_holes
+from synthlearn.data.panel import Covariate, Panel
+from synthlearn.data.scale import scale_of
+from synthlearn.data.treatment.ignored import stretches
+from synthlearn.data.treatment.spells import Spells, is_treatment
+from synthlearn.data.treatment.treatment import indicator_in_formula, indicator_in_term
+from synthlearn.data.treatment.unit_weights import weights_before
+from synthlearn.errors import SynthError, listing, not_found, plural
+from synthlearn.notes import Note, distinct
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Treated units that are fitted together. Rows are those of the Source's calendar."""
+
+    treated: tuple[int, ...]
+    rows: np.ndarray  # the ones that it uses
+    start: int
+    end: int | None = None
+    anticipation: int = 0
+
+    @property
+    def first(self) -> int:
+        """The first among its rows that is treated, or may anticipate it."""
+        return int(np.searchsorted(self.rows, self.start - self.anticipation))
+
+    @property
+    def last(self) -> int:
+        """The one after the last treated."""
+        return len(self.rows) if self.end is None else int(np.searchsorted(self.rows, self.end))
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Stateful terms and interpolation depend on the windows, so a Panel waits for those."""
+
+    formula: Formula
+    grid: Grid
+    units: Sequence[Any]
+    variables: Mapping[str, Any]  # flat, period by period
+    outcome_columns: Collection[str]
+    adoption: Mapping[int, int]  # treated unit -> its first treated row of the grid
+    known: Collection[str]  # every column's name, for error messages
+    wide: bool
+    remarks: Sequence[Note] = ()
+    ends: Mapping[int, int] | None = None  # the row after the last treated one, where it ends
+    chosen: Sequence[int] | None = None  # the adopters to analyse, if not all
+    pool: Sequence[int] | None = None  # the units that may be controls, if not all
+    weights: np.ndarray | None = None  # see unit_weights.read_weights
+    others: Mapping[str, np.ndarray] | None = None  # the numeric columns that no term reads
+    pauses: Mapping[int, Sequence[range]] | None = None  # where treatment switches on again
+    unclear: Mapping[int, str] | None = None  # see Spells
+    ignored: np.ndarray | None = None  # by period and unit
+    unit_name: str | None = None  # the unit column's
+
+    @cached_property
+    def lost(self) -> int:
+        """The first periods, which only supply lags."""
+        terms = (self.formula.outcome, *self.formula.terms)
+        lost = max(lag_depth(term.tokens, self.formula.engine) for term in terms)
+        if lost and lost >= self._last_start:
+            raise SynthError(f"A lag of {lost} periods leaves none before treatment. Shorten it.")
+        return lost
+
+    @cached_property
+    def _spells(self) -> Spells:
+        pauses = {unit: list(rows) for unit, rows in (self.pauses or {}).items()}
+        return Spells(dict(self.adoption), dict(self.ends or {}), pauses)
+
+    @property
+    def _last_start(self) -> int:
+        resumed = [pauses[-1].stop for pauses in self._spells.pauses.values()]
+        return max([*self.adoption.values(), *resumed])
+
+    def spells_of(self, unit: int) -> list[range]:
+        """The rows of each stretch in which a unit is treated."""
+        spells, lost = self._spells.of(unit, len(self.grid.calendar)), self.lost
+        return [range(max(rows.start - lost, 0), rows.stop - lost) for rows in spells]
+
+    @cached_property
+    def unusable(self) -> np.ndarray:
+        """By period and unit: what is ignored, and the later rows whose lags would read it."""
+        if self.ignored is None:
+            return np.zeros((len(self.calendar), len(self.units)), dtype=bool)
+        periods = len(self.calendar)
+        return np.any([self.ignored[lag : lag + periods] for lag in range(self.lost + 1)], axis=0)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return self.grid.calendar.take(slice(self.lost, None))
+
+    @property
+    def starts(self) -> dict[int, int]:
+        chosen = self.adoption if self.chosen is None else self.chosen
+        return {unit: max(self.adoption[unit] - self.lost, 0) for unit in chosen}
+
+    @property
+    def notes(self) -> list[Note]:
+        notes = list(self.remarks)
+        if gaps := self.grid.calendar.gaps():
+            said = (
+                f"The calendar has gaps {listing(gaps, 3)}. Lags and bootstrap blocks treat the "
+                "periods on either side as neighbours."
+            )
+            notes.append(Note("calendar gaps", said))
+        if self.lost:
+            span = self.grid.calendar.span(range(self.lost))
+            said = f"The analysis drops the first periods ({span}), which only supply lags."
+            notes.append(Note("lags", said))
+        return notes
+
+    def under(self, missing: str) -> Source:
+        """The source as a policy for holes reads its absent rows."""
+        if self.unclear and missing != "drop":
+            why = next(iter(self.unclear.values()))
+            raise SynthError(f"{why} Or pass missing='drop' to skip those periods.")
+        if self.unclear:
+            note = Note(
+                "absent rows",
+                f"Rows are absent where the treatment of {self._names(list(self.unclear))} "
+                "switches. Only the periods that the column marks count as treated.",
+            )
+            return replace(self, unclear=None, remarks=[*self.remarks, note])
+        return self._zero_filled() if missing == "zero" else self
+
+    def _names(self, units: Sequence[int]) -> str:
+        return listing([self.units[j] for j in units], 10)
+
+    def _zero_filled(self) -> Source:
+        """The same with an outcome of 0 wherever a unit has no row."""
+        name, absent = self.formula.outcome.columns[0], self.grid.rows < 0
+        if not absent.any() or not isinstance(self.variables[name], np.ndarray):
+            return self
+        variables = {**self.variables, name: np.where(absent.ravel(), 0, self.variables[name])}
+        cells = describe_cells(absent, self.grid.calendar, self.units)
+        rows = plural(int(absent.sum()), "absent row")
+        note = Note("absent rows", f"Took {name} as 0 in {rows}: {cells}.")
+        weights = self.weights
+        if weights is not None and np.array_equal(weights.ravel(), self.variables[name], True):
+            weights = variables[name].reshape(absent.shape)
+        return replace(self, variables=variables, weights=weights, remarks=[*self.remarks, note])
+
+    @cached_property
+    def zero_fills(self) -> bool:
+        """Whether missing="zero" would leave no hole, and no value that a term cannot take."""
+        if (self.grid.rows >= 0).all():
+            return False
+        filled, rows = self._zero_filled(), np.arange(len(self.grid.calendar)) < self._last_start
+        evaluate = Evaluator(filled.variables, rows, self.formula.engine, self.known)
+        series = [c.values for c in self._covariates(evaluate)]
+        return all(np.isfinite(x).all() for x in [self._outcomes(evaluate)[self.lost :], *series])
+
+    def observed(self, with_lags: bool) -> np.ndarray:
+        """Where the outcome has its data, by period and unit, and perhaps its lags' rows too."""
+        rows = np.arange(len(self.grid.calendar)) < self._last_start
+        evaluate = Evaluator(self.variables, rows, self.formula.engine, self.known)
+        known = np.isfinite(self._outcomes(evaluate))
+        for undefined in evaluate.undefined:  # no hole, but an error of its own
+            known |= undefined.cells
+        if with_lags:
+            for lag in range(1, self.lost + 1):
+                known[lag:] &= self.grid.rows[:-lag] >= 0
+        return known[self.lost :]
+
+    def column(self, name: Any) -> np.ndarray:
+        """A numeric column as it came, by the grid's period and unit."""
+        name, kept = text(name), {**(self.others or {}), **self.variables}
+        if name not in self.known:
+            if len(alike := [known for known in self.known if folded(known) == folded(name)]) != 1:
+                raise not_found("column", name, sorted(self.known))
+            name = alike[0]
+        if self.wide and name != self.formula.outcome.columns[0]:
+            raise SynthError(
+                f"In wide data a column is one unit's. To use {name!r}, give long data."
+            )
+        if not isinstance(kept.get(name), np.ndarray):
+            raise SynthError(
+                f"{name!r} is not among the numeric columns that the fit kept. Make it numeric, "
+                "drop the columns that you do not need, and fit again."
+            )
+        return np.reshape(kept[name], (len(self.grid.calendar), -1))
+
+    def controls_until(self, stop: int, anticipation: int) -> tuple[int, ...]:
+        """The units of the pool that treatment has not touched in any row before `stop`."""
+        pool = range(len(self.units)) if self.pool is None else self.pool
+        waiting = self.adoption if self.formula.not_yet_treated else {}
+        earliest = stop + anticipation + self.lost
+        return tuple(j for j in pool if j not in self.adoption or waiting.get(j, 0) >= earliest)
+
+    def panel(
+        self, cohort: Cohort, train: range, edges: Sequence[int], missing: str
+    ) -> tuple[Panel, list[Note]]:
+        """The Panel for some of the treated units, and notes on what was repaired."""
+        treated, rows, start = cohort.treated, cohort.rows, cohort.first
+        in_train = np.isin(range(len(self.grid.calendar)), rows[train] + self.lost)
+        evaluate = Evaluator(self.variables, in_train, self.formula.engine, self.known)
+        outcome, outcomes = self.formula.outcome, self._outcomes(evaluate)[self.lost :]
+        untouched, own = self.controls_until(rows[-1] + 1, cohort.anticipation), set(treated)
+        controls, barred = self._not_ignored([j for j in untouched if j not in own], rows)
+        undefined = [
+            *self._undefined(evaluate, outcomes, rows, treated, refuse=True),
+            *self._undefined(evaluate, outcomes, rows, controls, missing != "drop"),
+        ]
+        covariates = self._covariates(evaluate)
+        for each in covariates:
+            used = {"own": treated, "controls": controls}.get(each.scope, (*treated, *controls))
+            undefined += self._undefined(evaluate, each.values, rows, used, missing != "drop")
+        series = sum(1 if c.scope == "own" else c.values.shape[1] for c in covariates)
+        check_size(len(outcomes), outcomes.shape[1] + series)
+        panel = Panel(
+            self.calendar,
+            self.units,
+            str(outcome),
+            scale_of(outcome, outcomes[rows[:start]]),
+            outcomes,
+            covariates,
+            treated,
+            controls,
+            start,
+            end=None if cohort.end is None else cohort.last,
+        )
+        if self.weights is not None:
+            history = cohort.start - cohort.anticipation + self.lost
+            weights = weights_before(self._untreated_weights, history, treated, self.units)
+            panel = replace(panel, unit_weights=weights)
+        if rows[-1] >= len(rows) or cohort.anticipation:
+            adopted = self.calendar.name(cohort.start), rows - cohort.start
+            panel = replace(panel.take(rows), adopted=adopted, ticks=rows)
+        if self.ignored is not None:
+            named = np.flatnonzero(self.unusable[:, [*treated, *controls]].any(axis=1))
+            panel = replace(panel, ignored=tuple(map(self.calendar.span, stretches(named))))
+        # In wide data the outcome bears the treated unit's name, which would not suit a control.
+        name = "outcome data" if self.wide else panel.outcome
+        panel, notes = resolve_holes(
+            panel.head(len(rows)), name, missing, edges, lambda: self.zero_fills
+        )
+        notes += copies_of_the_outcome(panel, self.wide)
+        return panel, [*barred, *distinct(undefined), *notes]
+
+    def _not_ignored(self, pool: list[int], rows: np.ndarray) -> tuple[tuple[int, ...], list[Note]]:
+        """The controls that have all of these rows, and a note on the others."""
+        if self.ignored is None or not (lacking := self.unusable[rows].any(axis=0))[pool].any():
+            return tuple(pool), []
+        names = self._names([j for j in pool if lacking[j]])
+        if lacking[pool].all():
+            raise SynthError(
+                f"ignore= covers treated periods of every control ({names}). To leave those "
+                "periods out of the effect, give them for all units, as a list."
+            )
+        note = Note(
+            "ignored controls",
+            f"Left {names} out of the controls, since ignore= covers periods of theirs that the "
+            "fit needs: treated ones, or most of the history.",
+        )
+        return tuple(j for j in pool if not lacking[j]), [note]
+
+    @cached_property
+    def _untreated_weights(self) -> np.ndarray:
+        """Without the cells that an outage, or an earlier spell, may have moved."""
+        assert self.weights is not None
+        if len(self.weights) == 1 or not (self.pauses or self.ignored is not None):
+            return self.weights
+        moved = self._spells.cells(*self.weights.shape)
+        return np.where(
+            moved | (False if self.ignored is None else self.ignored), np.nan, self.weights
+        )
+
+    def _outcomes(self, evaluate: Evaluator) -> np.ndarray:
+        outcome = self.formula.outcome
+        matrices = list(evaluate(Term(arithmetic(outcome.tokens))).values())
+        if len(matrices) != 1 or not isinstance(self.variables[outcome.columns[0]], np.ndarray):
+            raise SynthError(
+                f"The outcome {outcome} must be one numeric series. Correct the formula."
+            )
+        return matrices[0]
+
+    def _undefined(
+        self,
+        evaluate: Evaluator,
+        values: np.ndarray,
+        rows: np.ndarray,
+        units: Sequence[int],
+        refuse: bool,
+    ) -> list[Note]:
+        """Tell a value that a transform cannot take from a hole. It is never interpolated."""
+        if not evaluate.undefined:
+            return []
+        lacking = ~np.isfinite(values[rows]).all(axis=0) & np.isin(range(len(self.units)), units)
+        notes = []
+        for term, cells, inputs in evaluate.undefined:
+            common = cells.shape[1] == 1
+            cells = cells & (lacking.any() if common else lacking)
+            cells[rows[-1] + 1 + self.lost :] = False
+            if not cells.any():
+                continue
+            first = ", ".join(f"{k} is {text(v)}" for k, v in inputs.iloc[cells.argmax()].items())
+            where = describe_cells(
+                cells, self.grid.calendar, ["all units"] if common else self.units
+            )
+            notes.append(Note("undefined", f"{term} is not defined for {where}, where {first}."))
+            if refuse:
+                raise SynthError(
+                    f"{notes[0]} Correct the data, or use a term that takes such values: the "
+                    "column as it is, or log1p for zeros."
+                )
+        return notes
+
+    def _covariates(self, evaluate: Evaluator) -> tuple[Covariate, ...]:
+        found: dict[str, Covariate] = {}
+        for term in self.formula.terms:
+            columns = evaluate(term)
+            for name, values in columns.items():
+                covariate = self._covariate(term, name, values)
+                covariate = replace(covariate, source=str(term), one_of_several=len(columns) > 1)
+                if name not in found or found[name].scope == "own":
+                    found[name] = covariate
+        for term in self.formula.removed:
+            if term.column is None and found.pop(str(term), None) is None:
+                raise not_found("term to remove", str(term), [*found, *sorted(self.known)])
+            found.pop(str(term), None)
+        return tuple(found.values())
+
+    def _covariate(self, term: Term, name: str, values: np.ndarray) -> Covariate:
+        if is_treatment(values, self._spells):
+            if term.column != name:
+                raise indicator_in_term(name, str(term))
+            raise indicator_in_formula(name, str(self.formula.outcome))
+        values = values[self.lost :]
+        name = re.sub(r"\[(?:T\.)?(.*?)\]", r"=\1", name) if term.column != name else name
+        reads = frozenset(
+            j for j, unit in enumerate(self.units) if self.wide and unit in term.columns
+        )
+        if any(column in self.outcome_columns for column in term.columns):
+            if term.own or term.column or str(term) == str(self.formula.outcome):
+                raise SynthError(
+                    f"The treated unit's own {term} carries the effect, so it cannot be a "
+                    f"covariate. Use controls, or lag({self.formula.outcome}) for their lags."
+                )
+            return Covariate(name, values, "controls")
+        # Compare where there are values, so that one absent row does not unmake a common series.
+        shared = np.fmax.reduce(values, axis=1, keepdims=True)
+        observed = ~np.isnan(values)
+        if ((values == shared) | ~observed).all() and (self.wide or observed.sum(axis=1).max() > 1):
+            return Covariate(name, shared, "common", reads)
+        return Covariate(name, values, "own" if term.own else "all")

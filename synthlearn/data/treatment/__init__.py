@@ -1,0 +1,1 @@
+"""Who is treated when, with what weight, and which periods are ignored."""

@@ -1,1 +1,0 @@
-"""Checks of an analysis. Nothing here changes an estimate."""

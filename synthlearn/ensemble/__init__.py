@@ -1,1 +1,0 @@
-"""The two estimators, a folder each, and the windows, predictions and settings that they share."""

@@ -1,0 +1,1 @@
+"""The estimators, a folder each, and the windows, predictions and settings that they share."""

@@ -1,0 +1,77 @@
+"""Pooling by placebo assignment, under the paper's method. Each unit's spell is a case.
+
+Every control is analysed at every adoption date, and an assignment gives each treated unit's date
+to a control drawn at random.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from synthlearn.data.panel import Panel
+from synthlearn.errors import SynthError
+from synthlearn.inference.case import Case
+from synthlearn.inference.estimate import Ranks
+from synthlearn.inference.models import ErrorModel, Part
+from synthlearn.inference.paper import placebo_errors
+from synthlearn.inference.placebos import Placebos
+
+ASSIGNMENTS = 4999
+FEWEST_CONTROLS = 2  # a placebo needs a control of its own
+
+
+def require_controls(panels: Sequence[Panel]) -> None:
+    if any(len(panel.controls) < FEWEST_CONTROLS for panel in panels):
+        raise SynthError(
+            "Staggered adoption needs at least two never-treated controls. Add some, or use "
+            "method='auto'."
+        )
+
+
+class Assignments(ErrorModel):
+    name = "placebo"
+
+    def prepare(self) -> None:
+        if self.settings.placebo is not False:
+            share_placebos(self.cases)
+
+    def of(self, parts: Sequence[Part]) -> Ranks:
+        share_placebos(self.cases)
+        by_unit: dict[tuple[int, ...], list[Part]] = {}
+        for part in parts:
+            by_unit.setdefault(part.case.panel.treated, []).append(part)
+        errors = list(map(_mean_errors, by_unit.values()))
+        floor = 1 / (1 + min(map(len, errors)))
+        if len(errors) == 1:
+            return Ranks(errors[0], floor)
+        random = np.random.default_rng(self.settings.seed)
+        shares = [sum(part.share for part in spells) for spells in by_unit.values()]
+        drawn = shares @ np.array([random.choice(np.sort(found), ASSIGNMENTS) for found in errors])
+        # Independent draws miss that treated units lean on the same N controls, which correlates
+        # their errors by about 1/N.
+        controls = min(len(part.case.panel.controls) for part in parts)
+        drawn *= np.sqrt(1 + (1 / np.dot(shares, shares) - 1) / controls)
+        return Ranks(drawn, floor)
+
+
+def share_placebos(cases: Sequence[Case]) -> None:
+    """Run them once for the units of each cohort."""
+    require_controls([case.panel for case in cases])
+    done: dict[Panel, Placebos] = {}
+    for case in cases:
+        case.placebos = done.get(case.cohort, case.placebos)
+        done[case.cohort] = case.require_placebos()
+
+
+def _mean_errors(spells: Sequence[Part]) -> np.ndarray:
+    """The placebos' errors over one unit's spells, all of which go to the same control."""
+    runs = [part.case.require_placebos() for part in spells]
+    errors = list(map(placebo_errors, spells))
+    if len(spells) == 1:
+        return errors[0]
+    if any(each.groups != runs[0].groups for each in runs):  # the worst case: they err alike
+        ranks = np.linspace(0, 1, min(map(len, errors)))
+        errors = [np.quantile(each, ranks) for each in errors]
+    return np.average(errors, axis=0, weights=[part.share for part in spells])

@@ -1,0 +1,219 @@
+"""The one form of a reported number: a value with its error, interval and test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit, stdtr, stdtrit
+
+from synthlearn.inference.tests import TIE, critical_value, rank_pvalue, ratio
+
+Value = Any  # a number, or an array with one for each period
+Bounds = tuple[Value, Value]
+
+SMALLEST = 1e-12  # p-value that is told from zero
+# Probabilities that are as dense in the far tails as in the middle, and each one's share.
+_GRID = expit(np.linspace(-25, 25, 1001))
+_MASS = _GRID * (1 - _GRID) / np.sum(_GRID * (1 - _GRID))
+
+
+class Interval(NamedTuple):
+    """An estimate at one level."""
+
+    estimate: Value
+    lower: Value
+    upper: Value
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Zero is outside its interval at level alpha exactly when `pvalue <= alpha`."""
+
+    value: Value
+    error: Error
+    side: int = 0  # the alternative is a larger value (1), a smaller one (-1), or either (0)
+
+    @property
+    def se(self) -> float:
+        return self.error.se
+
+    @property
+    def pvalue(self) -> float:
+        return self.error.pvalue(self.value, self.side)
+
+    def bounds(self, alpha: float) -> Bounds:
+        return self.error.bounds(self.value, alpha, self.side)
+
+    def at(self, alpha: float) -> Interval:
+        return Interval(self.value, *self.bounds(alpha))
+
+    def radius(self, alpha: float) -> float:
+        """Half the width of its two-sided interval."""
+        lower, upper = self.sided(0).bounds(alpha)
+        return float(upper - lower) / 2
+
+    def unbounded(self, alpha: float) -> bool:
+        """Whether the interval is infinite, but for the open end that a one-sided one has."""
+        return bool(np.isinf(self.bounds(alpha)).sum() > abs(self.side))
+
+    def sided(self, side: int) -> Estimate:
+        return replace(self, side=side)
+
+    def mapped(self, monotone: Callable[[float], float]) -> Estimate:
+        def limits(alpha: float, side: int) -> Bounds:
+            lower, upper = sorted(map(monotone, self.sided(side).bounds(alpha)))
+            return lower, upper
+
+        return Estimate(monotone(self.value), Derived(limits), self.side)
+
+    def times(self, factor: float) -> Estimate:
+        return self.mapped(lambda value: factor * value)
+
+    def minus(self, other: Estimate, correlation: float) -> Estimate:
+        """Its error is that of independent ones, shrunk as their correlation shrinks a variance."""
+
+        def radius(alpha: float) -> float:
+            a, b = self.radius(alpha), other.radius(alpha)
+            if not 0 < (found := float(np.hypot(a, b))) < np.inf:
+                return found
+            shrinkage = np.sqrt(1 - 2 * correlation * (a / found) * (b / found))
+            # Radii add in squares only for normal errors. That serves for ranks, with no model.
+            if isinstance(self.error, Student) and isinstance(other.error, Student):
+                found = _radius_of_two_ts(self.error, other.error, alpha, found)
+            return float(found * shrinkage)
+
+        return within(self.value - other.value, radius)
+
+    def over(self, other: Estimate, correlation: float) -> Estimate:
+        """Fieller's interval: each r for which self - r * other could be zero.
+
+        It is infinite if `other` could itself be zero.
+        """
+        estimate, size = self.value / other.value, abs(other.value)
+
+        def limits(alpha: float, side: int) -> Bounds:
+            share = other.radius(min(2 * alpha, 0.999) if side else alpha) / size
+            if not share < 1:
+                return -np.inf, np.inf
+            reaches = np.abs(np.subtract(self.sided(side).bounds(alpha), self.value)) / size
+            below, above = reaches if other.value > 0 else reaches[::-1]
+            return end(-1, below, share), end(1, above, share)
+
+        def end(sign: int, reach: float, share: float) -> float:
+            if np.isinf(reach) or not share:
+                return float(estimate + sign * reach)
+            # The roots of (estimate - r)^2 = reach^2 + (r share)^2 - 2 correlation reach r share.
+            middle, lead = estimate - correlation * reach * share, 1 - share**2
+            spread = np.sqrt(max(middle**2 - lead * (estimate**2 - reach**2), 0))
+            return float((middle + sign * spread) / lead)
+
+        return Estimate(estimate, Derived(limits), self.side)
+
+
+def within(value: Value, radius: Callable[[float], Value]) -> Estimate:
+    """An estimate whose two-sided interval reaches that far each way, by level."""
+    return Estimate(value, Derived(lambda alpha, _: _around(value, radius(alpha), 0)))
+
+
+def stacked(estimates: Iterable[Estimate], alpha: float) -> Interval:
+    """Several estimates at one level, as an array in each field."""
+    return Interval(*np.array([each.at(alpha) for each in estimates]).T)
+
+
+def facing(values: Value, side: int) -> Value:
+    """How far values lie towards the alternative."""
+    return side * values if side else np.abs(values)
+
+
+def _around(value: Value, radius: Value, side: int) -> Bounds:
+    return -np.inf if side < 0 else value - radius, np.inf if side > 0 else value + radius
+
+
+class Error:
+    """How far an estimate may lie from the truth."""
+
+    smallest_pvalue = 0.0
+
+    @property
+    def se(self) -> Value:
+        return np.nan
+
+    def bounds(self, value: Value, alpha: float, side: int) -> Bounds:
+        raise NotImplementedError
+
+    def pvalue(self, value: float, side: int) -> float:
+        """The least level at which the interval leaves zero out."""
+        low, high = np.log(SMALLEST), 0.0
+        for _ in range(32):
+            middle = (low + high) / 2
+            lower, upper = self.bounds(value, np.exp(middle), side)
+            low, high = (low, middle) if lower > 0 or upper < 0 else (middle, high)
+        return float(np.exp(high))
+
+
+@dataclass(frozen=True, eq=False)
+class Student(Error):
+    scale: Value
+    df: float
+
+    @property
+    def se(self) -> Value:
+        return self.scale
+
+    def bounds(self, value: Value, alpha: float, side: int) -> Bounds:
+        return _around(value, -stdtrit(self.df, alpha / (2 - abs(side))) * self.scale, side)
+
+    def pvalue(self, value: float, side: int) -> float:
+        return float((2 - abs(side)) * stdtr(self.df, -ratio(facing(value, side), self.scale)))
+
+
+@dataclass(frozen=True, eq=False)
+class Ranks(Error):
+    """Inverts the rank test of the estimate's error among those of placebos."""
+
+    errors: np.ndarray  # in the outcome's units
+    smallest_pvalue: float
+
+    @property
+    def se(self) -> float:
+        return float(np.sqrt(np.mean(self.errors**2)))
+
+    def bounds(self, value: Value, alpha: float, side: int) -> Bounds:
+        if alpha < self.smallest_pvalue:
+            return -np.inf, np.inf
+        radius = float(critical_value(np.sort(facing(self.errors, side)), alpha)) / (1 - TIE)
+        return _around(value, radius, side)
+
+    def pvalue(self, value: float, side: int) -> float:
+        rank = rank_pvalue(facing(value, side), facing(self.errors, side))
+        return max(rank, self.smallest_pvalue)
+
+
+@dataclass(frozen=True, eq=False)
+class Derived(Error):
+    """That of a number made from other estimates, which gives its bounds by level and side."""
+
+    limits: Callable[[float, int], Bounds]
+
+    def bounds(self, value: Value, alpha: float, side: int) -> Bounds:
+        return self.limits(alpha, side)
+
+
+EXACT = Student(0.0, 1)
+UNKNOWN = Estimate(np.nan, EXACT)
+
+
+def _radius_of_two_ts(first: Student, second: Student, alpha: float, guess: float) -> float:
+    """From the larger one's distribution, averaged over the values of the smaller."""
+    from scipy.optimize import brentq
+
+    small, large = sorted([first, second], key=lambda each: each.se)
+    values = small.se * stdtrit(small.df, _GRID)
+
+    def excess(factor: float) -> float:
+        return float(2 * _MASS @ stdtr(large.df, (values - factor * guess) / large.se) / alpha - 1)
+
+    return guess * float(brentq(excess, 0, 10))

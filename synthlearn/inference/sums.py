@@ -1,0 +1,57 @@
+"""What a cohort adds to the error of a sum over cohorts, after its date or before it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from synthlearn.estimators.trials.estimate import TrialFit
+from synthlearn.inference.models import Part
+
+
+class Term(NamedTuple):
+    """The error of its mean gap over some periods."""
+
+    alone: float  # the t scale, with neither floors nor slopes
+    among_many: float  # its standard deviation, without the allowance for luck in its own scale
+    slopes: float  # the standard deviation that they add
+    controls: np.ndarray  # the placebo controls' standardised errors in those periods
+
+
+def since_date(part: Part) -> Term:
+    fit, start = part.case.trial_fit(), part.case.panel.start
+    trials, z = fit.trials, part.mean(fit.trials.errors, start)
+    alone, among_many = _spreads(z, trials.shares, trials.scales, fit)
+    slopes = float(np.linalg.norm(part.mean(fit.slope_errors, start)))
+    return Term(fit.scale * alone, fit.scale * among_many, slopes, z[: len(trials.paths)])
+
+
+def before_date(part: Part) -> Term:
+    """From the controls' gaps there, for the noise in each one's changes.
+
+    A trend, which the band should show, leaves changes all but alone.
+    """
+    fit, start = part.case.trial_fit(), part.case.panel.start
+    past = fit.trials.paths[:, :start]
+    noise, own = np.diff(past).std(axis=1), np.diff(fit.gaps[:start]).std()
+    if not noise.any():  # no control has a peer
+        spread = float(fit.gaps[:start].std(ddof=1))
+        return Term(spread, spread, 0.0, np.zeros(len(past)))
+    z = past / np.where(noise > 0, noise, np.inf)[:, None]
+    # The other periods count as earlier trials do, and decide where controls are few.
+    every = np.column_stack([part.mean(z), z])
+    counts = np.append(len(past) - 1, np.full(start, fit.tuning.earlier_trials / start))
+    shares = np.tile(counts / counts.sum() / len(past), len(past))
+    alone, among_many = _spreads(every.ravel(), shares, noise.repeat(1 + start), fit)
+    return Term(own * alone, own * among_many, 0.0, every[:, 0])
+
+
+def _spreads(
+    z: np.ndarray, shares: np.ndarray, scales: np.ndarray, fit: TrialFit
+) -> tuple[float, float]:
+    tuning = fit.tuning
+    typical = np.median(scales) or scales.max() or 1.0
+    weights = shares * np.minimum(scales / typical, tuning.largest_scale) ** 2
+    alone = fit.optimism * shares @ np.abs(z) / tuning.mean_size
+    return float(alone), float(np.sqrt(weights @ z**2 / (weights.sum() or 1.0)))

@@ -1,0 +1,87 @@
+"""The one kind of warning: what was seen, and what to do about it."""
+
+from __future__ import annotations
+
+import functools
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from types import FrameType
+from typing import Any, NamedTuple
+
+from synthlearn.errors import CalibrationWarning, SynthWarning
+from synthlearn.languages import Code
+
+Words = str | Code | Sequence["Words"]  # joined only when they are read, in the reader's language
+
+
+class Edit(NamedTuple):
+    """A remedy that builds on the call's own formula or ignore=. `Call.completed` spells it out."""
+
+    exclude: Sequence[Any] = ()  # controls, by label
+    without: Sequence[str] = ()  # the formula's terms
+    log: str = ""  # the function to take of the outcome
+    ignore: Sequence[tuple[str, str]] = ()
+
+
+@dataclass(frozen=True, repr=False)
+class Note:
+    """Something about an analysis that needs attention.
+
+    Attributes
+    ----------
+    kind : str
+        Its name, such as ``"early start"``.
+    remedy : dict or None
+        Arguments for `update` that deal with it. Read `message` first: whether they are right
+        often depends on what only you know.
+    """
+
+    kind: str
+    evidence: Words
+    advice: Words = ""
+    remedy: dict[str, Any] | Edit | None = None
+    opening: str = ""
+    doubts: bool = False  # whether the result should not be trusted
+
+    @property
+    def message(self) -> str:
+        """What was seen and what to do, as the warning says it."""
+        return self.opening + explained(self)
+
+    def __str__(self) -> str:
+        return self.message
+
+    def __repr__(self) -> str:
+        return f"Note(kind={self.kind!r}, message={self.message!r}, remedy={self.remedy!r})"
+
+
+def written(words: Words) -> str:
+    return str(words) if isinstance(words, str | Code) else "".join(map(written, words))
+
+
+def explained(note: Note) -> str:
+    """Its message without the opening."""
+    return " ".join(filter(None, map(written, (note.evidence, note.advice))))
+
+
+def opened(opening: str, note: Note) -> Note:
+    """The note of a side analysis, with words that say which. Its remedy is not the call's."""
+    return replace(note, opening=opening + note.opening, remedy=None)
+
+
+def distinct(notes: Iterable[Note]) -> list[Note]:
+    return list({note.message: note for note in notes}.values())
+
+
+def warn(*notes: Note | None) -> None:
+    """Warn from the line of the user's code that called the package."""
+    ours = os.path.dirname(__file__) + os.sep, functools.__file__  # for a cached property
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(ours):
+        frame, level = frame.f_back, level + 1
+    for note in filter(None, notes):
+        warnings.warn(note.message, CalibrationWarning if note.doubts else SynthWarning, level)

@@ -1,1 +1,0 @@
-"""From a formula and the user's frame to a validated Panel."""

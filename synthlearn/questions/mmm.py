@@ -1,0 +1,132 @@
+"""The result as the row that calibrates a marketing-mix model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from synthlearn.checks.caveats import why_infinite
+from synthlearn.data.source import Source
+from synthlearn.errors import SynthError
+from synthlearn.notes import Note, warn, written
+from synthlearn.questions.spend import Spend
+from synthlearn.questions.totals import Total
+
+ALPHA = 0.05  # the interval that a normal with the exported standard error repeats
+NEW = 0.05  # usual spend below this share of the change is none: the channel is new there
+
+
+class Lift(NamedTuple):
+    source: Source
+    total: Total
+    spend: Spend
+    rate: float  # the return
+    error: float  # its standard error, as a normal's
+
+
+def mmm_table(tool: str, channel: Any, source: Source, total: Total, spend: Spend) -> pd.DataFrame:
+    if not isinstance(channel, str) or not channel:
+        raise SynthError(f"channel must be the model's name for it, as text, not {channel!r}.")
+    if total.caveat:
+        raise SynthError(f"A marketing-mix model needs the outcome's own units. {total.caveat}")
+    outcome = source.formula.outcome
+    if any(token.text in ("*", "/") for token in outcome.tokens):
+        raise SynthError(
+            f"A marketing-mix model needs a total of the outcome, and {outcome} is rescaled. Fit "
+            f"the column {outcome.columns[0]!r} itself, or its log."
+        )
+    rate, low, high = spend.returns(total).sided(0).at(ALPHA)
+    if not 0 < high - low < np.inf:
+        why = "The change in spend cannot be told from zero: if you know it, pass it as a number."
+        if total.estimate.sided(0).unbounded(ALPHA):
+            why = f"The effect's is infinite: {written(why_infinite(total.analysis, ALPHA))}"
+        elif high == low:
+            why = "It has no width: check that the outcome varies."
+        raise SynthError(f"The return's 95% interval gives no standard error to export. {why}")
+    lift = Lift(source, total, spend, rate, (high - low) / 2 / ndtri(1 - ALPHA / 2))
+    return pd.DataFrame([TOOLS[tool](channel, lift)])
+
+
+def _pymc_marketing(channel: str, lift: Lift) -> dict[str, Any]:
+    """It takes delta_x as known, so sigma holds the error of that too."""
+    spend, periods = lift.spend, len(lift.total.analysis.effects.evaluated_periods)
+    _say_what_is_assumed(spend)
+    step = spend.change / periods
+    return {
+        "channel": channel,
+        "x": spend.usual / periods,
+        "delta_x": step,
+        "delta_y": lift.rate * step,
+        "sigma": lift.error * abs(step),
+    }
+
+
+def _meridian(channel: str, lift: Lift) -> dict[str, Any]:
+    spend, (first, last), panel = lift.spend, _dates(lift), lift.total.analysis.panel
+    _say_what_is_assumed(spend)
+    amounts = panel.scale.amounts(panel.outcomes[: panel.start, panel.treated])
+    if np.allclose(amounts, amounts.round(), rtol=0, atol=1e-6):
+        seen = f"experiment_kpi_types is 'revenue', but {_metric(lift)} has only whole numbers."
+        warn(Note("export", seen, "If it counts conversions, change that to 'non-revenue'."))
+    return {
+        "channel_name": channel,
+        "point_estimates": lift.rate,
+        "standard_errors": lift.error,
+        "experiment_kpi_types": "revenue",
+        # It refuses a usual spend of zero. For a new channel, the test's is all that is known.
+        "experiment_total_spends": (
+            spend.usual if spend.usual > NEW * abs(spend.change) else abs(spend.change)
+        ),
+        "experiment_start_dates": first,
+        "experiment_end_dates": last,
+    }
+
+
+def _robyn(channel: str, lift: Lift) -> dict[str, Any]:
+    """It reads a lift as what the spend brought, so a cut's loss is a positive one."""
+    (first, last), size = _dates(lift), abs(lift.spend.change)
+    return {
+        "channel": channel,
+        "liftStartDate": first,
+        "liftEndDate": last,
+        "liftAbs": lift.rate * size,
+        "spend": size,
+        "confidence": 1 - lift.total.analysis.estimate.sided(0).pvalue,
+        "metric": _metric(lift),
+        "calibration_scope": "immediate",
+    }
+
+
+TOOLS: dict[str, Callable[[str, Lift], dict[str, Any]]] = {
+    "pymc-marketing": _pymc_marketing,
+    "meridian": _meridian,
+    "robyn": _robyn,
+}
+
+
+def _say_what_is_assumed(spend: Spend) -> None:
+    if spend.observed is None:
+        how = "started from" if spend.change > 0 else "been cut to"
+        seen = f"spend is a number, so it is taken to have {how} zero."
+        warn(Note("export", seen, "If it was not so, pass the name of its column."))
+
+
+def _metric(lift: Lift) -> str:
+    return lift.source.formula.outcome.columns[0]
+
+
+def _dates(lift: Lift) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first and the last day of the evaluated periods."""
+    effects = lift.total.analysis.effects
+    calendar, evaluated = effects.calendar, effects.period[effects.evaluated]
+    rows = evaluated.min(), evaluated.max()
+    if (days := calendar.days(*rows)) is None:
+        raise SynthError(
+            "This tool needs dates, and the time column has periods such as "
+            f"{calendar.name(rows[0])}. Convert it to dates, and fit again."
+        )
+    return days

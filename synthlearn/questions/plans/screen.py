@@ -1,0 +1,99 @@
+"""Screening sets of treated units: thousands of ridge blends from one inverse.
+
+With P the projected inverse of the penalised Gram matrix, a set S less its best blend of the other
+units has the weights P[:, S] P[S, S]^-1 / K. Its error is then a quadratic form in K numbers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from synthlearn.estimators.trials.memory import memories
+from synthlearn.estimators.trials.tuning import PANEL
+from synthlearn.learners.blend import PENALTIES, Training, group_factor
+
+BEAM = 12  # sets of each size that are extended
+PATIENCE = 60  # units: beyond it, sets stop growing at twice the best size, since each costs K^3
+BLOCK_CELLS = 10_000_000  # of the sets' matrices at once
+
+
+class Screen:
+    def __init__(self, Y: np.ndarray, pool: np.ndarray, duration: int, typical_size: float) -> None:
+        view, count = Training(Y, Y[:, :0]).plain.view, Y.shape[1]
+        Z, noise = view.changes, view.noise or 1.0
+        penalty = PENALTIES["medium"] * group_factor(typical_size) * count * noise
+        # A penalty falls only on a donor, so a huge one keeps a unit out of the pool.
+        P = np.linalg.inv(Z.T @ Z + np.diag(np.where(pool, penalty, 1e6 * penalty)))
+        even = P.sum(axis=1)
+        self.P = P - np.outer(even, even) / even.sum()
+
+        # Past windows are few, and the best of many sets on them is mostly luck. The changes from
+        # period to period are many, so they supply half of the loss.
+        origins = np.unique(np.linspace(max(3, len(Y) // 4), len(Y) - duration, 100).astype(int))
+        rows, prior = view.past.controls, np.array(PANEL.prior)
+        anchors = {s: prior @ memories(s, PANEL) @ rows[:s] for s in origins}
+        errors = np.array([rows[s : s + duration].mean(0) - anchors[s] for s in origins])
+        slow, fast = errors @ self.P / np.sqrt(len(errors)), Z @ self.P
+        own = np.diag(self.P) ** 2
+        fast *= np.sqrt(
+            np.median(np.sum(slow**2, 0) / own) / (np.median(np.sum(fast**2, 0) / own) or 1)
+        )
+        self.Q = (slow.T @ slow + fast.T @ fast) / 2
+
+    def errors(self, sets: np.ndarray, cells: int = 1) -> np.ndarray:
+        """About the RMSE of each cell's mean effect, with no unit of the set as a control.
+
+        `sets` has a row for each, in which the cells take turns. The result has a column for each
+        cell that has a unit.
+        """
+        size = sets.shape[1]
+        members = np.arange(size)[:, None] % cells == np.arange(min(cells, size))
+        found = [np.empty((0, members.shape[1]))]
+        step = max(1, BLOCK_CELLS // size**2)
+        for some in (sets[k : k + step] for k in range(0, len(sets), step)):
+            blocks = some[:, :, None], some[:, None, :]
+            mix = np.linalg.solve(self.P[blocks], (members / members.sum(axis=0))[None])
+            found.append(np.sum(mix * (self.Q[blocks] @ mix), axis=1))
+        return np.sqrt(np.maximum(np.vstack(found), 0))
+
+
+def search(
+    judge: Callable[[np.ndarray], np.ndarray],
+    forced: Sequence[int],
+    free: np.ndarray,
+    sizes: range,
+    cells: int = 1,
+) -> list[tuple[int, ...]]:
+    """Grow the best sets a unit at a time. `judge` gives infinity to a set that is not allowed.
+
+    The cells take turns, and each gets one of `sizes`. The best of each size come first, then the
+    runners-up.
+    """
+    beam, found = np.array([sorted(forced)], dtype=int), list[tuple[int, float, tuple[int, ...]]]()
+    for size in range(max(len(forced), 1), cells * sizes[-1] + 1):
+        if size > len(forced):
+            grown = np.column_stack([beam.repeat(len(free), axis=0), np.tile(free, len(beam))])
+            grown = grown[(grown[:, :-1] != grown[:, -1:]).all(axis=1)]
+            beam = np.unique(_in_order(grown, cells), axis=0)
+        if not len(beam):
+            break
+        losses = judge(beam)
+        best = [k for k in np.argsort(losses, kind="stable")[:BEAM] if losses[k] < np.inf]
+        beam = beam[best]
+        if size % cells == 0 and size // cells in sizes:
+            found += [(rank, losses[k], tuple(beam[rank].tolist())) for rank, k in enumerate(best)]
+        if found and size > max(PATIENCE, 2 * len(min(found)[2])):
+            break
+    return [units for *_, units in sorted(found)]
+
+
+def _in_order(sets: np.ndarray, cells: int) -> np.ndarray:
+    """One way to write each: a cell's units ascend, and so do the first units of equal cells."""
+    for cell in range(cells):
+        sets[:, cell::cells].sort(axis=1)
+    if sets.shape[1] % cells or not len(sets):
+        return sets
+    by_cell = sets.reshape(len(sets), -1, cells)
+    return np.take_along_axis(by_cell, by_cell[:, :1].argsort(axis=2), axis=2).reshape(sets.shape)

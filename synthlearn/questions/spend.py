@@ -1,0 +1,150 @@
+"""What the treatment did to spend, and the outcome gained for each unit of that."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from synthlearn.checks.review import Review
+from synthlearn.core.analysis import Analysis
+from synthlearn.core.cohorts import cohort_of
+from synthlearn.core.fit import fit
+from synthlearn.data.grid import describe_cells
+from synthlearn.data.panel import Panel
+from synthlearn.data.scale import Scale
+from synthlearn.data.source import Source
+from synthlearn.errors import SynthError, listing, plural
+from synthlearn.inference.estimate import EXACT, Estimate, Student
+from synthlearn.notes import Note, opened
+from synthlearn.questions.agreement import error_correlation
+from synthlearn.questions.steady_spend import Moves, moves, odd_periods, too_steady_to_fit
+from synthlearn.questions.totals import Total, evaluated_cells
+from synthlearn.validate import is_number
+
+MATTERS = 0.02  # of the change: an error or an adjustment below this is not worth a warning
+SLIGHT = 0.005  # the same for spend before the date, which moves the outcome's baseline as well
+PRIOR_WINDOWS = 2  # few, since spend moves the outcome in the test as it did before
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Spend:
+    """Totals over the treated units and evaluated periods."""
+
+    estimate: Estimate  # of the change, which is negative for a cut
+    column: str | None = None
+    observed: float | None = None  # not known if the change was given as a number
+    correlation: float = 0  # of its error with the outcome's
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def change(self) -> float:
+        return float(self.estimate.value)
+
+    @property
+    def usual(self) -> float:
+        """What would have been spent. A bare number is taken to start from zero, or end there."""
+        observed = max(self.change, 0) if self.observed is None else self.observed
+        return observed - self.change if observed - self.change > ROUNDING * observed else 0.0
+
+    def returns(self, total: Total) -> Estimate:
+        return total.estimate.over(self.estimate, self.correlation)
+
+    def warnings(self, total: Total, alpha: float) -> list[Note]:
+        notes, radius = list(self.notes), self.estimate.radius(alpha)
+        if skipped := total.analysis.settings.carryover:
+            seen = f"The return leaves out the {plural(skipped, 'period')} of carryover=, "
+            seen += "both their effect and their spend." if self.column else "so spend must too."
+            advice = "For that of the whole campaign, fit again with carryover=0."
+            notes.append(Note("carryover", seen, advice))
+        if abs(self.change) <= radius < np.inf:  # else the effect's is infinite too
+            seen = (
+                f"The change in {self.column} ({self.change:.4g}, give or take {radius:.4g}) "
+                "cannot be told from zero, so the return's interval is infinite."
+            )
+            notes.append(Note("spend", seen, "If you know that change, pass it as a number."))
+        elif self.column is None and self.change > 0 > total.estimate.at(alpha).upper:
+            advice = f"If spend was cut, give it as a negative number: spend={-self.change:.10g}."
+            notes.append(Note("spend", "The outcome fell, so the return is negative.", advice))
+        return notes
+
+
+def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
+    if is_number(given) and given:
+        return Spend(Estimate(float(given), EXACT))
+    if not isinstance(given, str):
+        raise SynthError(
+            "spend must be the name of a column, or one number: the total change in spend, "
+            f"negative for a cut. It is {given!r}."
+        )
+    if source.wide:
+        raise SynthError("In wide data a column is one unit's, so give spend as a number.")
+    values = source.column(given)
+    if analysis.settings.missing == "zero":
+        values = np.where(source.grid.rows < 0, 0, values)
+
+    def of_spend(panel: Panel) -> Panel:
+        rows = cohort_of(source, panel, analysis.settings).rows
+        return _with_outcome(panel, given, values[source.lost :][rows])
+
+    panels = [of_spend(case.panel) for case in analysis.cases]
+    rows = [case.fit.windows.evaluate for case in analysis.cases]
+    observed = sum(p.outcomes[r][:, p.treated].sum() for p, r in zip(panels, rows, strict=True))
+    if any(map(too_steady_to_fit, panels)):
+        spend = _from_usual(given, panels, analysis)
+    else:  # a given rate suits the outcome's units, and not those of spend
+        spec = analysis.spec.for_side_analysis().each(of_spend).with_settings(eta=None)
+        spend = _fitted(given, fit(spec), analysis)
+    if abs(spend.change) <= ROUNDING * abs(observed):
+        raise SynthError(
+            f"spend={given!r} does not change with the treatment, so there is no return on it. "
+            "Name another column, or give the change as a number."
+        )
+    return replace(spend, observed=observed)
+
+
+def _with_outcome(panel: Panel, name: str, values: np.ndarray) -> Panel:
+    """The same units, periods and controls, with spend for the outcome."""
+    used = np.isin(range(values.shape[1]), [*panel.treated, *panel.controls])
+    if (holes := ~np.isfinite(values) & used).any():
+        raise SynthError(
+            f"spend={name!r} is missing for {describe_cells(holes, panel.calendar, panel.units)}. "
+            "Supply it, as 0 where nothing was spent, or give the change in spend as a number."
+        )
+    plain = replace(panel, scale=Scale(), unit_weights=None)
+    return replace(plain, outcome=name, outcomes=values, covariates=())
+
+
+def _fitted(column: str, found: Analysis, outcome: Analysis) -> Spend:
+    review, notes = Review(found), []
+    shifted = any(review.checks.get(name) for name in ("early start", "wild period", "breakaway"))
+    if review.warning and (shifted or found.estimate.se > MATTERS * abs(found.att)):
+        notes = [opened(f"In the analysis of {column}: ", replace(review.warning, doubts=False))]
+    change = found.estimate.times(evaluated_cells(outcome))
+    correlation = error_correlation(outcome, found, 0, PRIOR_WINDOWS)
+    return Spend(change, column, correlation=correlation, notes=tuple(notes))
+
+
+def _from_usual(column: str, panels: list[Panel], outcome: Analysis) -> Spend:
+    each = [moves(panel, case) for panel, case in zip(panels, outcome.cases, strict=True)]
+    total = Moves(*np.sum(each, axis=0))  # cohorts share their controls, so errors add in full
+    change, notes = total.own - total.like_controls, []
+    if abs(total.like_controls) > MATTERS * abs(change):
+        seen = (
+            f"The controls' {column} moves at treatment too. The treated units' is taken to "
+            "have moved like theirs otherwise, in proportion to size."
+        )
+        notes.append(Note("spend", seen))
+    if abs(total.unusual) > SLIGHT * abs(change):
+        panel = max(zip(panels, each, strict=True), key=lambda pair: abs(pair[1].unusual))[0]
+        rows, option = odd_periods(panel)
+        seen = (
+            f"Before treatment, the treated units' {column} leaves its usual level in "
+            f"{listing([panel.calendar.name(row) for row in rows], 3)}, and the change is measured "
+            "from that level."
+        )
+        notes.append(Note("spend", seen, ("If that was a campaign, fit again with ", option, ".")))
+    error = Student(total.error, min(part.df for part in each))
+    return Spend(Estimate(change, error), column, notes=tuple(notes))

@@ -1,0 +1,74 @@
+"""The change in spend that has too little history for a fit, as a new channel's has.
+
+Each unit is measured from its own usual spend. The controls' change is then taken off, in
+proportion to size, since whatever it bought is in the outcome's counterfactual too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from synthlearn.data.panel import Panel
+from synthlearn.data.treatment.ignored import spans_of
+from synthlearn.inference.case import Case
+from synthlearn.inference.cosine import long_run_variance
+from synthlearn.languages import Code, argument
+
+MOSTLY = 0.8  # of its history at one level: a soft launch or a stray charge leaves spend steady
+
+
+class Moves(NamedTuple):
+    """Sums over the treated units and evaluated periods."""
+
+    own: float
+    like_controls: float
+    error: float
+    df: int
+    unusual: float  # how far `own` would move, if the odd periods of the history were usual
+
+
+def too_steady_to_fit(panel: Panel) -> bool:
+    steady = _steady(panel.outcomes[: panel.start])
+    return bool(steady[list(panel.treated)].all() or steady[list(panel.controls)].mean() >= 0.5)
+
+
+def moves(spend: Panel, outcome: Case) -> Moves:
+    past, rows = spend.outcomes[: spend.start], outcome.fit.windows.evaluate
+    treated, controls, steady = list(spend.treated), list(spend.controls), _steady(past)
+    usual = np.where(steady, np.median(past, axis=0), past.mean(axis=0))
+    moved = (spend.outcomes[rows] - usual).sum(axis=0)
+
+    own, others = np.split(_sizes(outcome.panel, [*treated, *controls]), [len(treated)])
+    rate = moved[controls].sum() / others.sum()
+    spread = np.std(moved[controls] / others, ddof=1) if len(others) > 1 else abs(rate)
+    between = spread * np.linalg.norm(np.append(own, others * own.sum() / others.sum()))
+    variance, df = long_run_variance((past - usual)[:, treated] @ ~steady[treated])
+    within = np.sqrt(variance * len(rows) * (1 + len(rows) / len(past)))
+    return Moves(
+        own=moved[treated].sum(),
+        like_controls=rate * own.sum(),
+        error=np.hypot(between, within),
+        df=df if within > between else max(len(others) - 1, 1),
+        unusual=len(rows) * (past - usual)[:, treated].mean(axis=0).sum(),
+    )
+
+
+def odd_periods(panel: Panel) -> tuple[np.ndarray, Code]:
+    """The rows in which some treated unit left its steady level, and the option that skips them."""
+    past = panel.outcomes[: panel.start, panel.treated]
+    rows = np.flatnonzero(((past != np.median(past, axis=0)) & _steady(past)).any(axis=1))
+    if len(rows) and len(rows) == panel.start - rows[0]:
+        return rows, argument("anticipation", -int(panel.event_times[rows[0]]))
+    return rows, argument("ignore", spans_of(rows, panel.calendar))
+
+
+def _steady(past: np.ndarray) -> np.ndarray:
+    return np.asarray(np.mean(past == np.median(past, axis=0), axis=0) >= MOSTLY)
+
+
+def _sizes(panel: Panel, units: Sequence[int]) -> np.ndarray:
+    sizes = panel.scale.amounts(panel.outcomes[: panel.start, units]).mean(axis=0)
+    return sizes if (sizes > 0).all() else np.ones(len(units))

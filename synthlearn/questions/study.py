@@ -1,0 +1,188 @@
+"""What a results object holds: a call, its analysis, and the answers found so far."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+from synthlearn.checks.caveats import infinite_interval
+from synthlearn.checks.review import Review
+from synthlearn.core.analysis import Analysis
+from synthlearn.core.call import Call
+from synthlearn.core.cohort_notes import checked_cohorts
+from synthlearn.core.cohorts import cohort_of
+from synthlearn.core.fit import fit
+from synthlearn.core.spec import Spec
+from synthlearn.core.specify import specify
+from synthlearn.data.grid import find_units
+from synthlearn.data.source import Source
+from synthlearn.errors import SynthError, listing
+from synthlearn.estimators.settings import Settings, read_settings
+from synthlearn.notes import Note, opened, warn
+from synthlearn.questions.groups import Groups, by_group
+from synthlearn.questions.referee.pretrends import Pretrends, pretrends
+from synthlearn.questions.referee.robustness import Robustness, robustness
+from synthlearn.questions.referee.sensitivity import HeldOutErrors, held_out_errors
+from synthlearn.questions.spend import Spend, read_spend
+from synthlearn.questions.totals import Total
+from synthlearn.questions.variants import backdated, one_of_a_group
+
+
+class Step(NamedTuple):
+    """From some results to those that they offer."""
+
+    to: Literal["units", "spells", "backdate"]
+    which: Any  # a label, a place, or a period
+    split: Any = None
+
+
+@dataclass(eq=False)
+class Study:
+    call: Call
+    settings: Settings  # the call's
+    source: Source  # the call's, as its policy for holes reads it
+    analysis: Analysis
+    steps: Sequence[Step] = ()  # from the call's own results to these
+
+    @classmethod
+    def of(cls, call: Call) -> Study:
+        settings = read_settings(call.options)
+        source = call.source.under(settings.missing)
+        cohorts, notes = checked_cohorts(source, settings)
+        spec = specify(source, cohorts, settings, notes)
+        warn(*spec.notes)
+        analysis = fit(spec)
+        shown = settings if analysis.staggered else analysis.case.settings  # with the null's path
+        return cls(call.repeating(settings), shown, source, analysis).announced()
+
+    def announced(self) -> Study:
+        warn(*self.review.caveats, self.review.warning)
+        return self
+
+    def updated(self, changes: Mapping[str, Any], scope: Mapping[str, Any]) -> Study:
+        study = Study.of(self.call.changed(changes, scope))
+        for step in self.steps:
+            study = study.followed(step)
+        return study
+
+    def followed(self, step: Step) -> Study:
+        if step.to == "backdate":
+            return self._run(backdated(self.source, self.analysis.spec, *step[1:]), step)
+        warn(self.units_warning)
+        if step.to == "spells":
+            if step.which >= len(self.spells):
+                raise SynthError(f"There is no spell {step.which} any more. Update the whole fit.")
+            return self.spells[step.which]
+        labels = self.treated_labels
+        (place,) = find_units([step.which], labels)
+        if len(labels) == 1 or self.analysis.staggered:
+            return self.units[labels[place]]
+        unit = self.analysis.panel.treated[place]
+        return self._run(one_of_a_group(self.source, self.analysis, unit), step)
+
+    def _run(self, spec: Spec, step: Step) -> Study:
+        warn(*spec.notes)
+        return self._after(step, fit(spec)).announced()
+
+    def _after(self, step: Step, analysis: Analysis) -> Study:
+        return replace(self, analysis=analysis, steps=(*self.steps, step))
+
+    @property
+    def treat_time(self) -> Any:
+        """A single date's first treated period, as the data spell it."""
+        panel = self.analysis.case.panel
+        if panel.adopted:  # the unit may have no outcome in that period
+            return self.source.calendar.labels[cohort_of(self.source, panel, self.settings).start]
+        return panel.labels()[panel.start]
+
+    @property
+    def treated_labels(self) -> list[Any]:
+        """Earliest adopter first."""
+        panels = (unit.panel for unit in self.analysis.units)
+        return list(dict.fromkeys(panel.units[j] for panel in panels for j in panel.treated))
+
+    @cached_property
+    def units(self) -> dict[Any, Study]:
+        """Each treated unit's own, of all its spells."""
+        analysis, labels = self.analysis, self.treated_labels
+        if len(labels) == 1:
+            return {labels[0]: self}
+        if not analysis.staggered:
+            return {label: self.followed(Step("units", label)) for label in labels}
+        spells = analysis.by_label.items()
+        return {k: self._after(Step("units", k), analysis.part(own)) for k, own in spells}
+
+    @cached_property
+    def spells(self) -> list[Study]:
+        """That of each of the analysis's `units`."""
+        if not self.analysis.resumes:
+            return list(self.units.values()) if self.analysis.staggered else [self]
+        parts = enumerate(self.analysis.part([unit]) for unit in self.analysis.units)
+        return [self._after(Step("spells", k), part) for k, part in parts]
+
+    @cached_property
+    def review(self) -> Review:
+        return Review(self.analysis)
+
+    @cached_property
+    def units_warning(self) -> Note | None:
+        """On the checks that the units' own results fail."""
+        analysis = self.analysis
+        if not analysis.staggered:
+            return None
+        if analysis.checked_by_cohort:
+            names = [f"the cohort of {case.panel.date}" for case in analysis.cases]
+            reviews = [Review(analysis.part([case])) for case in analysis.cases]
+        else:
+            names, reviews = analysis.spell_names, [spell.review for spell in self.spells]
+        found = {
+            n: review.warning for n, review in zip(names, reviews, strict=True) if review.warning
+        }
+        for name, warning in found.items():
+            scope = (
+                f"This concerns the own tests of {listing(list(found))}, not the overall interval."
+            )
+            return opened(f"{scope} For {name}: ", warning)
+        return None
+
+    @property
+    def notes(self) -> list[Note]:
+        return [self.call.completed(note) for note in (*self.review.remarks, *self.review.doubts)]
+
+    @cached_property
+    def total(self) -> Total:
+        return Total(self.analysis)
+
+    @cached_property
+    def _answers(self) -> dict[tuple[str, Any], Any]:
+        """By question and argument, since each takes further fits."""
+        return {}
+
+    def spend(self, given: Any, alpha: float) -> Spend:
+        """A column is analysed once. Its warnings come every time."""
+        key = "spend", repr(given)
+        if key not in self._answers:
+            self._answers[key] = read_spend(given, self.source, self.analysis)
+        warn(*self._answers[key].warnings(self.total, alpha))
+        return self._answers[key]
+
+    def groups(self, given: Any, alpha: float) -> Groups:
+        found = by_group(self.source, self.analysis, given)
+        unbounded = (infinite_interval(a, alpha, f" for {k}") for k, a in found.analyses.items())
+        warn(*found.notes, *found.doubts, *unbounded)
+        return found
+
+    def pretrends(self, alpha: float) -> Pretrends:
+        if (key := ("pretrends", alpha)) not in self._answers:
+            self._answers[key] = pretrends(self.analysis, alpha)
+        return self._answers[key]
+
+    @cached_property
+    def held_out_errors(self) -> HeldOutErrors:
+        return held_out_errors(self.analysis)
+
+    @cached_property
+    def robustness(self) -> Robustness:
+        return robustness(self.analysis)

@@ -1,0 +1,108 @@
+"""The effect summed over all treated units and evaluated periods, in the outcome's own units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from synthlearn.core.analysis import Analysis
+from synthlearn.core.fit import fit
+from synthlearn.data.panel import Panel
+from synthlearn.estimators.counterfactual import Counterfactual
+from synthlearn.inference.estimate import UNKNOWN, Estimate
+from synthlearn.notes import Note
+from synthlearn.questions.over_time import running
+
+
+def evaluated_cells(analysis: Analysis) -> int:
+    return int(analysis.effects.units[analysis.effects.evaluated].sum())
+
+
+@dataclass(eq=False)
+class Total:
+    analysis: Analysis
+
+    @property
+    def caveat(self) -> Note | None:
+        why = self.analysis.panel.scale.why_no_total
+        return Note("total's units", why) if why else None
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        scale, mean = self.analysis.panel.scale, self._reweighted.estimate
+        if not scale.logged:
+            return mean.times(evaluated_cells(self.analysis))
+        if not scale.sums_before_log:
+            return UNKNOWN
+        return mean.mapped(lambda x: self._gains(x).sum() if np.isfinite(x) else x)
+
+    def running(self) -> Estimate:
+        """The total so far in each evaluated period, with bounds that end at the whole total's."""
+        summed, sums = self._reweighted, None
+        if self.analysis.panel.scale.sums_before_log:
+            places = np.unique(self._cells[0], return_inverse=True)[1]
+            sums = np.bincount(places, self._gains(summed.att)).cumsum()
+        cells = evaluated_cells(summed)
+        whole = summed.estimate.times(cells) if sums is None else self.estimate
+        return running(summed.effects, cells, whole, sums)
+
+    def _gains(self, mean: float) -> np.ndarray:
+        """Each cell's amount, were the mean effect on the log that.
+
+        It takes each unit's own gaps, since a mean of logs is not the log of a sum.
+        """
+        _, logs, gaps, widening = self._cells
+        scale, effects = self.analysis.panel.scale, gaps + (mean - self._reweighted.att) * widening
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.asarray(-scale.lift(-effects) * scale.amounts(logs))
+
+    @cached_property
+    def _cells(self) -> np.ndarray:
+        """For each unit's evaluated periods: the period, then the rows of `_in_levels`."""
+        summed, cells = self._reweighted, []
+        periods = summed.effects.calendar.keys
+        for case in summed.cases:
+            own = periods.get_indexer(case.panel.calendar.keys[case.fit.windows.evaluate])
+            fits = case.unit_fits if summed.staggered else [unit.fit for unit in case.units]
+            cells += [np.vstack([own, _in_levels(each, case.panel.scale.unit)]) for each in fits]
+        return np.hstack(cells)
+
+    @cached_property
+    def _reweighted(self) -> Analysis:
+        """The analysis with the weights that a sum gives its units, whatever the user's.
+
+        They are equal; but in logs, where an effect is a share, each unit counts by its size.
+        """
+        analysis, cases, scale = self.analysis, self.analysis.cases, self.analysis.panel.scale
+        weighted = scale.sums_before_log if scale.logged else analysis.panel.unit_weights
+        if not weighted or len(cases) == len(cases[0].panel.treated) == 1:
+            return analysis
+        if all(len(case.panel.treated) == 1 for case in cases):  # no fit reads a lone unit's weight
+            return Analysis(analysis.spec, [replace(c, panel=_sized(c.panel)) for c in cases])
+        sized = analysis.spec.for_side_analysis().each(_sized)
+        return fit(sized, "paths" if scale.logged else "att")
+
+
+def _sized(panel: Panel) -> Panel:
+    history = panel.outcomes[: panel.start, panel.treated]
+    sizes = np.exp(panel.scale.unit * history).mean(axis=0)
+    return replace(panel, unit_weights=dict(zip(panel.treated, sizes, strict=True)))
+
+
+def _in_levels(fit: Counterfactual, base: float) -> np.ndarray:
+    """By evaluated period: a unit's log outcome, its gap, and a factor on its error.
+
+    The exponential of a mean log falls short of the mean. So the gaps are measured from the log
+    of the mean of the past gaps' exponentials (Duan's smearing), under the weights that the ATT
+    gives those periods. Their skew also makes a sum noisier than a mean of logs.
+    """
+    rows, (_, past, weights) = fit.windows.evaluate, fit.baseline
+    past = base * (past - weights @ past)
+    smear = logsumexp(past, b=weights) / base
+    ratios = np.exp(past - past.max())
+    skew = ratios.std() / ratios.mean() / past.std() if past.std() > 1e-9 else 1.0
+    gaps = fit.gaps[rows] - fit.bias - smear
+    return np.array([(fit.y + fit.common)[rows], gaps, np.full(len(rows), max(1.0, skew))])

@@ -1,0 +1,74 @@
+"""Numbers as text, with digits that suit their scale."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+
+class Number(str):
+    """A formatted number. Formats use its type to align it and not to escape it as users' text."""
+
+    value: float | None = None  # for CSV, where the cell is this one number and nothing else
+
+    @classmethod
+    def of(cls, text: str, value: float) -> Number:
+        cell = cls(text)
+        cell.value = float(value)
+        return cell
+
+
+def number(value: float, like: float | None = None) -> Number:
+    """Four significant digits, or as many decimals as give `like` four."""
+    if not math.isfinite(value):
+        return Number.of("n/a" if math.isnan(value) else f"{value:f}", value)
+    scale = abs(like if like and math.isfinite(like) else value)
+    if scale == 0:
+        return Number.of("0", value)
+    if not 1e-4 <= scale < 1e7 or abs(value) >= 1e8:
+        return Number.of(f"{value:.3e}", value)
+    decimals = max(0, 3 - math.floor(math.log10(float(f"{scale:.3e}"))))
+    return Number.of(f"{round(value, decimals) + 0.0:,.{decimals}f}", value)
+
+
+def largest(values: Iterable[float]) -> float:
+    """The finite size that sets the digits of them all."""
+    return max((abs(each) for each in values if math.isfinite(each)), default=0)
+
+
+def amount(value: float, beside: Iterable[float]) -> Number:
+    """For a headline: in the digits of the largest `beside` it, and millions written out."""
+    like = largest(beside)
+    if 1e7 <= like < 1e15 and math.isfinite(value):
+        return Number.of(f"{round(value, 3 - math.floor(math.log10(like))) + 0.0:,.0f}", value)
+    return number(value, like)
+
+
+def rate(value: float, beside: Iterable[float]) -> Number:
+    """A return: three digits for the largest of those `beside` it, and at least two decimals."""
+    like = largest(beside) or 1
+    if not math.isfinite(value) or not 1e-4 <= like < 1000:
+        return number(value, like)
+    return fixed(value, max(2, 2 - math.floor(math.log10(like))))
+
+
+def fixed(value: float, decimals: int = 3) -> Number:
+    return Number.of(f"{round(value, decimals) + 0.0:.{decimals}f}", value)
+
+
+def probability(value: float) -> Number:
+    return Number.of("<0.001", value) if value < 0.001 else fixed(value)
+
+
+def percent(share: float) -> Number:
+    if not math.isfinite(share):
+        return number(share)
+    return Number.of(f"{share:.1%}" if not 0 < abs(share) < 0.01 else f"{share:.3%}", share)
+
+
+def level(share: float) -> str:
+    return f"{100 * share:.6g}%"
+
+
+def bound_names(alpha: float) -> list[str]:
+    return [f"{level(1 - alpha)} lower", f"{level(1 - alpha)} upper"]

@@ -1,0 +1,40 @@
+"""A figure as HTML: vector images whose text the browser sets, so that any script is legible."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from html import escape
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from synthlearn.render.charts.drawing import draw
+from synthlearn.render.charts.layers import Chart
+
+WIDE, NARROW = 7.0, 3.8  # inches: at a desk and on a phone, each gives text of about 13 pixels
+_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "synthlearn"}
+
+
+def figure_html(caption: str, chart: Chart) -> str:
+    """As an image, an SVG can run no script and load nothing."""
+    return (
+        f"<figure><figcaption>{escape(caption)}</figcaption><picture>"
+        f'<source media="screen and (max-width: 30rem)" srcset="{_image(chart, NARROW)}">'
+        f'<img alt="{escape(caption)}" src="{_image(chart, WIDE)}"></picture></figure>'
+    )
+
+
+def _image(chart: Chart, width: float) -> str:
+    height = 1.1 + 0.35 * len(chart.y_names) if chart.y_names else 3.3
+    figure, file = Figure(figsize=(width, height), layout="constrained"), io.BytesIO()
+    with warnings.catch_warnings(), matplotlib.rc_context(_SVG):
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # its fonts only measure
+        ax = draw(chart, figure.subplots(), legend_below=20 if chart.y_names else 32)
+        amounts = ax.xaxis if chart.y_names else ax.yaxis
+        amounts.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.12g}"))
+        figure.savefig(file, format="svg", metadata={"Creator": None, "Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}"

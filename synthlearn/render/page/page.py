@@ -1,0 +1,141 @@
+"""One HTML page that needs nothing else: the headlines, the finding, and what stands behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from synthlearn.checks.review import CLAIMS
+from synthlearn.errors import SynthError, listing, plural
+from synthlearn.inference.estimate import Interval
+from synthlearn.notes import Note
+from synthlearn.questions.groups import Groups
+from synthlearn.render.charts.analysis import offered
+from synthlearn.render.numbers import amount, level, percent, rate
+from synthlearn.render.page import charts
+from synthlearn.render.page.figure import figure_html
+from synthlearn.render.readout import Readout
+from synthlearn.render.tables.frames import group_table, robustness_table
+from synthlearn.render.tables.summary import summarise
+from synthlearn.render.words import describe, interval_text
+from synthlearn.version import __version__
+
+
+def write_page(path: Any, readout: Readout, groups: Any, title: str | None, call: str) -> None:
+    if not isinstance(title, str | None):
+        raise SynthError(f"title must be text, not {title!r}.")
+    found = None if groups is None else readout.study.groups(groups, readout.alpha)
+    text = _page(readout, found, title or f"The effect on {readout.outcome}", call)
+    try:
+        Path(path).expanduser().write_text(text, encoding="utf-8", errors="xmlcharrefreplace")
+    except (OSError, TypeError) as error:
+        raise SynthError(
+            f"Cannot write the report ({error}). Give a file in a folder that exists."
+        ) from None
+
+
+def _page(readout: Readout, groups: Groups | None, title: str, call: str) -> str:
+    study, alpha = readout.study, readout.alpha
+    style = files("synthlearn.render.page").joinpath("page.css").read_text(encoding="utf-8")
+    doubts = [
+        study.review.warning,
+        *(readout.spend.warnings(study.total, alpha) if readout.spend else []),
+    ]
+    robustness = robustness_table(study, alpha).summary().as_html()
+    whole = next(iter(offered(study, alpha).makers.values()))()
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(title)}</title>
+<style>{style}</style>
+</head>
+<body>
+<header><h1>{escape(title)}</h1><p>{_subtitle(readout)}</p></header>
+<dl class="headlines">{"".join(_headlines(readout))}</dl>
+{_warnings(doubts)}
+<p class="finding">{escape(describe(readout))}</p>
+{figure_html(*charts.main_figure(readout))}
+{figure_html(*charts.total_figure(readout))}
+{_groups(readout, groups) if groups else ""}
+<h2>Checks</h2>
+<ul class="checks">{"".join(_checks(readout))}</ul>
+{_warnings([study.units_warning])}
+{_notes(readout)}
+<h2>For the analyst</h2>
+{_folded("Estimates, controls and learners", summarise(study, alpha).as_html())}
+{_folded("The whole history", figure_html(whole.title, charts.bare(whole)))}
+{_folded("Robustness: the effect under other choices", robustness)}
+{_folded("How this was made", f"<pre>{escape(call)}</pre>")}
+<footer>synthlearn {__version__}</footer>
+</body>
+</html>
+"""
+
+
+def _subtitle(readout: Readout) -> str:
+    analysis, periods = readout.analysis, readout.analysis.effects.evaluated_periods
+    treated = dict.fromkeys(c.panel.units[j] for c in analysis.cases for j in c.panel.treated)
+    controls = len({unit for case in analysis.cases for unit in case.panel.controls})
+    names = listing([f"<bdi>{escape(str(label))}</bdi>" for label in treated], 6)
+    span = f"{periods.span(range(len(periods)))} ({plural(len(periods), readout.period)})"
+    pool = f"{controls:,} untreated {readout.units(controls)}"
+    return f"{escape(span)}. Treated: {names}. Compared with {escape(pool)}."
+
+
+def _headlines(readout: Readout) -> Iterator[str]:
+    def card(name: str, values: Interval, show: Callable[[float], str], signed: bool) -> str:
+        span = f"{level(1 - readout.alpha)} interval: {interval_text(values, show)}"
+        estimate = "+" * bool(signed and values.estimate > 0) + show(values.estimate)
+        return f"<div><dt>{escape(name)}</dt><dd>{estimate}</dd><dd>{span}</dd></div>"
+
+    if readout.spend and not np.isnan(readout.returns.estimate):
+        name = f"Return on {readout.spend.column or 'spend'}"
+        yield card(name, readout.returns, lambda value: rate(value, readout.returns), False)
+    if np.isnan(readout.lift.estimate):
+        mean = readout.analysis.estimate.at(readout.alpha)
+        yield card(f"Effect per {readout.period}", mean, lambda value: amount(value, mean), True)
+    else:
+        # A mean of logs counts small units as much as large ones, and a total does not.
+        typical = readout.scale.plain_log and readout.analysis.treated_count > 1
+        name = f"Lift in the typical {readout.units(1)}" if typical else "Lift"
+        yield card(name, readout.lift, percent, True)
+    if not np.isnan(readout.total.estimate):
+        name = f"Total effect on {readout.summed_outcome}"
+        yield card(name, readout.total, lambda value: amount(value, readout.total), True)
+
+
+def _groups(readout: Readout, found: Groups) -> str:
+    return f"""<h2>By group</h2>
+{_warnings(found.doubts)}
+{figure_html(*charts.groups_figure(readout, found))}
+{"<p>The table is in logs.</p>" if readout.scale.plain_log else ""}
+{group_table(found, readout.alpha, with_doubts=False).summary().as_html()}"""
+
+
+def _checks(readout: Readout) -> Iterator[str]:
+    for name, (status, message) in readout.study.review.statuses.items():
+        kind, verdict = status.replace("not run", "skipped"), status.capitalize()
+        claim = CLAIMS[name].format(period=readout.period)
+        note = "" if status == "passed" else f"<small>{escape(message)}</small>"
+        yield f'<li><strong class="{kind}">{verdict}</strong><span>{claim}</span>{note}</li>'
+
+
+def _notes(readout: Readout) -> str:
+    notes = [*readout.study.review.remarks, *filter(None, [readout.study.total.caveat])]
+    items = "".join(f"<li>{escape(note.message)}</li>" for note in notes)
+    return f"<h2>Notes on the data</h2><ul>{items}</ul>" if notes else ""
+
+
+def _warnings(notes: Sequence[Note | None]) -> str:
+    return "".join(f'<p class="warning">{escape(note.message)}</p>' for note in notes if note)
+
+
+def _folded(heading: str, content: str) -> str:
+    return f"<details><summary>{heading}</summary>\n{content}\n</details>"

@@ -1,0 +1,1 @@
+"""What each summary says, and its formats."""

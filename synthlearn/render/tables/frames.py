@@ -1,0 +1,111 @@
+"""Tables of estimates that are DataFrames, print with their notes, and export as summaries do."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from synthlearn.errors import SynthError, listing
+from synthlearn.inference.estimate import Interval, stacked
+from synthlearn.questions.groups import Groups
+from synthlearn.questions.study import Study
+from synthlearn.render.numbers import bound_names, largest, number, probability
+
+if TYPE_CHECKING:
+    from synthlearn.render.tables.formats import Summary
+
+
+class NotedFrame(pd.DataFrame):
+    """A subclass gives `summary`. ``attrs`` has the ``outcome``, ``alpha`` and ``notes``."""
+
+    @property
+    def _constructor(self) -> type[NotedFrame]:
+        """So that some of its rows, or its rounded numbers, export too."""
+        return type(self)
+
+    def _summary(self, kind: str, title: str, stub: str, tested: bool) -> Summary:
+        from synthlearn.render.tables.formats import Summary, Table
+
+        columns = [*Interval._fields, *["pvalue"] * tested]
+        if "alpha" not in self.attrs or not set(columns) <= set(self.columns):
+            raise SynthError(f"This is no longer a {kind}. Export it with pandas' to_csv.")
+        sizes, pvalues = np.hsplit(self[columns].to_numpy(float), [3])
+        like = largest(sizes.flat)
+        rows = [
+            [str(name), *(number(size, like) for size in row), *map(probability, pvalue)]
+            for name, row, pvalue in zip(self.index, sizes, pvalues, strict=True)
+        ]
+        header = [stub, "Estimate", *bound_names(self.attrs["alpha"]), *["p-value"] * tested]
+        title = title.format(self.attrs["outcome"])
+        return Summary(title, [Table(header, rows)], self.attrs["notes"])
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("as_text", "as_latex", "as_html", "as_markdown", "as_csv"):
+            return getattr(self.summary(), name)
+        return super().__getattr__(name)
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *self.attrs.get("notes", ())])
+
+    def _repr_html_(self) -> str:
+        notes = (f"<p><small>{escape(note)}</small></p>" for note in self.attrs.get("notes", ()))
+        return "\n".join([self.to_html(), *notes])
+
+
+class GroupTable(NotedFrame):
+    """A DataFrame of ``estimate``, ``lower``, ``upper`` and ``pvalue``, by group and by pair.
+
+    It prints with its notes, and `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` are
+    those of its `summary`.
+    """
+
+    def summary(self) -> Summary:
+        """The rows and their notes, as a table for any format."""
+        return self._summary("table of groups", "The effect on {}, by group", "Group", True)
+
+
+class RobustnessTable(NotedFrame):
+    """A DataFrame of ``estimate``, ``lower`` and ``upper``, with a row for each variant.
+
+    ``attrs["left_out"]`` has the reason for each row that it lacks. It prints with its notes, and
+    `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` are those of its `summary`.
+    """
+
+    def summary(self) -> Summary:
+        """The rows and their notes, as a table for any format."""
+        return self._summary("robustness table", "Robustness of the effect on {}", "Variant", False)
+
+
+def group_table(found: Groups, alpha: float, with_doubts: bool = True) -> GroupTable:
+    names, estimates = zip(*found.estimates, strict=True)
+    columns = stacked(estimates, alpha)._asdict() | {"pvalue": [each.pvalue for each in estimates]}
+    table, notes = GroupTable(columns, pd.Index(names, name="group", tupleize_cols=False)), []
+    for name, own in found.analyses.items():
+        units = dict.fromkeys(c.panel.units[j] for c in own.cases for j in c.panel.treated)
+        notes.append(f"{name}: {listing(list(units), 10)}.")
+    if found.differences:
+        notes.append(
+            "A difference's interval is two-sided, and allows for the controls "
+            "that the groups share. It is not widened for the number of pairs."
+        )
+    doubts = [f"Warning: {note}" for note in found.doubts if with_doubts]
+    notes = [" ".join(notes), *map(str, found.notes), *doubts]
+    table.attrs = {"outcome": own.panel.outcome, "alpha": alpha, "notes": notes}
+    return table
+
+
+def robustness_table(study: Study, alpha: float) -> RobustnessTable:
+    found = study.robustness
+    columns = stacked(found.rows.values(), alpha)._asdict()
+    table = RobustnessTable(columns, pd.Index(found.rows, name="variant"))
+    left_out = [f"Left out: {name}. {why}" for name, why in found.reasons.items()]
+    table.attrs = {
+        "outcome": study.analysis.panel.outcome,
+        "alpha": alpha,
+        "notes": [*dict.fromkeys(found.notes), *left_out],
+        "left_out": found.reasons,
+    }
+    return table

@@ -1,0 +1,99 @@
+"""What the summaries of a power analysis and of a search for designs say."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from synthlearn.errors import plural
+from synthlearn.estimators.settings import Settings
+from synthlearn.questions.plans.design import Designs
+from synthlearn.questions.plans.power import PowerCurve
+from synthlearn.render.numbers import Number, fixed, level, number, percent
+from synthlearn.render.tables.facts import (
+    ensemble_rows,
+    ignored_rows,
+    method_name,
+    pool_rows,
+    treated_in,
+    treated_text,
+    window,
+)
+from synthlearn.render.tables.formats import Summary, Table
+
+
+def _skipped(settings: Settings) -> list[list[str]]:
+    counts = {"Anticipation": settings.anticipation, "Carry-over": settings.carryover}
+    return [[name, plural(count, "period")] for name, count in counts.items() if count]
+
+
+def summarise_power(curve: PowerCurve) -> Summary:
+    panel, plan, unit = curve.panel, curve.plan, "%" if curve.plan.percent else ""
+    mde, low, high = (curve.detectable(shift) for shift in (0, 1, -1))
+    detectable = f"{number(mde)}{unit} (Monte Carlo range {number(low)} to {number(high)})"
+    starts = panel.calendar.span(range(curve.starts[0], curve.starts[-1] + 1))
+    name = {"att": "the ATT", "sharp": "the sharp null", "average": "the average null"}[plan.test]
+    sided = f", one-sided ({curve.settings.alternative})" if curve.settings.side else ""
+    facts = [
+        ["Treated", treated_text(panel)],
+        *pool_rows(panel),
+        ["Windows", f"{len(curve.starts)} of {plural(plan.duration, 'period')}, starting {starts}"],
+        *ignored_rows([panel]),
+        *_skipped(curve.settings),
+        *ensemble_rows(curve.settings),
+        ["Test", f"{name} at {level(plan.alpha)}, inference '{curve.settings.inference}'{sided}"],
+        ["False positives", f"{curve.false_positive_rate:.1%} of windows"],
+        [
+            f"Detectable at {level(plan.target)}",
+            detectable if np.isfinite(mde) else "none of these effects",
+        ],
+    ]
+    rows = [
+        [Number.of(f"{e:g}{unit}", e), fixed(power), fixed(se)] for e, power, se in curve.planned
+    ]
+    note = (
+        "Power: the share of past, untreated windows in which the test rejects once the effect is "
+        f"planted. Errors count overlapping windows as {curve.independent:.1f} independent ones."
+    )
+    tables = [Table([], facts), Table(["Planted effect", "Power", "Monte Carlo error"], rows)]
+    return Summary(
+        f"{method_name(curve.settings)}: power for {panel.outcome}",
+        tables,
+        [note],
+        [curve.warning, *curve.notes],
+    )
+
+
+def summarise_designs(found: Designs) -> Summary:
+    panel, brief = found.panel, found.brief
+    sided = f", one-sided ({found.settings.alternative})" if found.settings.side else ""
+    facts = [
+        ["Chosen on", window(panel.calendar, range(found.cut))],
+        ["Measured on", window(panel.calendar, range(found.cut, len(panel.calendar)))],
+        *ignored_rows([panel]),
+        *_skipped(found.settings),
+        ["Test", f"the ATT at {level(brief.alpha)}{sided}, with {level(brief.power)} power"],
+    ]
+    header = ["Treated", "Duration", "Share", "Detects", *["Budget"] * bool(brief.cost_per_outcome)]
+    rows = [
+        [
+            treated_in(found, design, 12),
+            fixed(design.duration, 0),
+            percent(design.share),
+            percent(design.mde / 100),
+            number(design.budget),
+        ][: len(header)]
+        for design in found.designs
+    ]
+    note = (
+        f"Detects: the smallest lift that method={found.settings.method!r} will find with that "
+        "power. It is measured on other periods than those that chose the units. Share: their part "
+        "of the total outcome."
+    )
+    if brief.cells > 1:
+        note += (
+            f" A bar parts the {brief.cells} cells. The lift is the worst cell's, in all of them."
+        )
+    note += " Budget: the cost of that lift." if brief.cost_per_outcome else ""
+    title = f"{method_name(found.settings)}: designs for {panel.outcome}"
+    warnings = [found.warning, *found.notes]
+    return Summary(title, [Table([], facts), Table(header, rows)], [note], warnings)

@@ -1,1 +1,0 @@
-"""Results, tables and plots. No statistic is computed here."""

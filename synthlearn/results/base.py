@@ -1,0 +1,409 @@
+"""What every result has, whatever its dates: statsmodels' members, and the read-out."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from synthlearn import validate
+from synthlearn.checks.caveats import infinite_interval
+from synthlearn.checks.review import Status
+from synthlearn.core.analysis import Analysis
+from synthlearn.core.call import caller_variables
+from synthlearn.errors import listing
+from synthlearn.estimators.counterfactual import effective_number
+from synthlearn.inference.estimate import stacked
+from synthlearn.inference.tests import ratio
+from synthlearn.notes import Note, warn
+from synthlearn.questions import ensemble
+from synthlearn.questions.balance import balance
+from synthlearn.questions.lift import lift
+from synthlearn.questions.mmm import ALPHA, TOOLS, mmm_table
+from synthlearn.questions.over_time import cumulative, paths_by_unit
+from synthlearn.questions.referee.sensitivity import MULTIPLES, read_multiples
+from synthlearn.questions.study import Step, Study
+from synthlearn.questions.variants import leave_one_out
+from synthlearn.render.call import code_of
+from synthlearn.render.readout import Readout
+from synthlearn.render.tables.frames import (
+    GroupTable,
+    RobustnessTable,
+    group_table,
+    robustness_table,
+)
+from synthlearn.results.door import Door, around
+from synthlearn.results.referee import PretrendResults, SensitivityResults
+
+if TYPE_CHECKING:
+    from synthlearn.render.tables.formats import Summary
+
+
+class Results(Door[Study]):
+    """One implementation for one date and for many. Each subclass adds what only it can have."""
+
+    _classes: ClassVar[dict[bool, type[Results]]] = {}
+
+    def __init_subclass__(cls, staggered: bool | None = None) -> None:
+        if staggered is not None:
+            cls._classes[staggered] = cls
+
+    def __init__(self, study: Study, model: Any) -> None:
+        super().__init__(study)
+        self.model = model
+
+    def update(self, **changes: Any) -> Any:
+        """The analysis again, with any arguments of `synth_test` changed.
+
+        It reads the data as they were when it was fitted, and keeps the seed. Changing `method` to
+        ``"auto"`` or ``"panel"`` drops the paper's options. One of `units` or `spells`, or a
+        backdated fit, is taken in the same way from the changed analysis.
+        """
+        study = self._study.updated(changes, caller_variables())
+        model = around(type(self.model), study.call)
+        return self._classes[study.analysis.staggered](study, model)
+
+    @property
+    def notes(self) -> list[Note]:
+        """What the fit warned of: a `Note` for each remark, then one for each check that failed."""
+        return self._study.notes
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Each check's ``status`` (``"passed"``, ``"failed"``, ``"not run"``) and ``message``."""
+        found = self._study.review.statuses
+        return pd.DataFrame(found.values(), pd.Index(found, name="check"), Status._fields)
+
+    @property
+    def att(self) -> float:
+        """The mean of `effects` over the evaluated periods of all units, less any bias term."""
+        return self._analysis.att
+
+    @property
+    def nobs(self) -> int:
+        """The number of periods: the rows of `to_frame`."""
+        if self._analysis.resumes:
+            return len(self.to_frame())
+        return sum(len(unit.fit.y) for unit in self._analysis.units)
+
+    @property
+    def method(self) -> str:
+        """``"auto"``, ``"paper"`` or ``"panel"``."""
+        return self._analysis.settings.method
+
+    @property
+    def inference(self) -> str:
+        """What the ATT's interval rests on: ``"trials"`` under ``"auto"`` and ``"panel"``."""
+        return self._analysis.effects.error.name
+
+    @property
+    def calibration_warning(self) -> str | None:
+        """The text of the `CalibrationWarning`, if there was one."""
+        return note.message if (note := self._study.review.warning) else None
+
+    @property
+    def params(self) -> pd.Series:
+        """The ATT, as a Series with the one row ``"ATT"``."""
+        return pd.Series({"ATT": self.att})
+
+    @property
+    def bse(self) -> pd.Series:
+        """The ATT's standard error. Use `conf_int` for intervals: 1.96 of these is too narrow."""
+        return pd.Series({"ATT": self._analysis.estimate.se})
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The ATT over its standard error."""
+        return pd.Series({"ATT": float(ratio(self.att, self._analysis.estimate.se))})
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The p-value for an ATT of zero. It is at most alpha when `conf_int` excludes zero."""
+        return pd.Series({"ATT": self._analysis.estimate.pvalue})
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The ATT's interval, in columns 0 and 1. If it is infinite, a warning says why."""
+        return pd.DataFrame([self._analysis.estimate.bounds(self._level(alpha))], index=["ATT"])
+
+    def effect_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The ``average``, ``cumulative`` and ``relative`` effect, with intervals.
+
+        The relative effect is a share of the untreated level's size, so it has the ATT's sign.
+        For a log outcome it is the change before taking logs, such as ``exp(ATT) - 1``. It is NaN
+        for any other transform, and when the level cannot be told from zero: the summary says why.
+        ``cumulative`` is per unit if the units share a date, and over all unit-periods if not: see
+        `total_effect` for one meaning. If treatment ends, a row ``after`` has the mean effect in
+        the later periods.
+        """
+        analysis, alpha = self._analysis, self._level(alpha)
+        rows = {
+            "average": analysis.estimate,
+            "cumulative": analysis.estimate.times(len(analysis.evaluated_outcomes)),
+            "relative": lift(analysis, alpha),
+            **({"after": analysis.after} if analysis.after else {}),
+        }
+        return pd.DataFrame(stacked(rows.values(), alpha)._asdict(), list(rows))
+
+    def total_effect(self, alpha: float = 0.05) -> pd.Series:
+        """The effect summed over all treated units and evaluated periods, with its interval.
+
+        It ignores ``unit_weights``, and for a log outcome it is in the units before the log.
+        """
+        total, alpha = self._study.total, self._level(alpha)
+        warn(total.caveat)
+        return pd.Series(total.estimate.at(alpha)._asdict(), name="total effect")
+
+    def return_on(self, spend: float | str, alpha: float = 0.05) -> pd.Series:
+        """`total_effect` over the change in spend: the outcome gained per unit spent.
+
+        `spend` is that change in total, which is negative for a cut. Or it names a column of long
+        data: its change is then estimated as the effect is, and the interval allows for both
+        errors.
+        """
+        total, alpha = self._study.total, self._level(alpha)
+        warn(total.caveat)
+        returns = self._study.spend(spend, alpha).returns(total)
+        return pd.Series(returns.at(alpha)._asdict(), name="return")
+
+    def by_group(self, groups: Mapping[Any, Any], alpha: float = 0.05) -> GroupTable:
+        """The ATT of each group in ``{name: [units]}``, then each pair's difference, as "a - b".
+
+        For the cells of an experiment, or subgroups. To look for spillovers, make a group of the
+        controls that are neighbours: it is analysed as if treated, and leaves every group's pool.
+        """
+        alpha = validate.level(alpha)
+        return group_table(self._study.groups(groups, alpha), alpha)
+
+    def to_mmm(self, tool: str, *, channel: str, spend: float | str) -> pd.DataFrame:
+        """The row that calibrates a marketing-mix model, with `spend` as in `return_on`.
+
+        `tool` is ``"pymc-marketing"``, ``"meridian"`` or ``"robyn"``, and `channel` is the model's
+        name for what was tested. Amounts are for the treated units together and, for
+        PyMC-Marketing, per period of your data. A standard error is the one with which a normal
+        repeats the 95% interval.
+        """
+        tool = validate.choice("tool", tool, list(TOOLS))
+        study = self._study
+        return mmm_table(tool, channel, study.source, study.total, study.spend(spend, ALPHA))
+
+    def cumulative(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The running sum of the effects, by period. It ends at `effect_table`'s ``cumulative``."""
+        rows = cumulative(self._analysis).at(self._level(alpha))
+        return pd.DataFrame(rows._asdict(), self._analysis.effects.evaluated_periods.labels)
+
+    @property
+    def counterfactual(self) -> pd.Series:
+        """The outcome predicted without treatment, in every period."""
+        return self.to_frame()["counterfactual"]
+
+    @property
+    def effects(self) -> pd.Series:
+        """The gaps: observed less counterfactual, in every period."""
+        return self.to_frame()["effect"]
+
+    def to_frame(self) -> pd.DataFrame:
+        """``observed``, ``counterfactual``, ``effect`` and ``window``, by period.
+
+        With staggered dates the index is the unit, then the period. If treatment resumes, a
+        spell and the pause after it come from that spell's fit.
+        """
+        frames = paths_by_unit(self._analysis)
+        if not self._analysis.staggered:
+            return frames.popitem()[1]
+        keys = pd.Index(list(frames), name="unit", tupleize_cols=False)
+        return pd.concat(frames.values(), keys=keys)
+
+    @cached_property
+    def units(self) -> dict[Any, Any]:
+        """Each treated unit's own results, by label, earliest adopter first.
+
+        A unit with several spells has staggered results of its own, over those spells.
+        """
+        warn(self._study.units_warning)
+        return {label: self._like(study) for label, study in self._study.units.items()}
+
+    @property
+    def bias(self) -> float:
+        """The bias term: a mean gap before treatment, or 0."""
+        return float(ensemble.mean_of(self._analysis, lambda case: case.fit.bias))
+
+    @property
+    def weights(self) -> pd.Series:
+        """The weight on each learner."""
+        weights = ensemble.mean_of(self._analysis, lambda case: case.fit.weights)
+        return pd.Series(weights, self._learners, name="weight")
+
+    @property
+    def effective_learners(self) -> float:
+        """One over the sum of squared weight shares: 1 if one learner has all the weight."""
+        return effective_number(self.weights.to_numpy())
+
+    @property
+    def rmse(self) -> pd.Series:
+        """Each learner's root mean squared error: in the weighting window, or in the trials."""
+        squares = ensemble.mean_of(self._analysis, lambda case: case.fit.rmse[:-1] ** 2)
+        return pd.Series(np.sqrt(squares), self._learners, name="rmse")
+
+    @property
+    def donor_weights(self) -> pd.DataFrame:
+        """Each linear learner's coefficient (a column) on each control and covariate (a row).
+
+        Under ``"auto"`` and ``"panel"`` a last column has the ensemble's. Each is what the
+        counterfactual gains when that control's outcome gains 1. So under ``"auto"`` they need not
+        sum to one: a unit that follows a control of half its size has a 2.
+        """
+        return ensemble.donor_weights(self._analysis)
+
+    @property
+    def slopes(self) -> pd.Series:
+        """The slope on each covariate, under ``"auto"`` and ``"panel"``."""
+        found = {name: slope for name, (slope, _) in ensemble.slopes(self._analysis).items()}
+        return pd.Series(found, name="slope", dtype=float)
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """Each trial's ``unit``, ``start``, ``att`` and ``scale``. The paper's method has none.
+
+        With staggered dates a first column has the date of the ``cohort`` that it served.
+        """
+        return ensemble.trials(self._analysis)
+
+    def leave_one_out(self) -> pd.DataFrame:
+        """The ``att`` with each control left out in turn, and its ``change``."""
+        found = leave_one_out(self._analysis)
+        index = pd.Index([self._study.source.units[j] for j in found], name="left out")
+        att = np.array(list(found.values()))
+        return pd.DataFrame({"att": att, "change": att - self.att}, index)
+
+    def backdate(self, period: Any, split: Any = None) -> Any:
+        """The results as if treatment had begun earlier, on untreated periods alone.
+
+        The true effect is then zero. With staggered dates the first adopters start in `period`, and
+        the rest move back as far; later spells play no part. Pass `split` if the fit's own does not
+        suit the shorter data.
+        """
+        return self._like(self._study.followed(Step("backdate", period, validate.own_copy(split))))
+
+    def robustness(self, alpha: float = 0.05) -> RobustnessTable:
+        """The ATT and its interval again, with one choice changed in each row.
+
+        After the analysis itself come the date a period earlier, the fit without its most weighted
+        control and without covariates, DiD, synthetic DiD, and a backdated placebo, whose truth is
+        zero. A row that does not apply is left out and named; one that fails or would take long
+        also warns.
+        """
+        alpha = self._level(alpha)
+        warn(*self._study.robustness.warnings)
+        return robustness_table(self._study, alpha)
+
+    def pretrends(self, alpha: float = 0.05) -> PretrendResults:
+        """Hold out the last periods before treatment, and test whether their gaps are zero.
+
+        The result also says how steep a trend the test could have found.
+        """
+        found = self._study.pretrends(validate.level(alpha))
+        warn(*found.notes)
+        return PretrendResults(found, self._analysis)
+
+    def sensitivity(self, multiples: Any = MULTIPLES, alpha: float = 0.05) -> SensitivityResults:
+        """The interval if the ATT's bias were each multiple of its worst error before treatment.
+
+        That error is from fits at earlier dates, over as many periods as were treated.
+        """
+        multiples, alpha = read_multiples(multiples), self._level(alpha)
+        warn(*self._study.held_out_errors.notes)
+        return SensitivityResults(self._study.held_out_errors, self._analysis, multiples, alpha)
+
+    def balance(self, columns: Any = None) -> pd.DataFrame:
+        """Means before treatment for the ``treated``, the ``synthetic`` unit and the ``controls``.
+
+        Rows are the outcome, then `columns` (any numeric ones of long data) or the formula's
+        covariates and the predictors of any `Synth`.
+        The synthetic unit weights the controls as the ensemble's linear learners do on
+        average, with any shortfall from a sum of one spread evenly. Under ``method="auto"`` it
+        weights them by their shares in the counterfactual, none negative, so it lies within their
+        range. It has no intercept or scale, so its level can differ from the counterfactual's.
+        """
+        names, rows = balance(self._analysis, self._study.source, columns)
+        if lacking := [name for name, row in zip(names, rows, strict=True) if np.isnan(row).any()]:
+            seen = (
+                f"Some units have no value of {listing(lacking)} before treatment, hence the NaN."
+            )
+            warn(Note("missing data", seen))
+        return pd.DataFrame(
+            rows, pd.Index(names, name="variable"), ["treated", "synthetic", "controls"]
+        )
+
+    def describe(self, alpha: float = 0.05, *, spend: float | str | None = None) -> str:
+        """The finding in under 150 words of plain English, with any warning.
+
+        With `spend`, as in `return_on`, it leads with the return.
+        """
+        from synthlearn.render.words import describe
+
+        return describe(Readout.of(self._study, alpha, spend))
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        alpha: float = 0.05,
+        *,
+        spend: float | str | None = None,
+        title: str | None = None,
+        groups: Mapping[Any, Any] | None = None,
+    ) -> None:
+        """Write one self-contained HTML file: the lift, the total, figures, checks and tables.
+
+        With `spend` it leads with `return_on`, and with `groups` it shows `by_group`. It includes
+        `robustness`, which takes some further fits.
+        """
+        from synthlearn.render.page.page import write_page
+
+        write_page(path, Readout.of(self._study, alpha, spend), groups, title, code_of(self._study))
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The study and its effect, as a table for any format.
+
+        The tests and the learners follow or, with staggered dates, each unit's effect; with over
+        20 units, each cohort's.
+        """
+        from synthlearn.render.tables.summary import summarise
+
+        return summarise(self._study, validate.level(alpha))
+
+    def _plot(self, kind: str, ax: Any, alpha: float) -> Any:
+        from synthlearn.render.charts import analysis, drawing, referee
+
+        offered = analysis.offered(self._study, alpha := validate.level(alpha))
+        makers = {**offered.makers, **referee.offered(self._study, alpha)}
+        return drawing.plot(replace(offered, makers=makers), kind, ax)
+
+    @property
+    def _study(self) -> Study:
+        return self.__wrapped__
+
+    @property
+    def _analysis(self) -> Analysis:
+        return self._study.analysis
+
+    @property
+    def _learners(self) -> pd.Index:
+        return pd.Index(self._analysis.cases[0].learners, name="learner")
+
+    def _like(self, study: Study) -> Any:
+        if study is self._study:
+            return self
+        return self._classes[study.analysis.staggered](study, self.model)
+
+    def _level(self, alpha: float) -> float:
+        """A checked level, with a warning if no finite interval reaches it."""
+        warn(infinite_interval(self._analysis, alpha := validate.level(alpha)))
+        return alpha
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -1,0 +1,99 @@
+"""The results of a power analysis, and of a search for a design."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from synthlearn.questions.plans.design import Designs
+from synthlearn.questions.plans.power import PowerCurve
+from synthlearn.results.door import Door
+
+if TYPE_CHECKING:
+    from synthlearn.render.tables.formats import Summary
+
+
+class PowerResults(Door[PowerCurve]):
+    """What `synth_power` returns."""
+
+    def __repr__(self) -> str:
+        return f"<PowerResults: detects {self.mde:.4g} over {self.n_windows} windows>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The ``power`` at each planted effect, and its Monte Carlo error ``se``."""
+        return pd.DataFrame(self.__wrapped__.planned, columns=["effect", "power", "se"]).set_index(
+            "effect"
+        )
+
+    @property
+    def false_positive_rate(self) -> float:
+        """The share of windows that reject with no effect planted."""
+        return self.__wrapped__.false_positive_rate
+
+    @property
+    def mde(self) -> float:
+        """The minimum detectable effect, or infinity if none of those planted is detected."""
+        return self.__wrapped__.detectable()
+
+    @property
+    def mde_range(self) -> tuple[float, float]:
+        """The minimum detectable effect with power one Monte Carlo error higher, and one lower."""
+        return self.__wrapped__.detectable(1), self.__wrapped__.detectable(-1)
+
+    @property
+    def n_windows(self) -> int:
+        """The number of past windows tried."""
+        return len(self.__wrapped__.starts)
+
+    def summary(self) -> Summary:
+        """The plan and the power curve, as a table for any format."""
+        from synthlearn.render.tables.plans import summarise_power
+
+        return summarise_power(self.__wrapped__)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the power curve. Returns the Axes."""
+        from synthlearn.render.charts import drawing, plans
+
+        return drawing.plot(plans.power(self.__wrapped__), "power", ax)
+
+
+class DesignResults(Door[Designs]):
+    """What `synth_design` returns."""
+
+    def __repr__(self) -> str:
+        designs = self.__wrapped__.designs
+        return f"<DesignResults: the best of {len(designs)} designs detects {designs[0].mde:.3g}%>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per design, best first.
+
+        Columns are the ``treated`` units, the ``duration``, their ``share`` of the total outcome,
+        the smallest detectable effect ``mde`` in percent and, given a cost, the ``budget`` that
+        buys that effect. With several cells, ``treated`` has a tuple of units for each, ``mde`` is
+        the worst cell's, and the share and the budget are of all together.
+        """
+        found = self.__wrapped__
+        table = pd.DataFrame(found.designs).assign(treated=list(map(found.labels, found.designs)))
+        return table.drop(columns=["cells", *([] if found.brief.cost_per_outcome else ["budget"])])
+
+    def summary(self) -> Summary:
+        """The search and its designs, as a table for any format."""
+        from synthlearn.render.tables.plans import summarise_designs
+
+        return summarise_designs(self.__wrapped__)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each design's detectable effect. Returns the Axes."""
+        from synthlearn.render.charts import drawing, plans
+
+        return drawing.plot(plans.designs(self.__wrapped__), "designs", ax)

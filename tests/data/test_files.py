@@ -1,0 +1,287 @@
+"""A file gives the frame's result however it was saved, or a message that names the cause."""
+
+import gzip
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same, make_panel, run, wide
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from synthlearn import SynthError, SyntheticLearner, SynthWarning, synth_design, synth_power
+from synthlearn.data.files import formats
+from synthlearn.data.files.load import load
+from synthlearn.data.files.wanted import Wanted
+
+SEEDED = settings(derandomize=True, deadline=None, max_examples=120, database=None)
+WANTED = Wanted.of("y ~ controls", {"unit": "unit", "time": "time"}, {})
+MAGIC = (b"PK", b"PAR1", b"\xd0\xcf", b"\x1f\x8b")  # only such files can be damaged
+NAMES = {"u0": "São Paulo", "u1": "München", "u2": "NA", "u3": "Washington, DC"}
+
+
+@pytest.fixture
+def sales():
+    data = make_panel().replace({"unit": NAMES})
+    return data.assign(y=(1000 * (data["y"] - 19)).round(2), price=data["price"].round(2))
+
+
+def fit(data, formula="y ~ controls + price", **options):
+    """The result, and its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SynthWarning)
+        res = run(data, formula, **{"treated": "São Paulo"} | options)
+    return res, [str(each.message) for each in caught if each.category is SynthWarning]
+
+
+def csv(data, y=None, **options):
+    return (data.assign(y=data["y"].map(y)) if y else data).to_csv(index=False, **options)
+
+
+def european(value):
+    return f"{value:,.2f} €".translate(str.maketrans(",.", ".,"))
+
+
+def accounting(value):
+    return f"(${-value:,.2f})" if value < 0 else f"${value:,.2f}"
+
+
+def saved(folder, content, name="sales.csv"):
+    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder / name
+
+
+WAYS = {
+    "plain": (csv, None),
+    "byte-order mark": (lambda d: csv(d, lineterminator="\r\n").encode("utf-8-sig"), None),
+    "tabs": (lambda d: csv(d, sep="\t"), None),
+    "gzip": (lambda d: gzip.compress(csv(d).encode()), None),
+    "spaces": (lambda d: csv(d.assign(unit=d["unit"] + "\xa0")).replace(",y,", ", y ,"), None),
+    "UTF-16": (lambda d: csv(d, sep="\t").encode("utf-16"), "as UTF-16"),
+    "UTF-16, unmarked": (lambda d: csv(d).encode("utf-16-le"), "as UTF-16"),
+    "Windows": (lambda d: csv(d).encode("cp1252"), "cp1252, which gives 'São Paulo'"),
+    "Mac": (lambda d: csv(d, lineterminator="\r").encode("mac_roman"), "mac_roman"),
+    "German": (
+        lambda d: csv(d, european, sep=";", decimal=",").encode("cp1252"),
+        "semicolons.*y, price with a decimal comma",
+    ),
+    "accounting": (lambda d: csv(d, accounting), r"comma between thousands.*sign \$"),
+    "Swiss": (lambda d: csv(d, lambda y: f"CHF {y:_.2f}".replace("_", "'")), "sign CHF"),
+    "title": (lambda d: '"Report: y, by unit"\nUnit:,all\n\n' + csv(d), "lines above its header"),
+    "sep=": (lambda d: "sep=;\n" + csv(d, sep=";"), "line above its header"),
+    "totals": (lambda d: csv(d) + "Total: Account,--,9,9\n", r"row 242 \(totals\)"),
+    "summed periods": (lambda d: csv(d) + "Gesamt,4920,9,9\n", r"row 242 \(totals\)"),
+    "totals first": (lambda d: csv(d).replace("\n", "\nTotal,,9,9\n", 1), r"row 2 \(totals\)"),
+    "unnamed totals": (
+        lambda d: csv(d).replace("\n", f"\n,,{d['y'].sum():.2f},\n", 1),
+        r"row 2 \(totals\)",
+    ),
+    "footnote": (lambda d: csv(d) + '\n"Source: our shop, 2024"\n', r"row 243 \(notes\)"),
+    "joined": (lambda d: csv(d[:99]) + csv(d[99:]), r"row 101 \(the header again\)"),
+    "capitals": (lambda d: csv(d.rename(columns=str.upper)), "'UNIT' as unit"),
+}
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_text_gives_the_frames_result_and_at_most_one_note(sales, tmp_path, way):
+    write, note = WAYS[way]
+    res, said = fit(saved(tmp_path, write(sales)))
+    assert_same(res, fit(sales)[0])
+    assert res.donor_weights.index.equals(fit(sales)[0].donor_weights.index)
+    assert len(said) == bool(note)
+    if note:
+        assert pd.Series(said).str.contains(note).all()
+        assert "Read sales.csv" in res.summary().as_text()
+
+
+@pytest.mark.parametrize("kind", ["excel", "stata", "parquet"])
+def test_other_formats_are_known_by_their_content(sales, tmp_path, kind):
+    dated = sales.assign(time=pd.Timestamp("2024-01-01") + pd.to_timedelta(sales["time"], "D"))
+    path = tmp_path / "sales.xlsx"
+    if kind == "excel":
+        with pd.ExcelWriter(path) as book:
+            pd.DataFrame({"About": ["Exported today"]}).to_excel(book, sheet_name="Cover")
+            dated.to_excel(book, sheet_name="Data", index=False, startrow=2, startcol=1)
+    elif kind == "stata":
+        dated.astype({"unit": "category"}).to_stata(path, write_index=False, version=118)
+    else:
+        dated.set_index(["unit", "time"]).to_parquet(path)
+    res, said = fit(str(path), treat_time="2024-02-01")
+    assert_same(res, fit(sales)[0])
+    assert said == (["Read sales.xlsx: from the sheet 'Data'."] if kind == "excel" else [])
+
+
+def test_every_front_door_takes_a_path(sales, tmp_path):
+    path, keys = saved(tmp_path, csv(sales.eval("y = y + 9000"))), {"unit": "unit", "time": "time"}
+    keys |= {"formula": "y ~ controls", "method": "panel"}
+    calls = [
+        lambda data: synth_power(data=data, treated="u4", duration=2, effects=[900], **keys).mde,
+        lambda data: SyntheticLearner.from_formula(data=data, treated="u4", treat_time=31, **keys),
+    ]
+    frame = sales.eval("y = y + 9000")
+    plans = [synth_design(data=data, size=1, duration=4, **keys).table for data in (path, frame)]
+    pd.testing.assert_frame_equal(*plans)
+    assert calls[0](path) == calls[0](frame)
+    assert calls[1](path).fit().att == pytest.approx(calls[1](frame).fit().att)
+
+
+def test_wide_data_with_row_names(sales, tmp_path):
+    frame, call = wide(sales), {"formula": "u4 ~ .", "unit": None, "time": None, "treated": None}
+    res, said = fit(saved(tmp_path, frame.rename_axis(None).to_csv()), **call)
+    assert_same(res, fit(frame, **call)[0])
+    assert "first column as the periods" in said[0]
+
+
+def test_labels_keep_their_zeros_and_months_their_order(sales, tmp_path):
+    months = pd.period_range("2020-01", periods=40, freq="M").strftime("%m.%Y")
+    codes = sales.assign(unit="0" + sales["unit"].factorize()[0].astype(str).astype(object))
+    path = saved(tmp_path, csv(codes.assign(time=months[sales["time"] - 1])))
+    res, _ = fit(path, treated="00", treat_time="07.2022")
+    assert res.att == pytest.approx(fit(sales)[0].att)
+    assert "01" in res.donor_weights.index
+
+
+@pytest.mark.parametrize(
+    ("name", "page"), [("東京", "cp932"), ("Москва", "cp1251"), ("Łódź", "cp1250")]
+)
+def test_the_calls_own_names_choose_the_encoding(tmp_path, name, page):
+    data = make_panel().replace({"unit": {"u0": name}})
+    res, said = fit(saved(tmp_path, csv(data).encode(page)), treated=name)
+    assert page in said[0]
+    assert_same(res, fit(data, treated=name)[0])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("unit;time;y\na;1;1.234\na;2;5.678\n", "could be 1.234 or 1234.*decimal='.'"),
+        ("unit\ttime\ty\na\t1\t1,234\na\t2\t5,678\n", "could be 1.234 or 1234"),
+        ("unit,time,y\na,1,987\na,2,1.230\n", "could be 1.23 or 1230"),
+        ("unit;time;y\na;1;1,5\na;2;2.5\n", "mixes decimal points and decimal commas"),
+        ("unit,time,y\na,1,$5\na,2,€5\n", r"mixes units: .*€5.*row 3"),
+        ("unit,time,y\na,1,5\na,2,6\na,3,#DIV/0!\n", r"'#DIV/0!' \(row 4\)"),
+        ("unit,time,y\na,1,5\na,2,1,234.5\n", "Row 3 has more fields"),
+        ('unit,time,y\n"a,1,5\na,2,6\n', "never closes"),
+        ("unit,time,Y,y_\na,1,5,6\n", "could be the column 'Y' or 'y_'"),
+        ("unit,time,y,y\na,1,5,6\n", "More than one column"),
+        ("unit,time,y,note\na,1,950\na,2,1,050\n", "Row 3 has more fields"),
+        ("unit;time;y;month\na;1;1.504;01.2024\n", "could be 1.504 or 1504"),
+        ("unit,time,y\na,2024.2,5\na,2024.10,6\n", "read as decimals"),
+        ("Sales\nunit,time,y\na,1,5\n,2,6\n", "'unit' is empty in the file's rows 4"),
+        ("unit,time,y\n", "no rows below it"),
+        ("", "empty"),
+        ("<html><table>", "HTML"),
+        (b"PK\x03\x04 and no more", "damaged"),
+        (b"\x89PNG\x01\x02\x03", "not CSV"),
+    ],
+)
+def test_what_cannot_be_read_surely_is_refused(tmp_path, content, message):
+    with pytest.raises(SynthError, match=f"Cannot read 'sales.csv'.*{message}"):
+        load(saved(tmp_path, content), WANTED)
+
+
+def test_other_columns_settle_a_doubt_and_unused_ones_block_nothing(tmp_path):
+    read = load(saved(tmp_path, "unit;time;y;x\na;1;1.234;0,5\n"), WANTED)
+    assert read.frame.loc[0, ["y", "x"]].tolist() == [1234, 0.5]
+    read = load(saved(tmp_path, "unit;time;y;x\na;1;7;1.234\n"), WANTED)
+    assert read.frame.at[0, "x"] == "1.234"
+    assert "x as text" in read.note
+
+
+def test_a_point_before_three_digits_between_commas_is_decimal_and_is_noted(tmp_path):
+    read = load(saved(tmp_path, "unit,time,y\na,1,1.504\na,2,2.310\n"), WANTED)
+    assert read.frame["y"].tolist() == [1.504, 2.31] and "as a decimal point" in read.note
+
+
+def test_both_suggested_readings_run(tmp_path):
+    path = saved(tmp_path, "Sales\nunit\ttime\ty\né\t1\t1.234\n".encode("utf-16"))
+    with pytest.raises(SynthError) as error:
+        load(path, WANTED)
+    calls = re.findall(r"pandas\.read_csv\(.*?\)", str(error.value))
+    assert [eval(call, {"pandas": pd, "path": path}).at[0, "y"] for call in calls] == [1.234, 1234]
+
+
+def test_what_spreadsheets_add(tmp_path):
+    rows = 'unit,time,y,x,x\n\u200ea,1, $-  ,,\na,2,"$1,200.50",,\na Total,,1200.5,,\nb,1,($3),,\n'
+    assert load(saved(tmp_path, rows), WANTED).frame[["unit", "y"]].to_numpy().tolist() == [
+        ["a", 0],
+        ["a", 1200.5],
+        ["b", -3],
+    ]
+
+
+def test_statas_labels_and_row_numbers(tmp_path):
+    data = make_panel().assign(g=lambda d: 1 + (d["unit"] == "u0"))
+    data.to_stata(tmp_path / "d.dta", value_labels={"g": {1: "control", 2: "test"}})
+    for treatment in ("g == test", "g == 2"):
+        res, said = fit(tmp_path / "d.dta", "y ~ .", treated=None, treatment=treatment)
+        assert_same(res, fit(data, treated="u0")[0])
+        assert "only names the rows" in said[0]
+
+
+def test_two_sheets_that_would_both_do_are_named(sales, tmp_path):
+    with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
+        for name in ("2023", "2024"):
+            sales.head().to_excel(book, sheet_name=name, index=False)
+    with pytest.raises(SynthError, match=r"sheets '2023', '2024'.*sheet_name="):
+        fit(tmp_path / "two.xlsx")
+
+
+def test_only_a_small_local_file_is_opened(sales, tmp_path, monkeypatch):
+    for given_path, message in [
+        ("https://example.invalid/sales.csv", "is a URL"),
+        ("file:///sales.csv", "is a URL"),
+        (tmp_path, "is a folder"),
+        (tmp_path / "absent.csv", "no file"),
+        (csv(sales), "no path"),
+    ]:
+        with pytest.raises(SynthError, match=message):
+            fit(given_path)
+    monkeypatch.setattr(formats, "MOST_BYTES", 5000)
+    with pytest.raises(SynthError, match=r"above the limit.*once unpacked"):
+        fit(saved(tmp_path, gzip.compress(b"0" * 9000)))
+    monkeypatch.setattr(formats, "format_of", lambda path: pytest.fail("it was opened"))
+    with pytest.raises(SynthError, match="above the limit"):
+        fit(saved(tmp_path, csv(sales)))
+
+
+@SEEDED
+@given(
+    values=st.lists(st.integers(-(10**9), 10**9), min_size=2, max_size=6),
+    decimals=st.integers(0, 4),
+    marks=st.sampled_from([",.", ".,", " ,", "'.", "_.", "_,"]),
+    form=st.sampled_from(["{}", "${}", "{} €", "EUR {}"]),
+    separator=st.sampled_from(",;\t|"),
+    encoding=st.sampled_from(["utf-8", "utf-16", "cp1252"]),
+)
+def test_any_way_to_write_numbers_is_read_rightly_or_refused(
+    tmp_path_factory, values, decimals, marks, form, separator, encoding
+):
+    numbers = np.array(values) / 10**decimals
+    cells = [f"{x:,.{decimals}f}".translate(str.maketrans(",.", marks)) for x in numbers]
+    cells = [form.format(cell.replace("_", "")) for cell in cells]
+    frame = pd.DataFrame({"unit": "é", "time": range(len(cells)), "y": cells})
+    path = saved(tmp_path_factory.mktemp("f"), csv(frame, sep=separator).encode(encoding))
+    # Between commas, a lone mark before three digits has its English meaning.
+    doubtful = all(abs(x) < (1000 if decimals == 3 else 10**6) for x in numbers)
+    doubtful &= decimals in (0, 3)
+    try:
+        read = load(path, WANTED).frame
+    except SynthError as error:
+        assert doubtful and "could be" in str(error)
+    else:
+        if not (doubtful and separator == "," and marks[1] == ","):
+            np.testing.assert_array_equal(read["y"], numbers)
+        assert set(read["unit"]) == {"é"}
+
+
+@SEEDED
+@given(st.text('unit,time;y\n\r\t"01.- é\x00', max_size=60), st.binary(max_size=6))
+def test_any_content_gives_a_frame_or_our_error(tmp_path_factory, body, start):
+    for content in (start + body.encode(), b"unit,time,y\n" + body.encode() + start):
+        try:
+            assert len(load(saved(tmp_path_factory.mktemp("f"), content), WANTED).frame.columns)
+        except SynthError as error:
+            assert error.__cause__ is None or content.startswith(MAGIC)

@@ -1,0 +1,214 @@
+"""The return on spend, and its export to marketing-mix models."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import cell, make_panel, outside, run, run_auto, run_panel, wide
+from scipy import stats
+
+from synthlearn import SynthError, SynthWarning, synth_test
+from synthlearn.inference.estimate import within
+
+PAIR = ["u0", "u1"]
+DAYS = pd.date_range("2024-01-01", periods=40)
+
+
+def campaign(change, usual=5, noise=0.5, seed=0, dates=(31, 31), times=None):
+    """Each unit of cost adds 2."""
+    data = make_panel(12, seed=seed)
+    on = data["time"] >= data["unit"].map(dict(zip(PAIR, dates, strict=True)))
+    cost = usual + np.random.default_rng([1, seed]).normal(0, noise, len(data)) + change * on
+    time = data["time"] if times is None else times[data["time"] - 1]
+    return data.assign(cost=cost, y=data["y"] + 2 * cost, time=time)
+
+
+@pytest.mark.parametrize("change", [3, -3])
+@pytest.mark.parametrize(
+    ("fit", "options"),
+    [
+        (run_auto, {}),
+        (run_panel, {"formula": "log(y) ~ controls", "unit_weights": "price", "end_time": 38}),
+        (run_panel, {"treat_time": {"u0": 31, "u1": 34}}),
+        (run, {"placebo": False, "anticipation": 2}),
+    ],
+)
+def test_a_column_is_estimated_like_any_effect(fit, options, change):
+    data = campaign(change, dates=[*options.get("treat_time", dict.fromkeys(PAIR, 31)).values()])
+    res = fit(data, treated=PAIR, **options)
+    spent = fit(data, treated=PAIR, **options | {"formula": "cost ~ controls"}).total_effect()
+    estimate, lower, upper = res.return_on("cost")
+    assert estimate == pytest.approx(res.total_effect()["estimate"] / spent["estimate"])
+    assert estimate == pytest.approx(2, abs=0.3)
+    assert estimate - 1 < lower < estimate < upper < estimate + 1
+
+
+@pytest.mark.filterwarnings("ignore:In the analysis of cost")
+def test_the_interval_allows_for_both_errors():
+    """Spend is noisy, and most of the outcome's noise comes from it."""
+    found = [run_panel(campaign(3, noise=1, seed=seed), treated=PAIR) for seed in range(40)]
+    estimate, lower, upper = np.array([res.return_on("cost", 0.1) for res in found]).T
+    assert np.mean((lower < 2) & (upper > 2)) >= 0.85
+    assert np.median(upper - lower) / 2 < 2.2 * 1.645 * np.sqrt(np.mean((estimate - 2) ** 2))
+
+
+@pytest.mark.parametrize(("top", "bottom"), [(6, 3), (-6, -3), (-1, 3)])
+@pytest.mark.parametrize("correlation", [-0.5, 0, 0.8])
+def test_fiellers_bounds_against_a_search(top, bottom, correlation):
+    rates = np.linspace(-9, 9, 180_001)
+    radii = np.sqrt(2**2 + rates**2 - 2 * correlation * 2 * rates)
+    kept = rates[np.abs(top - rates * bottom) <= radii]
+    found = within(top, lambda _: 2).over(within(bottom, lambda _: 1), correlation).at(0.05)
+    np.testing.assert_allclose(found, [top / bottom, kept[0], kept[-1]], atol=2e-4)
+
+
+@pytest.mark.parametrize(("change", "usual"), [(3, 0), (-3, 3)])
+def test_spend_that_never_varied_is_known_exactly(change, usual):
+    res = run_panel(campaign(change, usual, noise=0), treated=PAIR)
+    np.testing.assert_allclose(res.return_on("COST"), res.return_on(20 * change))
+    assert res.return_on(20 * change).iloc[[1, 0, 2]].is_monotonic_increasing
+
+
+@pytest.mark.parametrize("stray", [0, 0.01])
+def test_units_held_out_of_a_launch(stray):
+    data = make_panel(12)
+    sizes = data["unit"].map(wide(data).loc[:30].mean())
+    cost = 0.2 * sizes * ((data["time"] > 30) & ~data["unit"].isin(PAIR))
+    cost += stray * cell(data, "u5", 9)
+    res = run_panel(data.assign(cost=cost, y=data["y"] + 2 * cost), treated=PAIR)
+    with pytest.warns(SynthWarning, match="moved like theirs"):
+        found = res.return_on("cost")
+    withheld = 0.2 * 10 * wide(data).loc[:30, PAIR].mean().sum()
+    np.testing.assert_allclose(found, res.return_on(-withheld), rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::synthlearn.CalibrationWarning")
+@pytest.mark.parametrize(
+    ("periods", "option"), [((29, 30), {"anticipation": 2}), ((9, 10), {"ignore": [("9", "10")]})]
+)
+def test_spend_before_the_date_is_named_with_its_remedy(periods, option):
+    data = campaign(3, usual=0, noise=0)
+    data["cost"] += 3 * cell(data, "u0", *periods)
+    ((name, value),) = option.items()
+    with pytest.warns(SynthWarning, match=re.escape(f"fit again with {name}={value}")):
+        found = run_panel(data, treated=PAIR).return_on("cost")
+    np.testing.assert_allclose(found, run_panel(data, treated=PAIR).return_on(60))
+    assert 1.5 < run_panel(data, treated=PAIR, **option).return_on("cost")["estimate"] < 2.5
+
+
+def test_a_channel_that_only_the_treated_use_has_the_error_of_their_own_past():
+    data = campaign(3, noise=2)
+    res = run_panel(data.assign(cost=data["cost"] * data["unit"].isin(PAIR)), treated=PAIR)
+    summed = wide(data, "cost")[PAIR].sum(axis=1)
+    known = res.return_on(10 * (summed.loc[31:].mean() - summed.loc[:30].mean()))
+    estimate, lower, upper = res.return_on("cost")
+    assert estimate == pytest.approx(known["estimate"])
+    assert lower < known["lower"] and upper > known["upper"]
+
+
+def test_a_return_without_the_carry_over_says_so():
+    with pytest.warns(SynthWarning, match="leaves out the 2 periods of carryover"):
+        run_panel(campaign(3), treated=PAIR, carryover=2).return_on(60)
+
+
+def test_a_cut_given_as_a_rise_is_questioned_and_the_advice_works():
+    res = run_panel(campaign(-3), treated=PAIR, alternative="less")
+    with pytest.warns(SynthWarning, match="spend=-60"):
+        assert res.return_on(60)["estimate"] < 0
+    for spend in (-60, "cost"):
+        assert 1 < res.return_on(spend)["lower"] < 2 and res.return_on(spend)["upper"] == np.inf
+
+
+def test_spend_that_gives_no_return():
+    res = run_panel(campaign(0), treated=PAIR)
+    with pytest.warns(SynthWarning, match="cannot be told from zero"):
+        assert np.isinf(res.return_on("cost")[1:]).all()
+    with pytest.raises(SynthError, match="does not change"):
+        run_panel(campaign(0, noise=0)).return_on("cost")
+    holed = campaign(3).assign(cost=lambda d: d["cost"].mask(cell(d, "u4", 7)))
+    with pytest.raises(SynthError, match=r"spend='cost' is missing for u4 \(7\)"):
+        run_panel(holed, treated=PAIR).return_on("cost")
+
+
+@pytest.mark.filterwarnings("ignore:Took response as 0")
+def test_googles_experiment_in_one_call_from_its_file():
+    res = synth_test(
+        "response ~ controls",
+        outside("google_geo.csv"),
+        unit="geo",
+        time="date",
+        treatment="assignment == 1",
+        treat_time="2015-02-16",
+        end_time="2015-03-15",
+        missing="zero",
+        method="auto",
+    )
+    assert res.return_on("cost")["estimate"] == pytest.approx(2.95, abs=0.15)
+
+
+@pytest.mark.parametrize("change", [3, -3])
+def test_each_tools_row_has_that_tools_meanings(change):
+    res = run_panel(campaign(change, noise=0, times=DAYS), treated=PAIR, treat_time=DAYS[30])
+    total, lower, upper = res.total_effect()
+    error = (upper - lower) / 2 / stats.norm.ppf(0.975)
+    first, last = pd.Timestamp("2024-01-31"), pd.Timestamp("2024-02-09")
+    expected = {
+        "pymc-marketing": {
+            "channel": "tv",
+            "x": 10,
+            "delta_x": 2 * change,
+            "delta_y": total / 10,
+            "sigma": error / 10,
+        },
+        "meridian": {
+            "channel_name": "tv",
+            "point_estimates": total / (20 * change),
+            "standard_errors": error / 60,
+            "experiment_kpi_types": "revenue",
+            "experiment_total_spends": 100,
+            "experiment_start_dates": first,
+            "experiment_end_dates": last,
+        },
+        "robyn": {
+            "channel": "tv",
+            "liftStartDate": first,
+            "liftEndDate": last,
+            "liftAbs": abs(total),
+            "spend": 60,
+            "confidence": 1 - res.pvalues["ATT"],
+            "metric": "y",
+            "calibration_scope": "immediate",
+        },
+    }
+    for tool, row in expected.items():
+        found = res.to_mmm(tool, channel="tv", spend="cost")
+        pd.testing.assert_frame_equal(found, pd.DataFrame([row]), check_dtype=False)
+    with pytest.warns(SynthWarning, match="is taken to have"):
+        row = res.to_mmm("pymc-marketing", channel="tv", spend=20 * change).iloc[0]
+    assert min(row["x"], row["x"] + row["delta_x"]) == 0
+
+
+@pytest.mark.parametrize(
+    ("times", "days"),
+    [
+        (pd.date_range("2024-01-01", periods=40, freq="W-MON"), ["2024-07-29", "2024-10-06"]),
+        (pd.date_range("2020-01-31", periods=40, freq="ME"), ["2022-07-01", "2023-04-30"]),
+    ],
+)
+def test_the_dates_cover_whole_periods(times, days):
+    res = run_panel(campaign(3, times=times), treated=PAIR, treat_time=times[30])
+    row = res.to_mmm("robyn", channel="tv", spend="cost").iloc[0]
+    assert [row["liftStartDate"], row["liftEndDate"]] == pd.to_datetime(days).tolist()
+
+
+def test_what_no_model_could_use_is_refused():
+    data, call = campaign(3), {"channel": "tv", "spend": "cost"}
+    with pytest.raises(SynthError, match="Did you mean 'robyn'"):
+        run_panel(data).to_mmm("robin", **call)
+    with pytest.raises(SynthError, match="needs dates"):
+        run_panel(data, treated=PAIR).to_mmm("meridian", **call)
+    with pytest.raises(SynthError, match="is rescaled"):
+        run_panel(data, "log(y / price) ~ controls", treated=PAIR).to_mmm("robyn", **call)
+    with pytest.raises(SynthError, match="own units"):
+        run_panel(data, "sqrt(y) ~ controls", treated=PAIR).to_mmm("pymc-marketing", **call)
