@@ -1,5 +1,7 @@
 """The code that we keep in place of a library's, timed beside that library."""
 
+from synthlearn.estimators.settings import Settings
+
 from timing import seconds  # isort: skip
 
 from functools import partial
@@ -10,7 +12,7 @@ from common import show
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from synthlearn.estimators.paper.weights import Scheme
-from synthlearn.inference.bootstrap import Resampling, bootstrap_test
+from synthlearn.inference.bootstrap import bootstrap_test
 from synthlearn.learners.registry import fresh, resolve_learners
 from synthlearn.medians import median
 
@@ -26,7 +28,7 @@ def bootstrap():
                 *data,
                 Scheme("exponential", 0.1),
                 "sharp",
-                Resampling(10000, None, "circular", 0),
+                Settings(n_boot=10000),
             ),
             20,
         )

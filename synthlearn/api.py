@@ -1,7 +1,5 @@
 """The front doors: one call for an analysis, and two to plan it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
@@ -244,7 +242,7 @@ def synth_power(
     >>> plan.table.index.tolist()
     [0.0, 1.0, 2.0, 4.0]
     """
-    plan = Plan.checked(duration, effects, percent, test, alpha, power, windows)
+    plan = Plan(duration, effects, percent, test, alpha, power, windows)
     settings = read_settings(options)
     context = caller_variables() if context is None else context
     source = Call.of({k: v for k, v in locals().items() if k in INPUTS}, dated=False).source

@@ -40,16 +40,10 @@ def argument(name: str, value: Any, call: str = "") -> Code:
 
 
 def literal(value: Any, r: bool) -> str:
-    if isinstance(value, list | tuple):
-        items = ", ".join(literal(each, r) for each in value)
-        if r:
-            return f"{'list' if any(isinstance(x, tuple) for x in value) else 'c'}({items})"
-        return f"[{items}]" if isinstance(value, list) else f"({items})"
-    if isinstance(value, bool):
-        return str(value).upper() if r else str(value)
-    if isinstance(value, int | float):
-        return str(value)
-    return "..." if value is ... else repr(str(value))
+    if r and isinstance(value, list | tuple):
+        kind = "list" if any(isinstance(each, tuple) for each in value) else "c"
+        return f"{kind}({', '.join(literal(each, r) for each in value)})"
+    return str(value).upper() if r and isinstance(value, bool) else as_typed(value)
 
 
 def as_typed(value: Any) -> str:
@@ -72,7 +66,7 @@ def as_typed(value: Any) -> str:
         return repr(str(value))
     if isinstance(value, Number):
         return str(value)
-    return getattr(value, "__name__", repr(value))
+    return "..." if value is ... else getattr(value, "__name__", repr(value))
 
 
 TREATED = argument("treated", [...])

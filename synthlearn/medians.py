@@ -1,7 +1,5 @@
 """Medians of finite numbers, several times faster than NumPy's and with the same values."""
 
-from __future__ import annotations
-
 import numpy as np
 
 # Up to this length a vectorised sort beats a selection, which is started anew for each row.

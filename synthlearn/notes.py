@@ -1,7 +1,5 @@
 """The one kind of warning: what was seen, and what to do about it."""
 
-from __future__ import annotations
-
 import functools
 import os
 import sys

@@ -7,7 +7,11 @@ new_call <- function(method, formula, data, options) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     fail("formula must have two sides, as in y ~ controls.")
   }
-  call <- list(method = method, formula = formula, data = data, options = checked_options(options))
+  with_data(list(method = method, formula = formula, options = checked_options(options)), data)
+}
+
+with_data <- function(call, data) {
+  call["data"] <- list(data)
   if (is.character(data) && length(data) == 1 && !is.matrix(data)) call <- from_file(call)
   if (stats::is.mts(data)) from_ts(call) else from_frame(call)
 }
@@ -104,7 +108,7 @@ row_periods <- function(data) {
 add_periods <- function(call, periods) {
   name <- make.unique(c(names(call$data), "period"))[ncol(call$data) + 1]
   call$data[[name]] <- periods
-  call$options$time <- name
+  call$options$time <- call$added <- name
   call
 }
 
@@ -113,6 +117,11 @@ from_ts <- function(call) {
   call$data <- as.data.frame(series)
   call$times <- as.numeric(stats::time(series))
   call$frequency <- frequency <- stats::frequency(series)
+  years <- floor(call$times + 0.5 / frequency)
+  add_periods(ts_options(call), ts_label(years, stats::cycle(series), frequency, call$times))
+}
+
+ts_options <- function(call) {
   call$options$treat_time <- ts_period(call$options[["treat_time"]], call)
   call$options$end_time <- ts_period(call$options[["end_time"]], call)
   call$options$split <- ts_split(call$options[["split"]], call)
@@ -120,8 +129,7 @@ from_ts <- function(call) {
     by_unit <- !is.null(names(ignore))
     call$options$ignore <- if (by_unit) lapply(ignore, ts_split, call) else ts_split(ignore, call)
   }
-  years <- floor(call$times + 0.5 / frequency)
-  add_periods(call, ts_label(years, stats::cycle(series), frequency, call$times))
+  call
 }
 
 # Text where there is some, since the number 1983 would stand for the whole year.

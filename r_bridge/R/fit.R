@@ -28,13 +28,14 @@
 #'   `time_effects`, `bias`, `refit`, `inference`, `null`, `n_boot`, `block_length`, `bootstrap`,
 #'   `placebo`, `folds`, `missing`, `seed`, `n_jobs` and `progress`. Write a dict as a named list.
 #' @return A list of class `synth_test`, or `synth_staggered` if the units' dates, ends or periods
-#'   differ. It is plain data:
-#'   its [methods][synth_fit] need no Python. It holds `att`, `std_error`, `att_pvalue`,
-#'   `effect_table` and `series`. With one date it also holds the sharp test (`statistic`, `pvalue`,
-#'   `critical_values`), `average_test`, `weights`, `donor_weights`, `predictions`, `bands`,
-#'   `time_weights` and `calibration_warning`, with `placebo` and `online` under the paper's method
-#'   and `trials` and `slopes` under the others; with several, `units`, `unit_table` and
-#'   `event_study`; and if treatment resumes, `spells`.
+#'   differ. It is plain data: its [methods][synth_fit] need no Python. It holds `att`, `std_error`,
+#'   `att_pvalue`, `effect_table`, `series`, `weights`, `donor_weights` and `calibration_warning`,
+#'   with `trials` and `slopes` under `"auto"` and `"panel"`. Each of its `notes` has a `kind`, a
+#'   `message` and a `remedy` for [update()][update.synth_fit], and `checks` says which checks
+#'   passed. With one date it also holds the sharp test (`statistic`, `pvalue`, `critical_values`),
+#'   `average_test`, `predictions`, `bands` and `time_weights`, with `placebo` and `online` under
+#'   the paper's method; with several, `units`, `unit_table` and `event_study`; and if treatment
+#'   resumes, `spells`.
 #' @section Data from Stata and SPSS:
 #' A unit with a value label is shown by its label, and may be named by its label or its code.
 #' Tables keep the code in `unit` and add a `label` column. Periods in Stata's `td`, `tw`, `tm`,

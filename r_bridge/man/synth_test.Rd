@@ -53,13 +53,14 @@ It may switch off and on again. For other codes, give a condition: \code{"group 
 }
 \value{
 A list of class \code{synth_test}, or \code{synth_staggered} if the units' dates, ends or periods
-differ. It is plain data:
-its \link[=synth_fit]{methods} need no Python. It holds \code{att}, \code{std_error}, \code{att_pvalue},
-\code{effect_table} and \code{series}. With one date it also holds the sharp test (\code{statistic}, \code{pvalue},
-\code{critical_values}), \code{average_test}, \code{weights}, \code{donor_weights}, \code{predictions}, \code{bands},
-\code{time_weights} and \code{calibration_warning}, with \code{placebo} and \code{online} under the paper's method
-and \code{trials} and \code{slopes} under the others; with several, \code{units}, \code{unit_table} and
-\code{event_study}; and if treatment resumes, \code{spells}.
+differ. It is plain data: its \link[=synth_fit]{methods} need no Python. It holds \code{att}, \code{std_error},
+\code{att_pvalue}, \code{effect_table}, \code{series}, \code{weights}, \code{donor_weights} and \code{calibration_warning},
+with \code{trials} and \code{slopes} under \code{"auto"} and \code{"panel"}. Each of its \code{notes} has a \code{kind}, a
+\code{message} and a \code{remedy} for \link[=update.synth_fit]{update()}, and \code{checks} says which checks
+passed. With one date it also holds the sharp test (\code{statistic}, \code{pvalue}, \code{critical_values}),
+\code{average_test}, \code{predictions}, \code{bands} and \code{time_weights}, with \code{placebo} and \code{online} under
+the paper's method; with several, \code{units}, \code{unit_table} and \code{event_study}; and if treatment
+resumes, \code{spells}.
 }
 \description{
 Many learners predict the treated unit from its controls, exponential weights combine them, a

@@ -1,7 +1,5 @@
 """Controls that leave the others after treatment, and take the estimate with them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 

@@ -3,8 +3,6 @@
 No check reads the treated unit's treated outcomes, so a large effect cannot raise the warning.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import betainc, stdtrit
 

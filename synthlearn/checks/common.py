@@ -1,7 +1,5 @@
 """The checks of the treated units and their controls, whatever the method of inference."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """Covariates that the paper's learners do not adjust for in full when they move at treatment."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Whether the treated unit strays from its controls before treatment, more than they do."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import stdtr
 

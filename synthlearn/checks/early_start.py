@@ -1,7 +1,5 @@
 """An effect that began before its date, and so is in the gaps that it is measured from."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Covariates that move at treatment. The data cannot say whether the treatment moved them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce

@@ -1,7 +1,5 @@
 """What a check can find, and how failed ones are put to the user."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from math import isnan

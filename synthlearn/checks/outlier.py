@@ -1,7 +1,5 @@
 """One wild period just before treatment, which an anchor would carry into the estimate."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from synthlearn.checks.outcome import NotRun, Outcome

@@ -1,7 +1,5 @@
 """Units that rise or fall in proportion to their size, which a model of differences misses."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

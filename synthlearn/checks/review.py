@@ -1,7 +1,5 @@
 """All that is to be said against an analysis: its checks, its warning and its caveats."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple

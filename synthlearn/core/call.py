@@ -18,7 +18,7 @@ from synthlearn.data.formulas.rewrite import rewritten
 from synthlearn.data.read import read_arrays, read_frame
 from synthlearn.data.source import Source
 from synthlearn.data.treatment.ignored import read_ignore
-from synthlearn.data.treatment.treatment import Treatment
+from synthlearn.data.treatment.who import Treatment
 from synthlearn.errors import SynthError
 from synthlearn.estimators.settings import PAPERS_OWN, Settings, check_names
 from synthlearn.languages import as_typed
@@ -138,8 +138,12 @@ def _read(inputs: dict[str, Any], who: Treatment) -> tuple[Source, dict[str, Any
     engine, context, file = inputs["engine"], inputs["context"], None
     if not isinstance(context, Mapping):
         raise SynthError(f"context must be a dict of variables, not {type(context).__name__}.")
-    if isinstance(data, str | os.PathLike):
-        data = load(data, Wanted.of(str(formula), inputs | {"include": who.candidates}, context))
+    if isinstance(data, str | os.PathLike) or (isinstance(data, Loaded) and data.wanted):
+        wanted = Wanted.of(str(formula), inputs | {"include": who.candidates}, context)
+        if not isinstance(data, Loaded):
+            data = load(data, wanted)
+        elif data.wanted and not data.wanted.covers(wanted):
+            data = load(data.path, wanted)
     if isinstance(data, Loaded):
         file, data, time = data, data.frame, data.time or time
     if any(type(given).__module__.startswith("rpy2.") for given in (formula, data)):

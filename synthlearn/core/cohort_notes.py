@@ -1,7 +1,5 @@
 """What the user is told of the units and periods that no cohort takes."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from synthlearn.core.cohorts import Grouping, Spell, find_cohorts
@@ -30,7 +28,7 @@ def checked_cohorts(source: Source, settings: Settings) -> tuple[list[Cohort], l
 
 def _names(spells: list[Spell], source: Source) -> str:
     def name(unit: int, start: int) -> str:
-        resumes = unit in (source.pauses or {})
+        resumes = unit in source.spells.pauses
         return f"{source.units[unit]}" + (f" from {source.calendar.name(start)}" if resumes else "")
 
     return listing([name(*spell) for spell in spells], 10)
@@ -38,7 +36,7 @@ def _names(spells: list[Spell], source: Source) -> str:
 
 def _on_too_short(found: Grouping, source: Source, settings: Settings) -> str:
     count, names = len(found.too_short), _names(list(found.too_short), source)
-    noun = "spell" if source.pauses else "adopter"
+    noun = "spell" if source.spells.pauses else "adopter"
     if settings.missing == "drop":
         return f"Left out {plural(count, noun)} with too few periods: {names}."
     why = str(next(iter(found.too_short.values())))
@@ -68,7 +66,7 @@ def _on_holes(found: Grouping, source: Source, settings: Settings) -> str | None
     cells = describe_cells(holes, source.calendar, source.units)
     if settings.missing == "drop":
         note = f"Skipped the periods in which a treated unit has no data: {cells}."
-        if several and not source.pauses and len(set(source.starts.values())) == 1:
+        if several and not source.spells.pauses and len(set(source.starts.values())) == 1:
             note += " The units now differ in their periods, so the results are staggered ones."
         return note
     if several and settings.missing != "interpolate":

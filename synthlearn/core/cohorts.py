@@ -1,7 +1,5 @@
 """Which treated units are fitted together, and on which periods."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest

@@ -1,7 +1,5 @@
 """The table of effects. Every reported number starts as a weighted mean of its cells."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Fitting a Spec. Every analysis and every side analysis comes through here."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal

@@ -1,7 +1,5 @@
 """Giving a panel the predictors that its Synth learners ask for."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any

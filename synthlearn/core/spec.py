@@ -24,9 +24,7 @@ class Spec:
     settings: Settings
     notes: Sequence[Note] = ()  # on what was decided about the data
     member: int | None = None  # the one unit to report, fitted with its cohort's weights
-    tuned: Mapping[str, Learner | Imputer] = field(
-        default_factory=dict
-    )  # learners that are not tuned afresh
+    tuned: Mapping[str, Learner | Imputer] = field(default_factory=dict)  # and not tuned afresh
     variant: Estimator | None = None  # in place of the settings' own
 
     @property

@@ -1,7 +1,5 @@
 """From the data that were read, and their cohorts, to a Spec."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -17,7 +15,7 @@ from synthlearn.errors import SynthError
 from synthlearn.estimators.paper.weights import default_eta
 from synthlearn.estimators.settings import Settings
 from synthlearn.estimators.windows import Windows
-from synthlearn.inference.bootstrap import Resampling
+from synthlearn.inference.bootstrap import block_length
 from synthlearn.inference.null import null_path
 from synthlearn.notes import Note, distinct
 
@@ -50,7 +48,7 @@ def _panel(source: Source, cohort: Cohort, settings: Settings) -> tuple[Panel, l
 
 
 def _require_papers_settings(panel: Panel, windows: Windows, settings: Settings) -> None:
-    Resampling.of(settings).length(len(windows.pool))
+    block_length(settings, len(windows.pool))
     flat = default_eta(panel.y[windows.pre], len(panel.y)) == 0
     if flat and settings.weights == "exponential" and settings.eta is None:
         raise SynthError(

@@ -1,7 +1,5 @@
 """Where each row of a frame falls in the period-by-unit grid."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What a spreadsheet or a misread file leaves in a frame, named for what it is."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Reading long data: a row per unit and period."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
@@ -20,13 +18,13 @@ from synthlearn.data.treatment.spells import (
     read_spells,
     switched_on,
 )
-from synthlearn.data.treatment.treatment import (
+from synthlearn.data.treatment.unit_weights import read_weights
+from synthlearn.data.treatment.who import (
     Treatment,
     earlier_marks,
     indicator_in_formula,
     require_marks,
 )
-from synthlearn.data.treatment.unit_weights import read_weights
 from synthlearn.errors import SynthError, listing
 from synthlearn.languages import TREATED, argument
 from synthlearn.notes import Edit, Note
@@ -119,13 +117,10 @@ def read_long(
         units,
         variables,
         formula.outcome.columns,
-        spells.starts,
+        spells,
         data.known,
         False,
         remarks,
-        ends=spells.ends,
-        pauses=spells.pauses,
-        unclear=spells.unclear,
         ignored=None if ignored is None else ignored[:, kept],
         chosen=places[chosen].tolist(),
         pool=places[pool].tolist(),

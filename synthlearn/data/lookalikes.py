@@ -1,7 +1,5 @@
 """Columns that were swept in as controls or covariates, but look like something else."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from typing import Any
 

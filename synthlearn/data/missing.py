@@ -1,7 +1,5 @@
 """Holes in the panel: refuse them, drop the series, or interpolate."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Synth's predictors: each the mean of a column over some periods, for every unit."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The two ways in: a formula with a frame, or arrays."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -19,7 +17,7 @@ from synthlearn.data.lookalikes import is_timeline
 from synthlearn.data.source import Source
 from synthlearn.data.time_columns import joined
 from synthlearn.data.treatment.conditions import add_condition
-from synthlearn.data.treatment.treatment import Treatment
+from synthlearn.data.treatment.who import Treatment
 from synthlearn.data.wide import read_wide
 from synthlearn.errors import SynthError, plural
 from synthlearn.notes import Note

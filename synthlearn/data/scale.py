@@ -1,7 +1,5 @@
 """Whether the outcome is the quantity that the user knows, or a log or other transform of it."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass

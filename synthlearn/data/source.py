@@ -22,8 +22,8 @@ from synthlearn.data.panel import Covariate, Panel
 from synthlearn.data.scale import scale_of
 from synthlearn.data.treatment.ignored import stretches
 from synthlearn.data.treatment.spells import Spells, is_treatment
-from synthlearn.data.treatment.treatment import indicator_in_formula, indicator_in_term
 from synthlearn.data.treatment.unit_weights import weights_before
+from synthlearn.data.treatment.who import indicator_in_formula, indicator_in_term
 from synthlearn.errors import SynthError, listing, not_found, plural
 from synthlearn.notes import Note, distinct
 
@@ -58,17 +58,14 @@ class Source:
     units: Sequence[Any]
     variables: Mapping[str, Any]  # flat, period by period
     outcome_columns: Collection[str]
-    adoption: Mapping[int, int]  # treated unit -> its first treated row of the grid
+    spells: Spells  # in rows of the grid
     known: Collection[str]  # every column's name, for error messages
     wide: bool
     remarks: Sequence[Note] = ()
-    ends: Mapping[int, int] | None = None  # the row after the last treated one, where it ends
     chosen: Sequence[int] | None = None  # the adopters to analyse, if not all
     pool: Sequence[int] | None = None  # the units that may be controls, if not all
     weights: np.ndarray | None = None  # see unit_weights.read_weights
     others: Mapping[str, np.ndarray] | None = None  # the numeric columns that no term reads
-    pauses: Mapping[int, Sequence[range]] | None = None  # where treatment switches on again
-    unclear: Mapping[int, str] | None = None  # see Spells
     ignored: np.ndarray | None = None  # by period and unit
     unit_name: str | None = None  # the unit column's
 
@@ -81,19 +78,14 @@ class Source:
             raise SynthError(f"A lag of {lost} periods leaves none before treatment. Shorten it.")
         return lost
 
-    @cached_property
-    def _spells(self) -> Spells:
-        pauses = {unit: list(rows) for unit, rows in (self.pauses or {}).items()}
-        return Spells(dict(self.adoption), dict(self.ends or {}), pauses)
-
     @property
     def _last_start(self) -> int:
-        resumed = [pauses[-1].stop for pauses in self._spells.pauses.values()]
-        return max([*self.adoption.values(), *resumed])
+        resumed = [pauses[-1].stop for pauses in self.spells.pauses.values()]
+        return max([*self.spells.starts.values(), *resumed])
 
     def spells_of(self, unit: int) -> list[range]:
         """The rows of each stretch in which a unit is treated."""
-        spells, lost = self._spells.of(unit, len(self.grid.calendar)), self.lost
+        spells, lost = self.spells.of(unit, len(self.grid.calendar)), self.lost
         return [range(max(rows.start - lost, 0), rows.stop - lost) for rows in spells]
 
     @cached_property
@@ -110,8 +102,8 @@ class Source:
 
     @property
     def starts(self) -> dict[int, int]:
-        chosen = self.adoption if self.chosen is None else self.chosen
-        return {unit: max(self.adoption[unit] - self.lost, 0) for unit in chosen}
+        chosen = self.spells.starts if self.chosen is None else self.chosen
+        return {unit: max(self.spells.starts[unit] - self.lost, 0) for unit in chosen}
 
     @property
     def notes(self) -> list[Note]:
@@ -130,16 +122,17 @@ class Source:
 
     def under(self, missing: str) -> Source:
         """The source as a policy for holes reads its absent rows."""
-        if self.unclear and missing != "drop":
-            why = next(iter(self.unclear.values()))
+        if self.spells.unclear and missing != "drop":
+            why = next(iter(self.spells.unclear.values()))
             raise SynthError(f"{why} Or pass missing='drop' to skip those periods.")
-        if self.unclear:
+        if self.spells.unclear:
             note = Note(
                 "absent rows",
-                f"Rows are absent where the treatment of {self._names(list(self.unclear))} "
+                f"Rows are absent where the treatment of {self._names(list(self.spells.unclear))} "
                 "switches. Only the periods that the column marks count as treated.",
             )
-            return replace(self, unclear=None, remarks=[*self.remarks, note])
+            settled = replace(self.spells, unclear={})
+            return replace(self, spells=settled, remarks=[*self.remarks, note])
         return self._zero_filled() if missing == "zero" else self
 
     def _names(self, units: Sequence[int]) -> str:
@@ -202,9 +195,11 @@ class Source:
     def controls_until(self, stop: int, anticipation: int) -> tuple[int, ...]:
         """The units of the pool that treatment has not touched in any row before `stop`."""
         pool = range(len(self.units)) if self.pool is None else self.pool
-        waiting = self.adoption if self.formula.not_yet_treated else {}
+        waiting = self.spells.starts if self.formula.not_yet_treated else {}
         earliest = stop + anticipation + self.lost
-        return tuple(j for j in pool if j not in self.adoption or waiting.get(j, 0) >= earliest)
+        return tuple(
+            j for j in pool if j not in self.spells.starts or waiting.get(j, 0) >= earliest
+        )
 
     def panel(
         self, cohort: Cohort, train: range, edges: Sequence[int], missing: str
@@ -277,9 +272,9 @@ class Source:
     def _untreated_weights(self) -> np.ndarray:
         """Without the cells that an outage, or an earlier spell, may have moved."""
         assert self.weights is not None
-        if len(self.weights) == 1 or not (self.pauses or self.ignored is not None):
+        if len(self.weights) == 1 or not (self.spells.pauses or self.ignored is not None):
             return self.weights
-        moved = self._spells.cells(*self.weights.shape)
+        moved = self.spells.cells(*self.weights.shape)
         return np.where(
             moved | (False if self.ignored is None else self.ignored), np.nan, self.weights
         )
@@ -340,7 +335,7 @@ class Source:
         return tuple(found.values())
 
     def _covariate(self, term: Term, name: str, values: np.ndarray) -> Covariate:
-        if is_treatment(values, self._spells):
+        if is_treatment(values, self.spells):
             if term.column != name:
                 raise indicator_in_term(name, str(term))
             raise indicator_in_formula(name, str(self.formula.outcome))

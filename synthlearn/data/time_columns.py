@@ -1,7 +1,5 @@
 """Periods that are spread over several columns, such as a year and a month."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +11,7 @@ import pandas as pd
 from synthlearn.data.calendar.dates import parse_period
 from synthlearn.data.columns import Columns, text
 from synthlearn.data.treatment.ignored import read_ignore
-from synthlearn.data.treatment.treatment import Treatment
+from synthlearn.data.treatment.who import Treatment
 from synthlearn.errors import SynthError, listing
 
 _BY_NAME = {

@@ -1,7 +1,5 @@
 """Reading wide data: a row per period and a column per unit."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +15,7 @@ from synthlearn.data.lookalikes import counts_periods, total_as_control
 from synthlearn.data.source import Source
 from synthlearn.data.treatment.ignored import read_ignore
 from synthlearn.data.treatment.spells import history_cut_short, is_treatment, read_spells
-from synthlearn.data.treatment.treatment import (
+from synthlearn.data.treatment.who import (
     Treatment,
     earlier_marks,
     indicator_in_formula,
@@ -133,12 +131,10 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
         units,
         variables,
         [treated],
-        spells.starts,
+        spells,
         data.known,
         True,
         remarks,
-        ends=spells.ends,
-        pauses=spells.pauses,
         ignored=treatment.ignored(grid.calendar, units),
     )
 

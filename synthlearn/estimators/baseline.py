@@ -1,7 +1,5 @@
 """The gaps before treatment that an effect is measured from, and their record as a forecast."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import NamedTuple
 

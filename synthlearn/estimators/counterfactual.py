@@ -1,7 +1,5 @@
 """What every method's fit has: learners' predictions, their weights, and the gaps that follow."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

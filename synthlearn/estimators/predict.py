@@ -1,7 +1,5 @@
 """Fitting the learners on some periods, to predict all of them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property

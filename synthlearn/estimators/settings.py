@@ -1,7 +1,5 @@
 """The options of an analysis, checked once."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -10,18 +8,16 @@ from synthlearn import validate
 from synthlearn.data.missing import POLICIES
 from synthlearn.errors import SynthError, listing, not_found
 from synthlearn.languages import argument
-from synthlearn.learners.registry import (
-    AUTO_LEARNERS,
-    DEFAULT_LEARNERS,
-    PANEL_LEARNERS,
-    Learner,
-    resolve_learners,
-)
+from synthlearn.learners import registry
 from synthlearn.parallel import Workers
 
 MAX_DRAWS = 10_000_000
 SIDES = {"two-sided": 0, "greater": 1, "less": -1}
-LIBRARIES = {"paper": DEFAULT_LEARNERS, "panel": PANEL_LEARNERS, "auto": AUTO_LEARNERS}
+LIBRARIES = {
+    "paper": registry.DEFAULT_LEARNERS,
+    "panel": registry.PANEL_LEARNERS,
+    "auto": registry.AUTO_LEARNERS,
+}
 
 INFERENCES = ["bootstrap", "placebo", "conformal", "ttest"]
 PAPERS_OWN = ["weights", "eta", "split", "time_effects", "bias", "refit", "inference", "n_boot"]
@@ -58,7 +54,7 @@ class Settings:
         return self.method != "paper"
 
     @property
-    def ensemble(self) -> dict[str, Learner]:
+    def ensemble(self) -> dict[str, registry.Learner]:
         return self.learners
 
     @property
@@ -125,7 +121,7 @@ def _with_checked_values(given: Settings) -> Settings:
         n_jobs=int(jobs),
         split=validate.own_copy(given.split),
         null=validate.own_copy(given.null),
-        learners=resolve_learners(given.learners, LIBRARIES[given.method]),
+        learners=registry.resolve_learners(given.learners, LIBRARIES[given.method]),
     )
 
 

@@ -1,7 +1,5 @@
 """Which periods train the learners, which weight them, and which are evaluated."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any

@@ -4,8 +4,6 @@ Every control is analysed at every adoption date, and an assignment gives each t
 to a control drawn at random.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Drawing circular and stationary blocks, and summing over them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

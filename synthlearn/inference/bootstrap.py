@@ -5,8 +5,6 @@ statistic. Both steps need only sums over rows, so each possible block is summed
 adds up its blocks.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,33 +27,16 @@ def gap_statistic(gaps: np.ndarray, kind: str) -> np.ndarray:
     return gaps.sum(axis=-1) ** 2 / periods
 
 
-def default_block_length(pool: int) -> int:
-    return max(2, round(pool ** (1 / 3)))
+def block_length(settings: Settings, pool: int) -> int:
+    if settings.block_length is not None and settings.block_length >= pool:
+        raise SynthError(
+            f"block_length={settings.block_length} must be below the {pool} weighting and "
+            "evaluation periods that are resampled. Lower it, or leave it out."
+        )
+    return settings.block_length or max(2, round(pool ** (1 / 3)))
 
 
-@dataclass(frozen=True)
-class Resampling:
-    n_boot: int
-    block_length: int | None
-    bootstrap: str
-    seed: int
-
-    @classmethod
-    def of(cls, settings: Settings) -> Resampling:
-        return cls(settings.n_boot, settings.block_length, settings.bootstrap, settings.seed)
-
-    def length(self, pool: int) -> int:
-        if self.block_length is not None and self.block_length >= pool:
-            raise SynthError(
-                f"block_length={self.block_length} must be below the {pool} weighting and "
-                "evaluation periods that are resampled. Lower it, or leave it out."
-            )
-        return self.block_length or default_block_length(pool)
-
-
-def paper_test(
-    fit: PaperFit, null: np.ndarray | float, kind: str, how: Resampling
-) -> HypothesisTest:
+def paper_test(fit: PaperFit, null: np.ndarray | float, kind: str, how: Settings) -> HypothesisTest:
     """Test a null effect, with the learners as they were trained."""
     pool = fit.windows.pool
     y = fit.plus(-null).y[pool]
@@ -65,10 +46,10 @@ def paper_test(
 
 
 def bootstrap_test(
-    y: np.ndarray, predictions: np.ndarray, Tw: int, scheme: Scheme, kind: str, how: Resampling
+    y: np.ndarray, predictions: np.ndarray, Tw: int, scheme: Scheme, kind: str, how: Settings
 ) -> HypothesisTest:
     """Test on the pool: `Tw` weighting rows, then the evaluated rows with the null taken out."""
-    resampler = Resampler(len(y), Tw, how.length(len(y)), how.bootstrap == "stationary")
+    resampler = Resampler(len(y), Tw, block_length(how, len(y)), how.bootstrap == "stationary")
     statistic_of = (_ByRows if scheme.name == "least_squares" else _BySums)(
         y, predictions, scheme, kind, resampler
     )
@@ -89,19 +70,18 @@ def bootstrap_test(
     return rank_test(0.0 if exact else float(gap_statistic(gaps, kind)), draws)
 
 
+@dataclass(eq=False)
 class _ByRows:
     """The algorithm as the paper writes it. Least-squares weights need the rows themselves."""
 
-    def __init__(
-        self,
-        y: np.ndarray,
-        predictions: np.ndarray,
-        scheme: Scheme,
-        kind: str,
-        resampler: Resampler,
-    ) -> None:
-        self.y, self.predictions, self.scheme, self.kind = y, predictions, scheme, kind
-        self.width = predictions.size
+    y: np.ndarray
+    predictions: np.ndarray
+    scheme: Scheme
+    kind: str
+    resampler: Resampler
+
+    def __post_init__(self) -> None:
+        self.width = self.predictions.size
 
     def __call__(self, weighting: Blocks, evaluated: Blocks) -> np.ndarray:
         first, last = weighting.rows(), evaluated.rows()
@@ -110,19 +90,12 @@ class _ByRows:
         return gap_statistic(gaps, self.kind)
 
 
-class _BySums:
+class _BySums(_ByRows):
     """The same for weights that sum to one: the gap is then a weighted sum of errors."""
 
-    def __init__(
-        self,
-        y: np.ndarray,
-        predictions: np.ndarray,
-        scheme: Scheme,
-        kind: str,
-        resampler: Resampler,
-    ) -> None:
-        self.errors = errors = y[:, None] - predictions
-        self.eta, self.kind = scheme.eta, kind
+    def __post_init__(self) -> None:
+        self.errors = errors = self.y[:, None] - self.predictions
+        kind, resampler = self.kind, self.resampler
         (rows, learners), self.T1 = errors.shape, int(resampler.evaluated.sum())
         self.losses = BlockSums(errors**2, resampler.weighting)
         self.width = max(resampler.width, learners)
@@ -147,7 +120,7 @@ class _BySums:
     def __call__(self, weighting: Blocks, evaluated: Blocks) -> np.ndarray:
         # Learners run down the rows: NumPy reduces fastest along the long axis.
         weights = exponential_weights(
-            np.ascontiguousarray(self.losses(weighting).T), self.eta, axis=0
+            np.ascontiguousarray(self.losses(weighting).T), self.scheme.eta, axis=0
         )
         if self.kind == "average":
             return np.einsum("dj,jd->d", self.sums(evaluated), weights) ** 2 / self.T1

@@ -1,7 +1,5 @@
 """The conformal test of Chernozhukov, Wüthrich and Zhu (2021), and its inversion."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

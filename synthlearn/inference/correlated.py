@@ -5,8 +5,6 @@ then added with the correlation that leaning on the same controls gives them. Th
 there are, the nearer the sum is to normal, and the more the luck in their scales cancels.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any

@@ -6,8 +6,6 @@ which gives a t distribution with few degrees of freedom when the series is shor
 gaps enter: the evaluated ones hold the effect, whose rise or fall would be counted as noise.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from synthlearn.estimators.paper.estimate import PaperFit

@@ -1,7 +1,5 @@
 """What a model of the error provides: for any weighted mean of the gaps, and for one date."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from synthlearn.inference.bootstrap import Resampling
 from synthlearn.inference.case import Case
 from synthlearn.inference.estimate import Error, Estimate, Student, Value, within
 from synthlearn.inference.tests import LEVELS, HypothesisTest, by_level, ratio
@@ -56,9 +53,7 @@ class OneDate(ErrorModel):
         return self.cases[0]
 
     @abstractmethod
-    def test(
-        self, null: np.ndarray, kind: str, how: Resampling | None = None
-    ) -> HypothesisTest: ...
+    def test(self, null: np.ndarray, kind: str) -> HypothesisTest: ...
 
     @abstractmethod
     def radius(self, alpha: float) -> np.ndarray:

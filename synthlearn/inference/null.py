@@ -1,7 +1,5 @@
 """The null hypothesis as an effect in each evaluated period."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The four models of the error in the paper's estimate, for one date."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -10,7 +8,7 @@ from scipy.special import stdtrit
 
 from synthlearn.errors import SynthError
 from synthlearn.estimators.paper.estimate import PaperFit
-from synthlearn.inference.bootstrap import Resampling, paper_test
+from synthlearn.inference.bootstrap import paper_test
 from synthlearn.inference.conformal import ConformalError
 from synthlearn.inference.cosine import autocorrelation, cosine_error
 from synthlearn.inference.estimate import Error, Ranks, Student
@@ -62,9 +60,9 @@ class Bootstrap(_HeldOutGaps):
 
     name = "bootstrap"
 
-    def test(self, null: np.ndarray, kind: str, how: Resampling | None = None) -> HypothesisTest:
+    def test(self, null: np.ndarray, kind: str) -> HypothesisTest:
         with one_thread():
-            return paper_test(self.fit, null, kind, how or Resampling.of(self.settings))
+            return paper_test(self.fit, null, kind, self.settings)
 
     def smallest_pvalue(self, kind: str) -> float:
         # A lone evaluated period is drawn again once in every pool's length of draws.
@@ -92,7 +90,7 @@ class CyclicShifts(_HeldOutGaps):
     def of_att(self, parts: Sequence[Part]) -> Error:
         return self._error
 
-    def test(self, null: np.ndarray, kind: str, how: Resampling | None = None) -> HypothesisTest:
+    def test(self, null: np.ndarray, kind: str) -> HypothesisTest:
         return self._error.test(null, kind)
 
 
@@ -108,7 +106,7 @@ class FoldTTest(_HeldOutGaps):
         scale = inflation * effects.std(ddof=1) / np.sqrt(len(effects))
         return Student(float(scale), len(effects) - 1)
 
-    def test(self, null: np.ndarray, kind: str, how: Resampling | None = None) -> HypothesisTest:
+    def test(self, null: np.ndarray, kind: str) -> HypothesisTest:
         """|t| for the null's mean, which is all that this test sees of a null path."""
         return t_test(self.fit.plus(-null).att, self.of_att())
 
@@ -128,7 +126,7 @@ class PlaceboRanks(OneDate):
     def of_att(self, parts: Sequence[Part]) -> Error:
         return self.case.require_placebos().att_error(self.case.paper_fit())
 
-    def test(self, null: np.ndarray, kind: str, how: Resampling | None = None) -> HypothesisTest:
+    def test(self, null: np.ndarray, kind: str) -> HypothesisTest:
         return self.case.require_placebos().test(self.case.paper_fit(), null, kind)
 
     def radius(self, alpha: float) -> np.ndarray:

@@ -1,7 +1,5 @@
 """Placebos in space: the same analysis with each control taken as the treated unit."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import combinations
 from math import comb
@@ -14,7 +12,7 @@ from synthlearn.errors import SynthError, plural
 from synthlearn.estimators.choice import estimator_of
 from synthlearn.estimators.paper.estimate import PaperFit
 from synthlearn.estimators.settings import Settings
-from synthlearn.inference.bootstrap import Resampling, gap_statistic, paper_test
+from synthlearn.inference.bootstrap import gap_statistic, paper_test
 from synthlearn.inference.estimate import Ranks
 from synthlearn.inference.tests import HypothesisTest, rank_test, ratio
 from synthlearn.parallel import run_all
@@ -109,7 +107,7 @@ def _run(shared: tuple[Panel, Settings], group: Group) -> tuple[float | np.ndarr
     except SynthError as error:
         raise type(error)(f"In a placebo run: {error}") from error
     assert isinstance(fit, PaperFit)
-    test = paper_test(fit, 0.0, "sharp", Resampling.of(settings))
+    test = paper_test(fit, 0.0, "sharp", settings)
     return (
         fit.att,
         error_scale(fit),

@@ -1,7 +1,5 @@
 """What a cohort adds to the error of a sum over cohorts, after its date or before it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

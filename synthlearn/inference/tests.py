@@ -1,7 +1,5 @@
 """A test of a null effect, and ranking a statistic among draws."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

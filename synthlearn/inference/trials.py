@@ -1,14 +1,12 @@
 """The error under `auto` and `panel`, for one date: that in the trials, scaled to the unit."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import stdtrit
 
 from synthlearn.estimators.trials.estimate import TrialFit
-from synthlearn.inference.bootstrap import Resampling, gap_statistic
+from synthlearn.inference.bootstrap import gap_statistic
 from synthlearn.inference.estimate import Student
 from synthlearn.inference.models import OneDate, Part, t_test
 from synthlearn.inference.tests import HypothesisTest, critical_value, rank_test, ratio
@@ -24,7 +22,7 @@ class TrialErrors(OneDate):
     def of(self, parts: Sequence[Part]) -> Student:
         return Student(self.fit.mean_se(parts[0].rows, parts[0].weights), self.fit.df)
 
-    def test(self, null: np.ndarray, kind: str, how: Resampling | None = None) -> HypothesisTest:
+    def test(self, null: np.ndarray, kind: str) -> HypothesisTest:
         fit, rows = self.fit, self.fit.windows.evaluate
         if kind == "average":
             return t_test(fit.att - null.mean(), Student(fit.mean_se(rows), fit.df))

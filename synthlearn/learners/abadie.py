@@ -1,7 +1,5 @@
 """Abadie, Diamond and Hainmueller's synthetic control, with weights on the predictors."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The panel method's own learners: weights that sum to one, found for every unit at once."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

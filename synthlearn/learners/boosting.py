@@ -1,7 +1,5 @@
 """Boosted trees."""
 
-from __future__ import annotations
-
 from importlib.util import find_spec
 
 import numpy as np

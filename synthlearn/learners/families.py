@@ -4,8 +4,6 @@ Units may move by the same amounts, or by the same shares of their size, or at a
 be estimated. Each is a blend, so one factor serves all the trials at a date.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import ClassVar
 

@@ -4,8 +4,6 @@ It is the algorithm of scikit-learn's RandomForestRegressor. On the short window
 refit hundreds of times, that class spends nearly all its time setting up each tree.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

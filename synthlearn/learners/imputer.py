@@ -1,7 +1,5 @@
 """Learners that read the whole panel, the controls' treated periods included."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Learners with a Gaussian kernel."""
 
-from __future__ import annotations
-
 import numpy as np
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVR

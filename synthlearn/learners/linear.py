@@ -1,7 +1,5 @@
 """Least squares, ridge and principal components. One SVD serves a whole path of settings."""
 
-from __future__ import annotations
-
 from functools import partial
 from itertools import starmap
 

@@ -1,7 +1,5 @@
 """From the `learners` argument to checked, labelled estimators."""
 
-from __future__ import annotations
-
 import copy
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Synthetic difference in differences."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

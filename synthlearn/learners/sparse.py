@@ -1,7 +1,5 @@
 """The lasso and the elastic net, with the penalty chosen on contiguous folds."""
 
-from __future__ import annotations
-
 import warnings
 from functools import partial
 

@@ -1,7 +1,5 @@
 """How far the errors of two analyses agree: of two groups, or of an outcome and its spend."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

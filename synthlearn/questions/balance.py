@@ -1,7 +1,5 @@
 """The treated unit beside its synthetic version and the average control, before treatment."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """How the counterfactual was made. With several dates, each fit counts as it does in the ATT."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The effect on each of several groups of units, and the differences between them."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -100,7 +98,7 @@ def _with_neighbours(
     source: Source, cohorts: list[Cohort], neighbours: list[int]
 ) -> tuple[Source, list[Cohort]]:
     """Controls that the treatment may have reached leave the pool, and join the one cohort."""
-    if adopters := [source.units[j] for j in neighbours if j in source.adoption]:
+    if adopters := [source.units[j] for j in neighbours if j in source.spells.starts]:
         raise SynthError(
             f"groups has {listing(adopters)}, which is treated but not part of these results. "
             "Leave it out, or ask the fit of all the adopters."
@@ -111,7 +109,7 @@ def _with_neighbours(
             "several dates theirs is unclear. Fit again with them as treated, each from its date."
         )
     pool = range(len(source.units)) if source.pool is None else source.pool
-    taken = {*neighbours, *source.adoption}
+    taken = {*neighbours, *source.spells.starts}
     if not (left := [j for j in pool if j not in taken]):
         raise SynthError("groups holds every control. Leave some out of them.")
     longest = max(cohorts, key=lambda cohort: len(cohort.rows))

@@ -1,7 +1,5 @@
 """The result as the row that calibrates a marketing-mix model."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, NamedTuple
 

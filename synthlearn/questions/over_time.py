@@ -1,7 +1,5 @@
 """The effect period by period: by the calendar, and by the time since adoption."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

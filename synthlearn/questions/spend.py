@@ -1,7 +1,5 @@
 """What the treatment did to spend, and the outcome gained for each unit of that."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 

@@ -4,8 +4,6 @@ Each unit is measured from its own usual spend. The controls' change is then tak
 proportion to size, since whatever it bought is in the outcome's counterfactual too.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The effect summed over all treated units and evaluated periods, in the outcome's own units."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The analysis again with one thing changed: the date, a control, or the treated units."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

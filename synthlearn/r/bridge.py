@@ -1,7 +1,5 @@
 """The one function that the R package calls, through reticulate: bytes in and bytes out."""
 
-from __future__ import annotations
-
 import os
 import sys
 import warnings
@@ -9,20 +7,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-import numpy as np
-
 from synthlearn.api import synth_design, synth_power, synth_test
-from synthlearn.core.analysis import Analysis
 from synthlearn.data.files.load import Loaded, load
 from synthlearn.data.files.wanted import Wanted
 from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning
 from synthlearn.languages import in_r
-from synthlearn.notes import Note, warn
 from synthlearn.parallel import watched
 from synthlearn.questions.study import Step
 from synthlearn.r.wire import serial
 from synthlearn.r.wire.coded import Coding
-from synthlearn.r.wire.export import REVISION, Labels, export, export_summary, export_test
+from synthlearn.r.wire.export import Labels, export, export_summary, export_test
 from synthlearn.r.wire.published import with_settings
 from synthlearn.r.wire.referee import export_pretrends, export_robustness, export_sensitivity
 from synthlearn.r.wire.session import RFunction, Session, callbacks
@@ -30,6 +24,7 @@ from synthlearn.r.wire.values import decode, encode, strings, whole_labels
 from synthlearn.render.readout import Readout
 from synthlearn.results.compare import compare
 from synthlearn.results.staggered import results_of
+from synthlearn.stored.r_fits import check_repeated
 from synthlearn.validate import level
 
 __all__ = ["callbacks", "respond"]
@@ -127,47 +122,8 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
         for step in call.get("steps") or []:  # from the fit to a unit, a spell or a backdating
             res = _follow(res, coding.arguments(step))
     if stored:
-        _check_repeated(res.__wrapped__.analysis, call)
+        check_repeated(res.__wrapped__.analysis, call)
     return res, coding
-
-
-def _check_repeated(analysis: Analysis, call: dict[str, Any]) -> None:
-    stored = call["att"]
-    rounding = 1e-6 * abs(stored) + 1e-9 * np.abs(analysis.panel.y).max()
-    if abs(analysis.att - stored) <= rounding:
-        return
-    by_units = abs(analysis.att_of_units - stored) <= rounding
-    if not (how := _correction(analysis, by_units, call)):
-        raise SynthError(
-            "The fit no longer reproduces: a variable in its formula, a learner or the package "
-            "has changed since. Fit it again."
-        )
-    seen = (
-        f"This answer rests on an ATT of {analysis.att:.6g}, not the stored {stored:.6g}. Since "
-        f"that was stored, {how} has been corrected."
-    )
-    warn(Note("corrected", seen, "Fit it again."))
-
-
-def _correction(analysis: Analysis, by_units: bool, call: dict[str, Any]) -> str | None:
-    """What may have moved the ATT of an earlier release's fit."""
-    if call.get("revision") == REVISION:
-        return None
-    cases = [c for c in analysis.cases if c.settings.by_trials and len(c.panel.controls) > 1]
-    if call.get("revision") in (None, 1) and any(
-        not len(c.trial_fit().trials.paths) for c in cases
-    ):
-        return "the weighing of controls that move as one"
-    steps = [next(iter(step)) for step in call.get("steps") or []]
-    if analysis.spec.member is not None and "period" in steps:
-        return "the refitting of a cohort's member"
-    if call.get("revision"):
-        return None
-    if by_units:
-        return "the average over a cohort's units"
-    if analysis.settings.method == "panel" and analysis.panel.covariates:
-        return "the adjustment for covariates"
-    return None if (call["options"] or {}).get("end_time") is None else "the reading of end_time"
 
 
 def _follow(res: Any, step: dict[str, Any]) -> Any:
@@ -210,7 +166,7 @@ def _by_group(res: Any, groups: Any, alpha: float) -> Any:
 def _read_file(path: str, formula: str, options: dict[str, Any], numbers: Any) -> Any:
     """R keeps the frame, so that a stored fit is whole without its file."""
     file = load(path, Wanted.of(formula, options or {}, numbers or {}))
-    return file._asdict()
+    return {name: getattr(file, name) for name in ("frame", "name", "note", "time")}
 
 
 _QUESTIONS: dict[str, Callable[..., Any]] = {

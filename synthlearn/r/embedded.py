@@ -1,7 +1,5 @@
 """R inside Python, through rpy2."""
 
-from __future__ import annotations
-
 import os
 import re
 import subprocess

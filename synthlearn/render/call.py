@@ -1,7 +1,5 @@
 """The code that repeats a result."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import fields
 

@@ -1,7 +1,5 @@
 """The finding as a paragraph of plain English, in the summary's own digits."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

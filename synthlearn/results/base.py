@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -31,27 +31,16 @@ from synthlearn.questions.study import Step, Study
 from synthlearn.questions.variants import leave_one_out
 from synthlearn.render.call import code_of
 from synthlearn.render.readout import Readout
-from synthlearn.render.tables.frames import (
-    GroupTable,
-    RobustnessTable,
-    group_table,
-    robustness_table,
-)
-from synthlearn.results.door import Door, around
+from synthlearn.render.tables import frames
+from synthlearn.results.door import Door, Summarised, around
 from synthlearn.results.referee import PretrendResults, SensitivityResults
 
 if TYPE_CHECKING:
     from synthlearn.render.tables.formats import Summary
 
 
-class Results(Door[Study]):
+class Results(Door[Study], Summarised):
     """One implementation for one date and for many. Each subclass adds what only it can have."""
-
-    _classes: ClassVar[dict[bool, type[Results]]] = {}
-
-    def __init_subclass__(cls, staggered: bool | None = None) -> None:
-        if staggered is not None:
-            cls._classes[staggered] = cls
 
     def __init__(self, study: Study, model: Any) -> None:
         super().__init__(study)
@@ -65,8 +54,7 @@ class Results(Door[Study]):
         backdated fit, is taken in the same way from the changed analysis.
         """
         study = self._study.updated(changes, caller_variables())
-        model = around(type(self.model), study.call)
-        return self._classes[study.analysis.staggered](study, model)
+        return self._like(study, around(type(self.model), study.call))
 
     @property
     def notes(self) -> list[Note]:
@@ -170,14 +158,14 @@ class Results(Door[Study]):
         returns = self._study.spend(spend, alpha).returns(total)
         return pd.Series(returns.at(alpha)._asdict(), name="return")
 
-    def by_group(self, groups: Mapping[Any, Any], alpha: float = 0.05) -> GroupTable:
+    def by_group(self, groups: Mapping[Any, Any], alpha: float = 0.05) -> frames.GroupTable:
         """The ATT of each group in ``{name: [units]}``, then each pair's difference, as "a - b".
 
         For the cells of an experiment, or subgroups. To look for spillovers, make a group of the
         controls that are neighbours: it is analysed as if treated, and leaves every group's pool.
         """
         alpha = validate.level(alpha)
-        return group_table(self._study.groups(groups, alpha), alpha)
+        return frames.group_table(self._study.groups(groups, alpha), alpha)
 
     def to_mmm(self, tool: str, *, channel: str, spend: float | str) -> pd.DataFrame:
         """The row that calibrates a marketing-mix model, with `spend` as in `return_on`.
@@ -289,7 +277,7 @@ class Results(Door[Study]):
         """
         return self._like(self._study.followed(Step("backdate", period, validate.own_copy(split))))
 
-    def robustness(self, alpha: float = 0.05) -> RobustnessTable:
+    def robustness(self, alpha: float = 0.05) -> frames.RobustnessTable:
         """The ATT and its interval again, with one choice changed in each row.
 
         After the analysis itself come the date a period earlier, the fit without its most weighted
@@ -299,7 +287,7 @@ class Results(Door[Study]):
         """
         alpha = self._level(alpha)
         warn(*self._study.robustness.warnings)
-        return robustness_table(self._study, alpha)
+        return frames.robustness_table(self._study, alpha)
 
     def pretrends(self, alpha: float = 0.05) -> PretrendResults:
         """Hold out the last periods before treatment, and test whether their gaps are zero.
@@ -395,15 +383,12 @@ class Results(Door[Study]):
     def _learners(self) -> pd.Index:
         return pd.Index(self._analysis.cases[0].learners, name="learner")
 
-    def _like(self, study: Study) -> Any:
-        if study is self._study:
-            return self
-        return self._classes[study.analysis.staggered](study, self.model)
+    def _like(self, study: Study, model: Any = None) -> Any:
+        from synthlearn.results.staggered import results_of
+
+        return self if study is self._study else results_of(study, model or self.model)
 
     def _level(self, alpha: float) -> float:
         """A checked level, with a warning if no finite interval reaches it."""
         warn(infinite_interval(self._analysis, alpha := validate.level(alpha)))
         return alpha
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()

@@ -1,6 +1,6 @@
 """A public object that holds an internal one."""
 
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 Held = TypeVar("Held")
 
@@ -12,11 +12,17 @@ class Door(Generic[Held]):
         self.__wrapped__ = held
 
 
-Kind = TypeVar("Kind", bound=Door)
-
-
-def around(kind: type[Kind], held: object) -> Kind:
+def around(kind: type[Door], held: object) -> Any:
     """For a class whose own constructor takes the user's arguments."""
     door = kind.__new__(kind)
     door.__wrapped__ = held
     return door
+
+
+class Summarised:
+    """A notebook shows it as its summary."""
+
+    summary: Any
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

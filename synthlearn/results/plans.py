@@ -8,20 +8,17 @@ import pandas as pd
 
 from synthlearn.questions.plans.design import Designs
 from synthlearn.questions.plans.power import PowerCurve
-from synthlearn.results.door import Door
+from synthlearn.results.door import Door, Summarised
 
 if TYPE_CHECKING:
     from synthlearn.render.tables.formats import Summary
 
 
-class PowerResults(Door[PowerCurve]):
+class PowerResults(Door[PowerCurve], Summarised):
     """What `synth_power` returns."""
 
     def __repr__(self) -> str:
         return f"<PowerResults: detects {self.mde:.4g} over {self.n_windows} windows>"
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -63,15 +60,12 @@ class PowerResults(Door[PowerCurve]):
         return drawing.plot(plans.power(self.__wrapped__), "power", ax)
 
 
-class DesignResults(Door[Designs]):
+class DesignResults(Door[Designs], Summarised):
     """What `synth_design` returns."""
 
     def __repr__(self) -> str:
         designs = self.__wrapped__.designs
         return f"<DesignResults: the best of {len(designs)} designs detects {designs[0].mde:.3g}%>"
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
     @property
     def table(self) -> pd.DataFrame:

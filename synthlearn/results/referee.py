@@ -13,6 +13,7 @@ from synthlearn.questions.referee.pretrends import Pretrends
 from synthlearn.questions.referee.sensitivity import HeldOutErrors
 from synthlearn.render.charts.layers import Chart, Charts
 from synthlearn.render.charts.referee import pretrend_chart, sensitivity_chart
+from synthlearn.results.door import Summarised
 
 if TYPE_CHECKING:
     from synthlearn.render.tables.formats import Summary
@@ -25,7 +26,7 @@ def _plot(chart: Chart, ax: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PretrendResults:
+class PretrendResults(Summarised):
     """The gaps in the last periods before treatment, from a fit that did not see them."""
 
     _found: Pretrends
@@ -66,12 +67,9 @@ class PretrendResults:
     def __repr__(self) -> str:
         return self.summary().as_text()
 
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SensitivityResults:
+class SensitivityResults(Summarised):
     """The ATT's interval, were the counterfactual biased after treatment."""
 
     _found: HeldOutErrors
@@ -109,6 +107,3 @@ class SensitivityResults:
 
     def __repr__(self) -> str:
         return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()

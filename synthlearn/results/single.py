@@ -1,7 +1,5 @@
 """The results for one treated unit, or for a group with a common date."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,8 +9,8 @@ import pandas as pd
 from synthlearn import validate
 from synthlearn.errors import SynthError
 from synthlearn.estimators.settings import MAX_DRAWS
-from synthlearn.inference.bootstrap import Resampling
 from synthlearn.inference.case import Case
+from synthlearn.inference.choice import one_date
 from synthlearn.inference.placebos import error_scale
 from synthlearn.inference.tests import HypothesisTest
 from synthlearn.questions.ensemble import by_learner
@@ -65,7 +63,7 @@ class OnlineResults:
     best_learner: str
 
 
-class SynthResults(Results, staggered=False):
+class SynthResults(Results):
     """What `synth_test` and `SyntheticLearner.fit` return for a single treatment date.
 
     Examples
@@ -127,14 +125,15 @@ class SynthResults(Results, staggered=False):
             raise SynthError(
                 f"inference={self.inference!r} has no draws. Leave out n_boot and block_length."
             )
-        how = Resampling.of(self._analysis.settings)
+        how = self._case.settings
         if n_boot is not None:
             how = replace(how, n_boot=validate.whole("n_boot", n_boot, 1, MAX_DRAWS))
         if block_length is not None:
             how = replace(how, block_length=validate.whole("block_length", block_length, 1))
         if seed is not None:
             how = replace(how, seed=validate.seed_value(seed))
-        return self._analysis.one_date.test(self._case.null_path(null), kind, how)
+        case = self._case if how is self._case.settings else replace(self._case, settings=how)
+        return one_date(case).test(self._case.null_path(null), kind)
 
     @property
     def eta(self) -> float:

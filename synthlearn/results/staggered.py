@@ -1,7 +1,5 @@
 """The results for units that adopt at different dates."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +15,7 @@ from synthlearn.results.base import Results
 from synthlearn.results.single import SynthResults
 
 
-class StaggeredResults(Results, staggered=True):
+class StaggeredResults(Results):
     """What `synth_test` returns when treated units differ in their dates, ends or periods.
 
     So too when treatment switches off and on again. In `weights`, `rmse`, `donor_weights`, `slopes`

@@ -25,6 +25,7 @@ from synthlearn.core.spec import Spec
 from synthlearn.data.panel import Panel
 from synthlearn.data.scale import Scale
 from synthlearn.data.source import Source
+from synthlearn.data.treatment.spells import Spells
 from synthlearn.estimators.settings import LIBRARIES, Settings
 from synthlearn.inference import conformal
 from synthlearn.inference.case import Case
@@ -102,6 +103,11 @@ def _panel(_: Any, state: State) -> State:
 
 def _source(source: Source, state: State) -> State:
     _typed[source] = dict(state.pop("arguments", None) or {})
+    state.pop("_spells", None)
+    parts = (
+        dict(state.pop(name, None) or {}) for name in ("adoption", "ends", "pauses", "unclear")
+    )
+    state["spells"] = Spells(*parts)
     file = [Note("file", text)] if (text := state.pop("file_note", None)) else []
     return state | {"remarks": [*file, *state["formula"].notes, *_notes(state.get("remarks", ()))]}
 
@@ -290,7 +296,6 @@ FORMER_CLASSES: dict[str, tuple[str, Callable[[Any, State], State] | None]] = {
     "Formula": ("formula", _with_notes),
     "Formulaic": ("formulaic", _ENGINE),
     "Patsy": ("patsy", _ENGINE),
-    "Spells": ("data.treatment.spells.Spells", None),
     "Source": ("source", _source),
     "Covariate": ("covariate", _covariate),
     "Predictor": ("predictor", None),

@@ -1,7 +1,5 @@
 """The paper's simulation designs. docs/studies.md lists where its text is ambiguous."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

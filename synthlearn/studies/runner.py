@@ -1,7 +1,5 @@
 """Running the analysis on many simulated panels."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,7 +13,7 @@ from synthlearn.core.cohort_notes import checked_cohorts
 from synthlearn.core.fit import fit
 from synthlearn.core.specify import specify
 from synthlearn.data.read import read_frame
-from synthlearn.data.treatment.treatment import Treatment
+from synthlearn.data.treatment.who import Treatment
 from synthlearn.estimators.settings import Settings, read_settings
 from synthlearn.parallel import run_all
 from synthlearn.studies.designs import simulate

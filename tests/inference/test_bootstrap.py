@@ -8,6 +8,7 @@ from scipy.stats import ks_2samp
 
 from synthlearn import SynthError
 from synthlearn.estimators.paper.weights import Scheme
+from synthlearn.estimators.settings import Settings
 from synthlearn.inference import bootstrap
 from synthlearn.inference.blocks import Resampler
 from synthlearn.inference.tests import rank_test
@@ -38,7 +39,9 @@ def test_draws_agree_with_a_loop_over_arch(name, stock, kind, scheme):
         )
         gaps = ys[22:] - gs[22:] @ weights
         expected.append((gaps**2).sum() / np.sqrt(15) if kind == "sharp" else gaps.sum() ** 2 / 15)
-    ours = bootstrap.bootstrap_test(y, g, 22, scheme, kind, bootstrap.Resampling(20000, 4, name, 0))
+    ours = bootstrap.bootstrap_test(
+        y, g, 22, scheme, kind, Settings(n_boot=20000, block_length=4, bootstrap=name)
+    )
     assert ks_2samp(ours.draws, expected).pvalue > 0.005
 
 

@@ -5,8 +5,7 @@ import pytest
 from helpers import make_panel, run_panel
 
 from synthlearn import SynthError, SynthWarning
-from synthlearn.r.bridge import _check_repeated
-from synthlearn.r.wire.export import REVISION
+from synthlearn.stored.r_fits import REVISION, check_repeated
 
 
 @pytest.mark.parametrize("revision", [None, 1, 2, REVISION])
@@ -22,4 +21,4 @@ def test_controls_that_move_as_one(revision, as_one):
     else:
         expected = pytest.raises(SynthError, match="no longer reproduces")
     with expected:
-        _check_repeated(res._analysis, call)
+        check_repeated(res._analysis, call)

@@ -11,6 +11,8 @@ import pytest
 from corrections import CORRECTIONS, RELEASES, corrected, since
 from guard import HERE, LATEST, PAIRS, ROOT, STATES, call, differences, pinned, record, unpack
 
+from synthlearn import SynthError, __version__
+
 pytestmark = pytest.mark.xdist_group("release")
 
 
@@ -106,6 +108,25 @@ def test_staggered_pickles_gain_the_members_of_one_date(released, release, state
     left_out = res.leave_one_out()
     assert np.allclose(left_out["att"] - left_out["change"], res.att)
     assert res.backdate(1986).to_frame().loc["California"].index.max() == 1988
+
+
+@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.filterwarnings("ignore::synthlearn.SynthWarning")
+def test_old_pickles_update_and_are_pickled_again(released, release):
+    results = pickle.loads(released(release, release)["pickles"]["used"])
+    wanted = {"default", "placebo", "blocks", "staggered", "group", "auto member", "auto backdated"}
+    for name in wanted & results.keys():
+        res = results[name]
+        assert res.update().att == pytest.approx(res.att)
+        assert pickle.loads(pickle.dumps(res)).summary().as_csv() == res.summary().as_csv()
+        with pytest.raises(SynthError, match="call synth_test again"):
+            res.update(treat_time=1985)
+
+
+def test_the_version_is_not_the_latest_releases(trees):
+    assert __version__ not in (trees[LATEST] / "synthlearn/version.py").read_text(encoding="utf-8")
+    for name in ("CITATION.cff", "r_bridge/DESCRIPTION", "docs/upgrading.md"):
+        assert __version__ in (ROOT / name).read_text(encoding="utf-8")
 
 
 @pytest.mark.r

@@ -12,15 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from synthlearn.data.calendar.dates import (
-    coded_days,
-    counted_dates,
-    day_comes_first,
-    parse_period,
-    stata_week,
-    two_digit_year_formats,
-    whole_span,
-)
+from synthlearn.data.calendar import dates
 from synthlearn.data.calendar.steps import open_hours, rollovers, unusual_steps
 from synthlearn.data.columns import factorize, text
 from synthlearn.errors import SynthError, listing, not_found
@@ -80,9 +72,13 @@ class Calendar:
 
     def _instead_of(self, period: Any, key: Any) -> str:
         numbered = self.keys.dtype.kind in "iuf"
-        if isinstance(period, str) and key is None and two_digit_year_formats([period]):
+        if isinstance(period, str) and key is None and dates.two_digit_year_formats([period]):
             return "Write its year with four digits, as YYYY-MM-DD."
-        if numbered and not is_number(key) and (how := counted_dates(self.keys.to_numpy(float))):
+        if (
+            numbered
+            and not is_number(key)
+            and (how := dates.counted_dates(self.keys.to_numpy(float)))
+        ):
             column = f"data[{self.labels.name!r}]"
             return (
                 f"If those stand for dates, convert them with pandas.to_datetime({column}, {how})."
@@ -178,14 +174,14 @@ class Calendar:
     def _read(self, period: Any) -> Any:
         """What an argument means: a number, a moment, or a Period for anything that lasts."""
         if not isinstance(period, str):
-            return whole_span(period, period)
-        key = parse_period(period, self._day_first(period))
+            return dates.whole_span(period, period)
+        key = dates.parse_period(period, self._day_first(period))
         if isinstance(key, pd.Period) and isinstance(self.keys, pd.DatetimeIndex):
-            return stata_week(period, key, self.keys)
-        return whole_span(period, key)
+            return dates.stata_week(period, key, self.keys)
+        return dates.whole_span(period, key)
 
     def _day_first(self, written: str) -> bool | None:
-        shown = day_comes_first([written])
+        shown = dates.day_comes_first([written])
         return self.day_first if shown is None else shown
 
     @cached_property
@@ -195,7 +191,9 @@ class Calendar:
             return self.keys
         if self.labels.dtype.kind == "M" or str(self.keys.tz) != "UTC":
             return self.keys.tz_localize(None)
-        read = (parse_period(x, self.day_first) if isinstance(x, str) else x for x in self.labels)
+        read = (
+            dates.parse_period(x, self.day_first) if isinstance(x, str) else x for x in self.labels
+        )
         return pd.DatetimeIndex([_moment(each) for each in read])
 
     @cached_property
@@ -308,7 +306,7 @@ def _years_holding(
 
 
 def _number_as_period(year: float) -> pd.Period | None:
-    if (day := coded_days(np.array([float(year)]))) is not None:
+    if (day := dates.coded_days(np.array([float(year)]))) is not None:
         return day[0].to_period("D")
     if 100_000 < year < 300_000 and year % 100 in range(1, 13):  # 202104
         return pd.Period(year=int(year // 100), month=int(year % 100), freq="M")
@@ -342,7 +340,7 @@ def read_calendar(column: pd.Series) -> tuple[Calendar, np.ndarray]:
         keys = labels
     else:
         try:
-            day_first = day_comes_first([label for label in labels if isinstance(label, str)])
+            day_first = dates.day_comes_first([label for label in labels if isinstance(label, str)])
             keys = _parse_labels(labels, day_first, column.name)
         except SynthError:
             if levels is None:
@@ -353,7 +351,7 @@ def read_calendar(column: pd.Series) -> tuple[Calendar, np.ndarray]:
     if (
         keys.dtype.kind in "iuf"
         and not ranked
-        and (days := coded_days(keys.to_numpy())) is not None
+        and (days := dates.coded_days(keys.to_numpy())) is not None
     ):
         keys = days
     # Two spellings of one period are one period.
@@ -363,7 +361,7 @@ def read_calendar(column: pd.Series) -> tuple[Calendar, np.ndarray]:
 
 
 def _parse_labels(labels: pd.Index, day_first: bool | None, name: Any) -> pd.Index:
-    keys = [parse_period(x, day_first) if isinstance(x, str) else x for x in labels]
+    keys = [dates.parse_period(x, day_first) if isinstance(x, str) else x for x in labels]
     keys = [float(key) if isinstance(key, Decimal) else key for key in keys]
     keys = [pd.Timestamp(key) if isinstance(key, date) else key for key in keys]
     unread = [repr(label) for label, key in zip(labels, keys, strict=True) if key is None]
@@ -371,7 +369,7 @@ def _parse_labels(labels: pd.Index, day_first: bool | None, name: Any) -> pd.Ind
         fix = (
             "Use numbers, dates, text such as '2005Q3' or '2021-04-30', or an ordered categorical."
         )
-        if formats := two_digit_year_formats([*map(str, labels)]):
+        if formats := dates.two_digit_year_formats([*map(str, labels)]):
             call = Code(f"pandas.to_datetime(data[{name!r}]", f"as.Date(data[[{name!r}]]")
             fix = (
                 "A year of two digits could be the day, or in another century. Write it with four, "

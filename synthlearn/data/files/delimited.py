@@ -1,7 +1,5 @@
 """From CSV or TSV text to a sheet of cells."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

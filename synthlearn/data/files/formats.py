@@ -1,7 +1,5 @@
 """Checking a path, and opening the formats that are not text."""
 
-from __future__ import annotations
-
 import gzip
 import os
 import re

@@ -1,7 +1,5 @@
 """Reading a file, with one note on whatever had to be decided."""
 
-from __future__ import annotations
-
 import os
 import re
 from pathlib import Path
@@ -29,6 +27,8 @@ class Loaded(NamedTuple):
     name: str  # the file's, without its folder
     note: str | None
     time: str | None = None  # the column of periods, if the file itself marks one
+    path: str = ""
+    wanted: Wanted | None = None  # what it was read for
 
 
 def load(given: str | os.PathLike[str], wanted: Wanted) -> Loaded:
@@ -54,7 +54,7 @@ def load(given: str | os.PathLike[str], wanted: Wanted) -> Loaded:
             "Export it again."
         ) from error
     note = f"Read {path.name}: {'; '.join(decided)}." if decided else None
-    return Loaded(frame, path.name, note, time)
+    return Loaded(frame, path.name, note, time, os.path.abspath(path), wanted)
 
 
 class _Read(NamedTuple):

@@ -3,8 +3,6 @@
 A column is read in one way throughout. Its own cells decide which, then the other columns'.
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Collection

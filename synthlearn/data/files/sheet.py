@@ -1,7 +1,5 @@
 """Finding the table in a sheet of cells: its header, and the rows that are no observations."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence

@@ -58,6 +58,11 @@ class Wanted:
             named, tuple(time), tuple(dict.fromkeys(columns)), tuple(labels), condition, sweeps
         )
 
+    def covers(self, other: Wanted) -> bool:
+        """Whether a reading for this has checked all the columns that the other needs."""
+        known = set(self.columns) >= set(other.columns) and self.sweeps >= other.sweeps
+        return known and self.keys == other.keys
+
     @property
     def keys(self) -> set[str]:
         """The columns that say which unit and period a row is."""

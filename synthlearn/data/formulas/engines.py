@@ -1,7 +1,5 @@
 """Formula engines: each turns one term into columns, learning its state from the training rows."""
 
-from __future__ import annotations
-
 import importlib
 import re
 import warnings

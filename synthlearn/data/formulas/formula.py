@@ -1,7 +1,5 @@
 """What a formula asks for: the outcome, the pool of controls and the covariates."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The text of a formula: tokens, terms and calls. Nothing here is evaluated."""
 
-from __future__ import annotations
-
 import ast
 import re
 import unicodedata

@@ -1,7 +1,5 @@
 """Evaluating formula terms on the grid."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace

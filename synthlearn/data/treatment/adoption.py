@@ -1,7 +1,5 @@
 """Adoption dates, from a column or a dict, in which most units may say "never"."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """A treatment that is a condition on a column, as in "assignment == 1"."""
 
-from __future__ import annotations
-
 import operator
 import re
 from typing import Any

@@ -1,7 +1,5 @@
 """The periods that ignore= keeps out of the fit: an outage, or an earlier campaign."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """When each treated unit's treatment starts, pauses and ends."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +10,7 @@ from synthlearn.data.calendar.periods import Calendar
 from synthlearn.data.grid import Grid
 from synthlearn.data.treatment.adoption import is_blank
 from synthlearn.data.treatment.ignored import spans_of
-from synthlearn.data.treatment.treatment import Treatment
+from synthlearn.data.treatment.who import Treatment
 from synthlearn.errors import SynthError, listing
 from synthlearn.languages import argument
 from synthlearn.notes import Note

@@ -1,7 +1,5 @@
 """The weights for averaging over treated units."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Weights on the learners."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The panel method's adjustment for covariates, with slopes from untreated cells alone."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Rounds of trials, kept for other analyses of the same panel that would repeat them."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from hashlib import sha1
 from typing import Any

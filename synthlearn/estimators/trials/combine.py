@@ -1,7 +1,5 @@
 """From trials to an ensemble: each trial's weight, and each learner's anchor and weight."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 

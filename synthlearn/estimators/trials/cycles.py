@@ -3,8 +3,6 @@
 Periods are the first axis throughout, so that every step works on whole rows.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

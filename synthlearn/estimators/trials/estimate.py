@@ -1,7 +1,5 @@
 """The panel method: learners anchored and weighted by their errors in trials on the whole panel."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """What method="auto" found out about a unit, for the summary and the checks to read."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from synthlearn.estimators.counterfactual import Findings

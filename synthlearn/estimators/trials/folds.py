@@ -4,8 +4,6 @@ Some controls, the placebos, are forecast as if treated from the real date, and 
 origins. There the treated unit is forecast too, for as long as it stays untreated.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Each learner's gaps in a round, of every placebo control and every target."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

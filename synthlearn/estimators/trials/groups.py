@@ -4,8 +4,6 @@ A group can be quiet by luck, and surely is if it was chosen for that. And a slo
 members share does not average out, as their own noise does.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Each unit less the median control's move: a yardstick that no single control can shift."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Weights on the past, by which recent periods count for more."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

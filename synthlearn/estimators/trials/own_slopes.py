@@ -1,7 +1,5 @@
 """How far each unit's slopes lie from the common ones: a model of random coefficients."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The trials of learners that are no blends, and so are fitted afresh for each."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple

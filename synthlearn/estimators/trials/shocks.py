@@ -1,7 +1,5 @@
 """A control's own shock or outage after the origin, taken out before others lean on it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from synthlearn.estimators.trials.market import market

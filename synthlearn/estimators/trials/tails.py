@@ -1,7 +1,5 @@
 """How heavy the errors' tails are, from those of the trials."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

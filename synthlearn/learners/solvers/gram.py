@@ -1,7 +1,5 @@
 """Linear algebra that the ridge regressions share."""
 
-from __future__ import annotations
-
 import numpy as np
 
 

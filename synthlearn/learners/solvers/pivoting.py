@@ -5,8 +5,6 @@ square the problem's condition, and the steps may cycle. So an answer is given o
 the one minimum, and the caller needs a slower way for the rest.
 """
 
-from __future__ import annotations
-
 from typing import Protocol
 
 import numpy as np

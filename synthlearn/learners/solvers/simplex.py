@@ -4,8 +4,6 @@ SciPy's nnls is fast, but some releases return a point that is not the minimum (
 the problem's condition and lose small terms (1.13). So each of its answers is checked.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from synthlearn.learners.solvers.gram import squares

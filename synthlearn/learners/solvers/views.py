@@ -3,8 +3,6 @@
 Weights that sum to one cancel that move, so the blends need not see it.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

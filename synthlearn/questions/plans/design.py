@@ -4,8 +4,6 @@ The best of many sets always looks better than it is. So sets are chosen on the 
 history, and their detectable effects are measured by the real method on the rest.
 """
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """What the planners share: the untreated history, its windows, and the checks of it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,9 +1,6 @@
 """Power from untreated history: plant effects in past windows and count the rejections."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import betainc
@@ -32,7 +29,7 @@ HALVINGS = 20
 FEWEST_INDEPENDENT = 5  # below this the Monte Carlo error of a rate can pass 0.22
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Plan:
     duration: int
     effects: np.ndarray  # ascending, with zero among them
@@ -42,33 +39,21 @@ class Plan:
     target: float
     windows: int
 
-    @classmethod
-    def checked(
-        cls,
-        duration: Any,
-        effects: Any,
-        percent: Any,
-        test: Any,
-        alpha: Any,
-        power: Any,
-        windows: Any,
-    ) -> Plan:
-        given = validate.listed("effects", effects)
+    def __post_init__(self) -> None:
+        given = validate.listed("effects", self.effects)
         if not all(map(validate.is_number, given)) or not any(given):
             raise SynthError(
-                f"effects must be finite numbers, not all zero, such as [1, 2, 5]; got {effects!r}."
+                "effects must be finite numbers, not all zero, such as [1, 2, 5]; got "
+                f"{self.effects!r}."
             )
-        if not validate.is_number(power) or not 0 < power < 1:
-            raise SynthError(f"power must lie between 0 and 1, such as 0.8, not {power!r}.")
-        return cls(
-            validate.whole("duration", duration, 1),
-            np.unique([0.0, *given]),
-            validate.flag("percent", percent),
-            validate.choice("test", test, ["sharp", "average", "att"]),
-            validate.level(alpha),
-            float(power),
-            validate.at_most("windows", windows),
-        )
+        if not validate.is_number(self.target) or not 0 < self.target < 1:
+            raise SynthError(f"power must lie between 0 and 1, such as 0.8, not {self.target!r}.")
+        self.effects, self.target = np.unique([0.0, *given]), float(self.target)
+        self.duration = validate.whole("duration", self.duration, 1)
+        self.percent = validate.flag("percent", self.percent)
+        validate.choice("test", self.test, ["sharp", "average", "att"])
+        self.alpha = validate.level(self.alpha)
+        self.windows = validate.at_most("windows", self.windows)
 
 
 @dataclass(frozen=True, eq=False)

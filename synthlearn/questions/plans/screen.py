@@ -4,8 +4,6 @@ With P the projected inverse of the penalised Gram matrix, a set S less its best
 units has the weights P[:, S] P[S, S]^-1 / K. Its error is then a quadratic form in K numbers.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

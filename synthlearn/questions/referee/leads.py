@@ -4,8 +4,6 @@ A lead is a gap less the mean gap of the periods that trained. Each path is read
 so that a control of any size can stand in for a cohort of any size.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

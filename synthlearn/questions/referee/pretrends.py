@@ -1,7 +1,5 @@
 """The last periods before treatment, forecast by a fit that has not seen them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

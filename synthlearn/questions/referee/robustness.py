@@ -1,7 +1,5 @@
 """The ATT again, with one choice of the analysis changed at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The interval, were the counterfactual biased by a multiple of its worst held-out error."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple

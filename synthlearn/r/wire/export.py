@@ -4,8 +4,6 @@ Users keep these objects with saveRDS. Add fields freely; to change or remove on
 FORMAT_VERSION and migrate old objects in the R package.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -26,9 +24,9 @@ from synthlearn.results.base import Results
 from synthlearn.results.plans import DesignResults, PowerResults
 from synthlearn.results.single import SynthResults
 from synthlearn.results.staggered import StaggeredResults, results_of
+from synthlearn.stored.r_fits import REVISION
 
 FORMAT_VERSION = 1
-REVISION = 3  # of the estimates: raise it when a correction moves an ATT
 FORMATS = ("text", "latex", "html", "markdown", "csv")
 _LEVELS = np.append(np.arange(50, 100) / 100, [0.995, 0.999])
 

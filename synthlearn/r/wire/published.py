@@ -1,7 +1,5 @@
 """The published learners, with the settings that R's synth_learner() gave them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any

@@ -1,7 +1,5 @@
 """Robustness, pre-trends and sensitivity as plain R data, each with its summary and figure."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from synthlearn.questions.referee.sensitivity import read_multiples

@@ -4,8 +4,6 @@ Everything crosses between R and Python as these bytes. The converters of reticu
 garble missing values and dates, and differ from release to release.
 """
 
-from __future__ import annotations
-
 import struct
 from dataclasses import dataclass, field
 from typing import Any

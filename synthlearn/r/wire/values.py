@@ -1,7 +1,5 @@
 """R vectors as pandas objects, and back."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 

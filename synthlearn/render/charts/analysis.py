@@ -1,7 +1,5 @@
 """What each figure of an analysis shows."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,12 +18,8 @@ from synthlearn.languages import argument
 from synthlearn.questions.over_time import common_path, event_study
 from synthlearn.questions.study import Study
 from synthlearn.questions.totals import Total
+from synthlearn.render.charts.colours import BLUE, GREY, ORANGE, PALE, SERIES
 from synthlearn.render.charts.layers import (
-    BLUE,
-    GREY,
-    ORANGE,
-    PALE,
-    SERIES,
     ZERO_LINE,
     Chart,
     Charts,

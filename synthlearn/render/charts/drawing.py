@@ -1,7 +1,5 @@
 """Drawing a Chart with matplotlib, without touching any global style."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import matplotlib.pyplot as plt

@@ -1,7 +1,5 @@
 """A figure as plain data, so that matplotlib and R draw the same one."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,20 +10,8 @@ import pandas as pd
 
 from synthlearn.data.calendar.periods import Calendar
 from synthlearn.inference.estimate import Interval
+from synthlearn.render.charts.colours import BLACK, GREY, PALE, SKY
 from synthlearn.render.numbers import level
-
-BLACK, GREY, PALE = "#000000", "#666666", "#C4C4C4"
-BLUE, SKY, ORANGE = "#0072B2", "#B5D5EA", "#D55E00"
-
-# Colour is never the only difference, so figures read in greyscale.
-SERIES = [
-    {"colour": colour, "dash": dash}
-    for colour, dash in zip(
-        [BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A4E9E"],
-        ["solid", "42", "12", "4212", "82", "2222", "821212"],
-        strict=True,
-    )
-]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,16 +4,8 @@ import numpy as np
 
 from synthlearn.questions.plans.design import Designs
 from synthlearn.questions.plans.power import PowerCurve
-from synthlearn.render.charts.layers import (
-    GREY,
-    ORANGE,
-    PALE,
-    Chart,
-    Charts,
-    Layer,
-    interval_layers,
-    shortened,
-)
+from synthlearn.render.charts.colours import GREY, ORANGE, PALE
+from synthlearn.render.charts.layers import Chart, Charts, Layer, interval_layers, shortened
 from synthlearn.render.numbers import level
 from synthlearn.render.tables.facts import treated_in
 

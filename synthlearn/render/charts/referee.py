@@ -1,7 +1,5 @@
 """The figures of pre-trends, sensitivity and robustness."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
@@ -13,17 +11,8 @@ from synthlearn.questions.referee.pretrends import Pretrends
 from synthlearn.questions.referee.robustness import PLACEBO, Robustness
 from synthlearn.questions.referee.sensitivity import MULTIPLES, HeldOutErrors
 from synthlearn.questions.study import Study
-from synthlearn.render.charts.layers import (
-    GREY,
-    ORANGE,
-    PALE,
-    SKY,
-    ZERO_LINE,
-    Chart,
-    Layer,
-    interval_layers,
-    shortened,
-)
+from synthlearn.render.charts.colours import GREY, ORANGE, PALE, SKY
+from synthlearn.render.charts.layers import ZERO_LINE, Chart, Layer, interval_layers, shortened
 from synthlearn.render.numbers import fixed, level, number, probability
 
 

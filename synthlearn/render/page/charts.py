@@ -1,7 +1,5 @@
 """The report's own figures, which show the test large and the outcome in its own units."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,8 +9,8 @@ from synthlearn.inference.estimate import Estimate, Interval, stacked
 from synthlearn.questions.groups import Groups
 from synthlearn.questions.over_time import event_study
 from synthlearn.render.charts.analysis import offered
+from synthlearn.render.charts.colours import BLUE
 from synthlearn.render.charts.layers import (
-    BLUE,
     ZERO_LINE,
     Chart,
     Layer,

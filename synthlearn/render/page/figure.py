@@ -1,7 +1,5 @@
 """A figure as HTML: vector images whose text the browser sets, so that any script is legible."""
 
-from __future__ import annotations
-
 import base64
 import io
 import warnings

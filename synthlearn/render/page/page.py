@@ -1,7 +1,5 @@
 """One HTML page that needs nothing else: the headlines, the finding, and what stands behind it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from html import escape
 from importlib.resources import files

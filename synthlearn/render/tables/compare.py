@@ -1,7 +1,5 @@
 """What the table of several fits says."""
 
-from __future__ import annotations
-
 from synthlearn.core.analysis import Analysis
 from synthlearn.errors import listing
 from synthlearn.inference.case import Case

@@ -1,7 +1,5 @@
 """The summary's table of the effect in each of its forms."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from synthlearn.checks.caveats import why_infinite
@@ -9,14 +7,7 @@ from synthlearn.inference.estimate import Estimate
 from synthlearn.notes import written
 from synthlearn.questions.lift import lift
 from synthlearn.questions.study import Study
-from synthlearn.render.numbers import (
-    Number,
-    bound_names,
-    largest,
-    number,
-    percent,
-    probability,
-)
+from synthlearn.render.numbers import Number, bound_names, largest, number, percent, probability
 from synthlearn.render.tables.formats import Table
 
 

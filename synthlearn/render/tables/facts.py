@@ -1,7 +1,5 @@
 """The rows that open every summary."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Tables and notes, rendered as text, LaTeX, HTML, Markdown or CSV."""
 
-from __future__ import annotations
-
 import csv
 import html
 import io

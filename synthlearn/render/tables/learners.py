@@ -1,7 +1,5 @@
 """The summary's table of learners."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from synthlearn.estimators.counterfactual import effective_number

@@ -1,14 +1,12 @@
 """How each model of the error, and each estimator's fit, is put into words."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
 from synthlearn.core.analysis import Analysis
 from synthlearn.errors import listing, plural
-from synthlearn.inference.bootstrap import Resampling
+from synthlearn.inference.bootstrap import block_length
 from synthlearn.inference.case import Case
 from synthlearn.inference.paper import Bootstrap
 from synthlearn.inference.tests import LEVELS
@@ -79,7 +77,7 @@ def inference_text(analysis: Analysis) -> str:
             f"{plural(len(origins), 'trial')}: {np.sum(origins == start)} at the real date, and "
             f"the rest at {plural(len(np.unique(origins[origins < start])), 'earlier date')}"
         )
-    length = Resampling.of(settings).length(len(first.fit.windows.pool))
+    length = block_length(settings, len(first.fit.windows.pool))
     return {
         "bootstrap": f"{settings.bootstrap} block bootstrap, {settings.n_boot:,} draws, "
         f"blocks of {length}",

@@ -1,7 +1,5 @@
 """What the summaries of a power analysis and of a search for designs say."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from synthlearn.errors import plural

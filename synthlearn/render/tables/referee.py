@@ -1,7 +1,5 @@
 """What the summaries of pre-trends and sensitivity say."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from synthlearn.core.analysis import Analysis

@@ -1,7 +1,5 @@
 """What the summary of an analysis says."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from synthlearn.core.analysis import Analysis
