@@ -84,9 +84,9 @@ def common_checks(analysis: Analysis) -> dict[str, Outcome]:
         fitted = [(panel, case.fit) for panel, case in zip(seen, cases, strict=True)]
         proportions = out_of_proportion(fitted, shares, se, cases[0].settings)
         drifts = drift(cases, seen, peers)
-        # An early start looks like a drift, and has a remedy.
         if isinstance(early, Note) and isinstance(drifts, Note):
-            drifts = replace(drifts, advice=early.advice, remedy=early.remedy)
+            advice = "The effect may have begun early, which looks the same. ", early.advice
+            drifts = replace(drifts, advice=advice, remedy=early.remedy)
         found = {"early start": early, "drift": drifts, "breakaway": broken()}
         found["proportions"] = proportions
         return {"moved covariate": moved, **found} if cases[0].panel.covariates else found

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import isnan
 from typing import NamedTuple
 
-from synthlearn.notes import Note, written
+from synthlearn.notes import Note, Words, written
 
 MATERIAL = 0.5  # standard errors: a bias this large takes a 95% interval's coverage to 92%
 USE_AUTO = "use method='auto' in place of the paper's options"
@@ -36,7 +36,9 @@ def doubt(subject: str, outcomes: Iterable[Outcome]) -> Note | None:
     """One warning for the checks that failed. Another method is offered only if none has advice."""
     if not (failed := [found for found in outcomes if isinstance(found, Note)]):
         return None
-    advice = {written(note.advice): note.advice for note in failed if note.advice}
+    advice: dict[str, Words] = {}
+    for note in filter(lambda note: note.advice, failed):  # each remedy is advised once
+        advice.setdefault(repr(note.remedy or written(note.advice)), note.advice)
     sentences = [(" ", each, ".") for each in advice.values() or [USE_AUTO.capitalize()]]
     evidence = "; ".join(written(note.evidence) for note in failed)
     kind, remedy = (failed[0].kind, failed[0].remedy) if len(failed) == 1 else ("calibration", None)

@@ -265,10 +265,10 @@ def _changed(kind: str, rewrite: Callable[[Any, State], State]) -> type:
     """A class whose objects become today's as soon as their state is read."""
 
     def set_state(self: Any, state: State) -> None:
-        self.__class__ = class_of(kind)
+        object.__setattr__(self, "__class__", class_of(kind))
         vars(self).update(rewrite(self, state))
 
-    return type("Former", (), {"__setstate__": set_state})
+    return type("Former", (class_of(kind),), {"__setstate__": set_state})
 
 
 _ENGINE = _renamed(_modules="modules", _variables="variables")

@@ -8,7 +8,6 @@ import pytest
 from helpers import ROOT, cell, make_panel, planted, run, run_auto, run_panel, wide
 
 from synthlearn import CalibrationWarning, SynthWarning, synth_test
-from synthlearn.notes import written
 
 pytestmark = pytest.mark.filterwarnings("ignore::synthlearn.SynthWarning")
 DATA = make_panel(12)
@@ -128,7 +127,10 @@ def test_the_notes_are_the_warnings():
         ("drift", {"anticipation": 1}),
     ]
     assert str(caught[0].message) == res.notes[0].message
-    assert all(written(note.evidence) in str(caught[1].message) for note in res.notes[1:])
+    for words, note in zip(["the gaps jump", "u0 wanders"], res.notes[1:], strict=True):
+        assert words in note.message
+        assert words in str(caught[1].message)
+    assert str(caught[1].message).count("anticipation=1") == 1
     res.notes[1].remedy.clear()
     assert res.notes[1].remedy == {"anticipation": 1}
 
