@@ -38,11 +38,15 @@ def at_most(name: str, value: Any) -> int:
     return NO_LIMIT if unlimited else whole(name, value, 1)
 
 
+def one_or_many(given: Any) -> list[Any]:
+    return list(given) if is_list_like(given) else [given]
+
+
 def listed(name: str, given: Any) -> list[Any]:
-    """One value or several."""
+    """No value, one or several."""
     if isinstance(given, range) and len(given[: LONGEST_RANGE + 1]) > LONGEST_RANGE:
         raise SynthError(f"{name}={given} has over {LONGEST_RANGE:,} values. Give fewer.")
-    return [] if given is None else list(given) if is_list_like(given) else [given]
+    return [] if given is None else one_or_many(given)
 
 
 def choice(name: str, value: Any, options: Sequence[str]) -> str:

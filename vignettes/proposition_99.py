@@ -15,7 +15,7 @@ print(res.summary())
 res.plot("counterfactual", alpha=0.1)
 res.report("report.html")
 
-# The interval comes from trials in which states that passed no such law were cast as treated.
+# The interval comes from trials in which states that passed no such law were taken as treated.
 
 res.plot("placebo")
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synthlearn.checks.outcome import MATERIAL, NotRun, Outcome, Refitted, figure
-from synthlearn.data.panel import Panel
+from synthlearn.checks.outcome import MATERIAL, NotRun, Outcome, Scrutiny, figure
 from synthlearn.errors import listing
 from synthlearn.inference.peers import Peers, rows_of
 from synthlearn.languages import argument
@@ -22,20 +21,26 @@ class _Measure(NamedTuple):
     usual: float  # the median size where nothing is wrong
 
 
-def breakaway(
-    panel: Panel,
-    peers: Peers,
-    after: range,
-    se: float,
-    without: Callable[[Sequence[int]], Refitted],
-) -> Outcome:
-    """`without` refits without some controls."""
+def breakaway(of: Scrutiny) -> Outcome:
+    reached, outcomes = None, list[Outcome]()
+    for k, panel in enumerate(of.seen):
+        last = panel.calendar.keys[panel.stop - 1]
+        if reached is None or last > reached:  # a later adopter adds nothing otherwise
+            if found := _in_case(of, k):
+                return found
+            reached, outcomes = last, [*outcomes, found]
+    return None if None in outcomes else outcomes[0]
+
+
+def _in_case(of: Scrutiny, k: int) -> Outcome:
+    panel, peers, after = of.seen[k], of.peers(k), of.cases[k].fit.windows.evaluate
     if len(peers.pre) < 4 or len(panel.controls) < 2:
         return NotRun("four periods before treatment, and two controls")
 
     for measure, how in ((_SHIFT, "after treatment"), (_JUMP, "in some treated periods")):
-        found = [panel.controls[k] for k in _broken(peers, measure, after)]
-        if not found or abs(shift := without(found).change) <= MATERIAL * se:
+        found = [panel.controls[j] for j in _broken(peers, measure, after)]
+        shift = of.refitted(of.spec.without_controls(found))[1] if found else 0
+        if abs(shift) <= MATERIAL * of.se:
             continue
         labels = [panel.units[j] for j in found]
         noun, verb, it = (

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.special import stdtr
 
-from synthlearn.checks.outcome import NotRun, Outcome
+from synthlearn.checks.outcome import NotRun, Outcome, Scrutiny
 from synthlearn.inference.peers import Peers, change_variances, rows_of
 from synthlearn.learners.solvers.gram import largest
 from synthlearn.learners.solvers.simplex import least_error
 from synthlearn.notes import Note
 
+# The share of ordinary units that it flags: more where no other check of the method reads trends.
+LEVEL, LEVEL_ALONE = 0.04, 0.065
 FEWEST_PERIODS = 8
 MOST_COSINES = 40  # the faster ones together would have under 0.1% of the weight
 # The statistic's spread in stationary series steadies a small pool.
@@ -16,8 +18,30 @@ _PRIOR_COUNT, _PRIOR_SD = 3, 0.5
 _NO_OPTION = "No option can tell such a movement from an effect: add controls that share it"
 
 
-def own_drift(y: np.ndarray, peers: Peers, gaps: np.ndarray, who: str, level: float) -> Outcome:
-    """It flags about the share `level` of units that are just like the controls."""
+def drift(of: Scrutiny) -> Outcome:
+    """Of the adopters' average, up to the date that keeps the most untreated unit-periods."""
+    cases, seen, settings = of.cases, of.seen, of.settings
+    starts, counts = np.array([(panel.start, len(panel.treated)) for panel in seen]).T
+    best = int(np.argmax(starts * ((starts >= starts[:, None]) @ counts)))
+    panel, start = seen[best], seen[best].start
+    history = panel.calendar.keys[:start]
+    later = [
+        k
+        for k, p in enumerate(seen)
+        if p.start >= start and p.calendar.keys[:start].equals(history)
+    ]
+    masses = [seen[k].masses.sum() for k in later]
+    y = np.average([seen[k].y[:start] for k in later], 0, masses)
+    gaps = np.average([cases[k].fit.gaps[:start] for k in later], 0, masses)
+    alone = len(cases) == len(panel.treated) == 1
+    who = panel.treated_name if alone else "the treated units' average"
+    peers = of.peers(best) if len(later) == 1 else of.peers_of(best, y)
+    level = LEVEL_ALONE if settings.inference in ("placebo", "trials") else LEVEL
+    # The trials' interval widens with a drift that the gaps show, so there they need not follow it.
+    return _own_drift(y, peers, gaps * (not settings.by_trials), who, level)
+
+
+def _own_drift(y: np.ndarray, peers: Peers, gaps: np.ndarray, who: str, level: float) -> Outcome:
     if len(pre := peers.pre) < FEWEST_PERIODS:
         return NotRun(f"{FEWEST_PERIODS} periods before treatment")
     controls, own = peers.controls[: len(y)], peers.residual_of(y)[pre]

@@ -1,12 +1,11 @@
 """An effect that began before its date, and so is in the gaps that it is measured from."""
 
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from synthlearn.checks.outcome import MATERIAL, NotRun, Outcome, Refitted, figure
+from synthlearn.checks.outcome import MATERIAL, NotRun, Outcome, Scrutiny, figure
 from synthlearn.data.panel import Panel
 from synthlearn.errors import plural
 from synthlearn.estimators.baseline import Baseline, window_errors
@@ -25,20 +24,15 @@ class _Jump(NamedTuple):
     calm: float = 1  # the gaps' spread without it, over that with it
 
 
-def early_start(
-    cases: Sequence[tuple[Panel, Baseline]],
-    shares: np.ndarray,
-    se: float,
-    moved_back: Callable[[int], Refitted],
-) -> Outcome:
-    """`moved_back` refits with some periods of anticipation."""
+def early_start(of: Scrutiny) -> Outcome:
+    cases, shares = [(case.panel, case.fit.baseline) for case in of.cases], of.shares
     if not any(_jump(panel, baseline, 1).earlier for panel, baseline in cases):
         return NotRun(f"{FEWEST_EARLIER + 3} periods of gaps just before treatment")
     excesses, errors = {}, {}
     for length in range(1, LONGEST + 1):
         each = [_jump(panel, baseline, length) for panel, baseline in cases]
         size, usual, earlier, carried, calm = np.array(each).T
-        errors[length] = se * (shares @ calm)  # the jump swells the error, and would hide in it
+        errors[length] = of.se * (shares @ calm)  # the jump swells the error, and hides in it
         if not earlier.any() or abs(shares @ carried) <= MATERIAL * errors[length]:
             continue
         # Overlapping windows count as fewer, and adopters' histories as more.
@@ -49,7 +43,7 @@ def early_start(
         return None
     length = max(excesses, key=excesses.__getitem__)
     lead = max(-int(panel.event_times[panel.start - length]) for panel, _ in cases)
-    att, change = moved_back(lead)
+    att, change = of.refitted(of.spec.anticipating(lead))
     if abs(change) <= errors[length]:
         return None
     return Note(

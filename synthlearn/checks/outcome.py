@@ -1,10 +1,16 @@
-"""What a check can find, and how failed ones are put to the user."""
+"""What a check is given, what it can find, and how failed ones are put to the user."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import isnan
-from typing import NamedTuple
 
+import numpy as np
+
+from synthlearn.core.analysis import Analysis
+from synthlearn.core.fit import fit
+from synthlearn.core.spec import Spec
+from synthlearn.errors import SynthError
+from synthlearn.inference.choice import rough_se
+from synthlearn.inference.peers import Peers, at_size_of
 from synthlearn.notes import Note, Words, written
 
 MATERIAL = 0.5  # standard errors: a bias this large takes a 95% interval's coverage to 92%
@@ -25,11 +31,39 @@ class NotRun:
 Outcome = Note | NotRun | None
 
 
-class Refitted(NamedTuple):
-    """The ATT with one thing changed. It is NaN if a learner then fails, and the check stands."""
+class Scrutiny:
+    """An analysis, with what its checks share."""
 
-    att: float
-    change: float  # from the fit's own. No treated outcome moves it
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.cases, self.shares = analysis, analysis.cases, analysis.shares
+        self.spec, self.settings = analysis.as_fitted, analysis.settings
+        self.se = float(np.linalg.norm(self.shares * [rough_se(case) for case in self.cases]))
+        self.seen = [case.seen_by_learners for case in self.cases]
+        self._latest: dict[int, Peers] = {}  # one date's serve two checks; many would fill memory
+
+    def peers(self, k: int) -> Peers:
+        if k not in self._latest:
+            self._latest = {k: self.peers_of(k, self.seen[k].y)}
+        return self._latest[k]
+
+    def peers_of(self, k: int, y: np.ndarray) -> Peers:
+        """A case's controls, as the peers of this series."""
+        controls, own = self.seen[k].control_outcomes, self.cases[k].fit
+        if own.findings and own.findings.proportional:
+            controls = at_size_of(y, controls, self.seen[k].start)
+        return Peers(controls, own.windows.pre)
+
+    def refitted(self, changed: Spec) -> tuple[float, float]:
+        """Its ATT, and the change in it, which no treated outcome moves. NaN if a learner fails."""
+        try:
+            att = fit(changed, "att").att
+        except SynthError:  # no check may end a fit
+            att = np.nan
+        return att, att - self.analysis.att
+
+    def exceeds(self, values: np.ndarray, errors: np.ndarray, limit: float) -> bool:
+        """Whether the cases' mean value lies that many standard errors from zero."""
+        return bool(abs(self.shares @ values) > limit * np.linalg.norm(self.shares * errors))
 
 
 def doubt(subject: str, outcomes: Iterable[Outcome]) -> Note | None:
@@ -53,6 +87,6 @@ def doubt(subject: str, outcomes: Iterable[Outcome]) -> Note | None:
 
 def figure(value: float, signed: bool = False) -> str:
     """A check's own estimate, which a learner may have failed to give."""
-    if isnan(value):
+    if np.isnan(value):
         return "an amount that these options cannot give"
     return f"{value:{'+.3g' if signed else '.4g'}}"

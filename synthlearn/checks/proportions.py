@@ -1,13 +1,10 @@
 """Units that rise or fall in proportion to their size, which a model of differences misses."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from synthlearn.checks.outcome import NotRun, Outcome
+from synthlearn.checks.outcome import NotRun, Outcome, Scrutiny
 from synthlearn.data.panel import Panel
-from synthlearn.estimators.counterfactual import Counterfactual
-from synthlearn.estimators.settings import Settings
+from synthlearn.inference.case import Case
 from synthlearn.notes import Edit, Note
 
 FEWEST_CONTROLS = 5
@@ -16,19 +13,14 @@ CLEARLY = 0.75  # a common share must leave at most this much of what a common a
 LARGE = 1.0  # standard errors: the bias is only inferred, so it must be twice a material one
 
 
-def out_of_proportion(
-    cases: Sequence[tuple[Panel, Counterfactual]], shares: np.ndarray, se: float, settings: Settings
-) -> Outcome:
-    panel = cases[0][0]
+def out_of_proportion(of: Scrutiny) -> Outcome:
+    panel, pool = of.seen[0], max(len(panel.controls) for panel in of.seen)
     if panel.scale.logged:
         return None
-    if (
-        max(len(panel.controls) for panel, _ in cases) < FEWEST_CONTROLS
-        or panel.y[: panel.start].min() < 0
-    ):
+    if pool < FEWEST_CONTROLS or panel.y[: panel.start].min() < 0:
         return NotRun(f"{FEWEST_CONTROLS} controls, and no negative outcome")
-    growth, bias = shares @ np.array([_missed(*case, settings) for case in cases])
-    if abs(bias) <= LARGE * se:
+    growth, bias = of.shares @ np.array(list(map(_missed, of.seen, of.cases)))
+    if abs(bias) <= LARGE * of.se:
         return None
     history = panel.outcomes[: panel.start, panel.treated]
     log = "log" if min(history.min(), panel.control_outcomes.min()) > 0 else "log1p"
@@ -42,14 +34,14 @@ def out_of_proportion(
     )
 
 
-def _missed(panel: Panel, fit: Counterfactual, settings: Settings) -> tuple[float, float]:
+def _missed(panel: Panel, case: Case) -> tuple[float, float]:
     """The controls' common growth, and what it makes of the blend's shortfall in size."""
-    controls = panel.outcomes[:, panel.ordered_controls(fit.windows.train)]
+    fit, controls = case.fit, panel.outcomes[:, case.donors]
     history, (rows, _, times) = panel.outcomes[: panel.start, panel.treated], fit.baseline
-    weights = fit.linear_weights(list(settings.ensemble), len(panel.controls))
+    weights = fit.linear_weights(case.learners, len(panel.controls))
     if weights is None or len(weights) < FEWEST_CONTROLS or min(controls.min(), history.min()) < 0:
         return 0, 0
-    if settings.time_effects:
+    if case.settings.time_effects:
         weights = weights + (1 - weights.sum()) / len(weights)
     sizes = times @ controls[rows]
     changes = controls[fit.windows.evaluate].mean(axis=0) - sizes

@@ -1,18 +1,24 @@
 """All that is to be said against an analysis: its checks, its warning and its caveats."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 from synthlearn.checks import calibration
+from synthlearn.checks.breakaway import breakaway
 from synthlearn.checks.caveats import caveats
-from synthlearn.checks.common import common_checks, lingering
-from synthlearn.checks.outcome import NotRun, Outcome, doubt
+from synthlearn.checks.covariates import moved_covariates
+from synthlearn.checks.drift import drift
+from synthlearn.checks.early_start import early_start
+from synthlearn.checks.lingering import lingering
+from synthlearn.checks.outcome import NotRun, Outcome, Scrutiny, doubt
 from synthlearn.checks.outlier import wild_period
+from synthlearn.checks.proportions import out_of_proportion
 from synthlearn.core.analysis import Analysis
 from synthlearn.inference.case import Case
 from synthlearn.inference.choice import rough_se
 from synthlearn.notes import Note, written
+from synthlearn.parallel import one_thread
 
 TESTS = {
     "bootstrap": "The bootstrap test",
@@ -53,9 +59,11 @@ class Review:
     def checks(self) -> dict[str, Outcome]:
         """Those that apply, by name."""
         analysis, first = self.analysis, self.analysis.cases[0]
+        with one_thread():
+            found = _of_any_method(Scrutiny(analysis))
         if not analysis.staggered:
-            return common_checks(analysis) | _of_the_method(first)
-        found = common_checks(analysis) | {"copies": calibration.degenerate_controls(first.panel)}
+            return found | _of_the_method(first)
+        found["copies"] = calibration.degenerate_controls(first.panel)
         return found | {"lingering": lingering(analysis)} if analysis.resumes else found
 
     @cached_property
@@ -95,6 +103,17 @@ def _status(name: str, found: Outcome) -> Status:
         return Status("not run", f"It needs {found.needs}.")
     evidence = written(found.evidence)
     return Status("failed", f"{evidence[0].upper()}{evidence[1:]}.")
+
+
+def _of_any_method(of: Scrutiny) -> dict[str, Outcome]:
+    early, drifts = early_start(of), drift(of)
+    if isinstance(early, Note) and isinstance(drifts, Note):
+        advice = "The effect may have begun early, which looks the same. ", early.advice
+        drifts = replace(drifts, advice=advice, remedy=early.remedy)
+    found = {"early start": early, "drift": drifts, "breakaway": breakaway(of)}
+    found["proportions"] = out_of_proportion(of)
+    has_covariates = of.cases[0].panel.covariates
+    return {"moved covariate": moved_covariates(of), **found} if has_covariates else found
 
 
 def _of_the_method(case: Case) -> dict[str, Outcome]:

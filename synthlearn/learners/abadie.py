@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pandas.api.types import is_list_like
 
 from synthlearn.errors import SynthError
 from synthlearn.learners.imputer import Imputation, Imputer, Problem
 from synthlearn.learners.solvers.simplex import minimise
+from synthlearn.validate import one_or_many
 
 # Many blends can match a few predictors exactly. The outcome gets this weight, to choose one.
 TIE_BREAK = 1e-8
@@ -55,7 +55,7 @@ class Synth(Imputer):
 
 
 def _periods(name: Any, given: Any) -> tuple[Any, Any] | list[Any]:
-    periods = list(given) if is_list_like(given) else [given]
+    periods = one_or_many(given)
     if not periods or (isinstance(given, tuple) and len(given) != 2):
         raise SynthError(
             f"The predictor {name!r} needs (first, last) or a list of periods, not {given!r}."

@@ -59,7 +59,7 @@ class Imputer(Builtin):
 class SharesTrials(Imputer):
     """One whose trials at a date have much of their work in common."""
 
-    def trials(self, controls: np.ndarray, post: range, placebos: np.ndarray) -> np.ndarray:
+    def trials(self, controls: np.ndarray, post: range, placebos: np.ndarray, /) -> np.ndarray:
         """What `impute` gives each of the `placebos` from the others: period by placebo control."""
         raise NotImplementedError
 

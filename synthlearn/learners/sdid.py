@@ -35,9 +35,9 @@ class SDID(SharesTrials):
         units = _weights(y[:, None] - X, zeta, np.ones(X.shape[1], dtype=bool))
         return weighted(problem, units, _weights((later - X).T, TIME_ZETA * noise))
 
-    def trials(self, controls: np.ndarray, post: range, placebos: np.ndarray) -> np.ndarray:
+    def trials(self, controls: np.ndarray, post: range, cast: np.ndarray) -> np.ndarray:
         """Unit weights come from one Gram matrix, and each trial starts from its neighbour's."""
-        X, count = controls[: post.start], controls.shape[1]
+        X, count, placebos = controls[: post.start], controls.shape[1], cast  # its released name
         centred, changes = X - X.mean(axis=0), np.diff(X, axis=0)
         drifts = changes.mean(axis=0)
         gram = centred.T @ centred if count <= WIDEST * len(X) else None

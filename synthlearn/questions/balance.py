@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pandas.api.types import is_list_like
 
 from synthlearn.core.analysis import Analysis
 from synthlearn.data.columns import text
@@ -12,6 +11,7 @@ from synthlearn.data.panel import Panel
 from synthlearn.data.source import Source
 from synthlearn.errors import SynthError
 from synthlearn.inference.case import Case
+from synthlearn.validate import one_or_many
 
 
 def balance(analysis: Analysis, source: Source, columns: Any) -> tuple[list[str], np.ndarray]:
@@ -45,7 +45,7 @@ def _unit_means(
         )
     else:
         rows = source.grid.calendar.keys.get_indexer(panel.calendar.keys)
-        names = map(text, columns if is_list_like(columns) else [columns])
+        names = map(text, one_or_many(columns))
         found |= {name: source.column(name)[rows] for name in names}
     masked = {name: np.ma.masked_invalid(values[history]) for name, values in found.items()}
     return {

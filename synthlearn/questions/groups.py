@@ -7,7 +7,6 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from synthlearn.checks.review import Review
 from synthlearn.core.analysis import Analysis
@@ -22,6 +21,7 @@ from synthlearn.inference.estimate import Estimate
 from synthlearn.notes import Note, opened
 from synthlearn.questions.agreement import error_correlation
 from synthlearn.questions.variants import united
+from synthlearn.validate import one_or_many
 
 # What the correlation from shared controls counts as. In real panels, with some ten windows, about
 # a third of a further correlation between two groups' past gaps came back in their errors.
@@ -75,7 +75,7 @@ def _read_groups(groups: Any, source: Source) -> dict[Any, list[int]]:
         )
     members = {}
     for name, given in groups.items():
-        labels = list(given) if pd.api.types.is_list_like(given) else [given]
+        labels = one_or_many(given)
         if not labels:
             raise SynthError(f"In groups, {name!r} has no unit. Give it some, or leave it out.")
         try:

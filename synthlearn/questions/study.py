@@ -137,15 +137,12 @@ class Study:
             reviews = [Review(analysis.part([case])) for case in analysis.cases]
         else:
             names, reviews = analysis.spell_names, [spell.review for spell in self.spells]
-        found = {
-            n: review.warning for n, review in zip(names, reviews, strict=True) if review.warning
-        }
-        for name, warning in found.items():
-            scope = (
-                f"This concerns the own tests of {listing(list(found))}, not the overall interval."
-            )
-            return opened(f"{scope} For {name}: ", warning)
-        return None
+        failed = [(n, r.warning) for n, r in zip(names, reviews, strict=True) if r.warning]
+        if not failed:
+            return None
+        (name, warning), concerned = failed[0], listing(list(dict(failed)))
+        scope = f"This concerns the own tests of {concerned}, not the overall interval."
+        return opened(f"{scope} For {name}: ", warning)
 
     @property
     def notes(self) -> list[Note]:

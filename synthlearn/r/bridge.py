@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import Any
 
 from synthlearn.api import synth_design, synth_power, synth_test
@@ -18,7 +19,7 @@ from synthlearn.r.wire import serial
 from synthlearn.r.wire.coded import Coding
 from synthlearn.r.wire.export import Labels, export, export_summary, export_test
 from synthlearn.r.wire.published import with_settings
-from synthlearn.r.wire.referee import export_pretrends, export_robustness, export_sensitivity
+from synthlearn.r.wire.referee import MEMBERS, export_check
 from synthlearn.r.wire.session import RFunction, Session, callbacks
 from synthlearn.r.wire.values import decode, encode, strings, whole_labels
 from synthlearn.render.readout import Readout
@@ -182,7 +183,5 @@ _QUESTIONS: dict[str, Callable[..., Any]] = {
     "describe": lambda res, spend, alpha: res.describe(alpha, spend=spend),
     "to_mmm": lambda res, tool, channel, spend: res.to_mmm(tool, channel=channel, spend=spend),
     "read_file": _read_file,
-    "robustness": export_robustness,
-    "pretrends": export_pretrends,
-    "sensitivity": export_sensitivity,
+    **{kind: partial(export_check, kind) for kind in MEMBERS},
 }

@@ -14,7 +14,7 @@ from synthlearn.data.columns import folded, text
 from synthlearn.data.formulas.syntax import SWEEPS, names_in
 from synthlearn.data.treatment.conditions import column_in, parts_of
 from synthlearn.errors import SynthError
-from synthlearn.validate import is_number
+from synthlearn.validate import is_number, one_or_many
 
 _INVISIBLE = re.compile("[\x00\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 
@@ -99,8 +99,4 @@ class Wanted:
 
 
 def _texts(given: Any) -> list[str]:
-    return (
-        []
-        if given is None
-        else [*map(text, given if pd.api.types.is_list_like(given) else [given])]
-    )
+    return [] if given is None else [*map(text, one_or_many(given))]

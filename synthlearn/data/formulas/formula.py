@@ -4,8 +4,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import pandas as pd
-
 from synthlearn.data.columns import Columns, holds_numbers
 from synthlearn.data.formulas.engines import Engine, make_engine
 from synthlearn.data.formulas.syntax import (
@@ -21,7 +19,7 @@ from synthlearn.data.formulas.terms import constant
 from synthlearn.errors import SynthError
 from synthlearn.languages import TREATED, argument
 from synthlearn.notes import Note
-from synthlearn.validate import flag
+from synthlearn.validate import flag, one_or_many
 
 
 @dataclass
@@ -128,7 +126,7 @@ def _read_pool(formula: Formula, call: Tokens) -> None:
             raise SynthError(f"controls() takes labels, {takes}, not {keyword}=.")
         bare = Term(tokens).column
         value = constant(tokens, formula.engine) if bare is None else bare
-        labels = list(value) if pd.api.types.is_list_like(value) else [value]
+        labels = one_or_many(value)
         if keyword:
             formula.exclude += labels
         else:

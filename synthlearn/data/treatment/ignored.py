@@ -10,6 +10,7 @@ from pandas.api.types import is_list_like
 from synthlearn.data.calendar.periods import Calendar, read_calendar
 from synthlearn.data.grid import check_size, find_units
 from synthlearn.errors import SynthError
+from synthlearn.validate import one_or_many
 
 Span = tuple[Any, Any]  # a first and a last period
 Ignore = list[Span] | dict[Any, list[Span]]
@@ -25,7 +26,7 @@ def read_ignore(given: Any, spell: Callable[[Any], Any] = lambda period: period)
 def _spans(given: Any, spell: Callable[[Any], Any]) -> list[Span]:
     if isinstance(given, tuple) and len(given) == 2 and not any(map(is_list_like, given)):
         given = [given]
-    spans = list(given) if is_list_like(given) else [given]
+    spans = one_or_many(given)
     if not all(is_list_like(span, allow_sets=False) and len(span) == 2 for span in spans):
         raise SynthError(
             f"ignore takes spans of periods, not {given!r}. Write [(first, last), ...] for all "

@@ -25,6 +25,7 @@ from synthlearn.data.treatment.ignored import (
 from synthlearn.errors import SynthError, listing
 from synthlearn.languages import TREATED, argument
 from synthlearn.notes import Edit, Note
+from synthlearn.validate import one_or_many
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Treatment:
             raise SynthError(
                 "treated takes labels. Give units their dates as treat_time={unit: period}."
             )
-        return list(self.treated) if pd.api.types.is_list_like(self.treated) else [self.treated]
+        return one_or_many(self.treated)
 
     def with_adopters(
         self, data: Columns, codes: np.ndarray, units: Sequence[Any], time: pd.Series

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from synthlearn.checks.calibration import degenerate_controls
-from synthlearn.checks.common import drift
-from synthlearn.checks.outcome import doubt
+from synthlearn.checks.drift import drift
+from synthlearn.checks.outcome import Scrutiny, doubt
+from synthlearn.core.analysis import Analysis
 from synthlearn.core.cohorts import shared_with_controls
 from synthlearn.core.spec import Spec
 from synthlearn.data.panel import Panel
@@ -42,7 +43,7 @@ def window(spec: Spec, start: int, duration: int) -> Spec:
 def doubts(latest: Case, subject: str) -> Note | None:
     """From those checks of the read-out that need only its history."""
     with one_thread():
-        drifts = drift([latest], [latest.seen_by_learners])
+        drifts = drift(Scrutiny(Analysis(Spec((latest.panel,), latest.settings), [latest])))
         copies = degenerate_controls(latest.panel)
     if isinstance(drifts, Note):  # before an experiment there is a better remedy than any option
         drifts = replace(drifts, advice="Treat other units, or add controls like them")

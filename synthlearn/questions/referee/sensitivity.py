@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from pandas.api.types import is_list_like
 
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.fit import fit
@@ -17,7 +16,7 @@ from synthlearn.inference.tests import ratio
 from synthlearn.notes import Note
 from synthlearn.parallel import run_all
 from synthlearn.questions.referee.history import earliest_start, with_room
-from synthlearn.validate import is_number
+from synthlearn.validate import is_number, one_or_many
 
 MULTIPLES = (0, 0.5, 1, 2)
 MOST_DATES = 8  # their windows overlap, so more would seldom find a worse error
@@ -54,7 +53,7 @@ class HeldOutErrors:
 
 
 def read_multiples(given: Any) -> np.ndarray:
-    values = list(given) if is_list_like(given) else [given]
+    values = one_or_many(given)
     if not values or not all(is_number(value) and value >= 0 for value in values):
         raise SynthError(f"multiples must be numbers of at least 0, not {given!r}.")
     return np.array(values, dtype=float)
