@@ -69,7 +69,8 @@ with_inputs <- function(fit, call, step = NULL) {
     fit$units[[i]] <- with_inputs(fit$units[[i]], call, list(unit = i))
   }
   for (i in seq_along(fit[["spells"]])) {
-    fit$spells[[i]] <- with_inputs(fit$spells[[i]], call, list(spell = i))
+    spell <- list(spell = as.numeric(i), name = names(fit$spells)[i])
+    fit$spells[[i]] <- with_inputs(fit$spells[[i]], call, spell)
   }
   if (!is.null(fit[["units"]]) && !is.null(fit$unit_table$label)) {
     class(fit$units) <- c("synth_units", "list")

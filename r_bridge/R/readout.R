@@ -103,7 +103,7 @@ report <- function(fit, path, level = 0.95, spend = NULL, title = NULL, groups =
       names(step)[1],
       unit = bquote(.(given)$units[[.(as.numeric(step$unit))]]),
       treated = bquote(.(given)$units[[.(as.character(step$treated))]]),
-      spell = bquote(.(given)$spells[[.(as.numeric(step$spell))]]),
+      spell = bquote(.(given)$spells[[.(step$spell)]]),
       as.call(c(quote(synth_backdate), given, lapply(step, as_text)))
     )
   }

@@ -1,8 +1,8 @@
 #' Fit again with some arguments changed
 #'
 #' It uses the data that the fit holds. Changing `method` to `"auto"` or `"panel"`
-#' drops the paper's options. One of a fit's `units` or `spells`, or a backdated fit, is taken in
-#' the same way from the changed analysis.
+#' drops the paper's options. One of a fit's `units` or `spells`, or a backdated fit, gives the
+#' same unit, spell or date of the changed analysis.
 #'
 #' @param object The result of [synth_test()].
 #' @param formula A new formula, in which `.` stands for that side of the old one.
@@ -33,8 +33,11 @@ update.synth_fit <- function(object, formula = NULL, ..., data = NULL) {
     call <- with_data(call[c("method", "formula", "options")], data)
   }
   call$steps <- lapply(old$steps, function(step) {
-    # A unit's place among the adopters may change, so it goes by its name.
-    if (names(step)[1] == "unit") list(treated = unit_name(object)) else step
+    # The place of a unit or a spell may change, so each goes by its name.
+    if (names(step)[1] == "unit") return(list(treated = unit_name(object)))
+    if (names(step)[1] != "spell") return(step)
+    if (is.null(step$name)) fail("This spell was stored by version 0.1.0. Update the whole fit.")
+    list(spell = step$name, name = step$name)
   })
   with_inputs(ask_python("fit", list(call)), call)
 }

@@ -20,8 +20,8 @@ A fit, as from \code{\link[=synth_test]{synth_test()}}.
 }
 \description{
 It uses the data that the fit holds. Changing \code{method} to \code{"auto"} or \code{"panel"}
-drops the paper's options. One of a fit's \code{units} or \code{spells}, or a backdated fit, is taken in
-the same way from the changed analysis.
+drops the paper's options. One of a fit's \code{units} or \code{spells}, or a backdated fit, gives the
+same unit, spell or date of the changed analysis.
 }
 \examples{
 \dontshow{if (synthlearn_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

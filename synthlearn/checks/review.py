@@ -98,7 +98,10 @@ class Review:
 
 def _status(name: str, found: Outcome) -> Status:
     if found is None:
-        return Status("passed", CLAIMS[name].format(period="period") + ".")
+        claim = CLAIMS[name].format(period="period")
+        return Status(
+            "passed", f"It found no evidence against this: {claim[0].lower()}{claim[1:]}."
+        )
     if isinstance(found, NotRun):
         return Status("not run", f"It needs {found.needs}.")
     evidence = written(found.evidence)

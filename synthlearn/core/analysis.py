@@ -103,7 +103,7 @@ class Analysis:
     @property
     def spell_names(self) -> list[str]:
         resumes = self.resumes
-        return [f"{u.label} from {u.panel.date}" if resumes else str(u.label) for u in self.units]
+        return [spell_name(u.label, u.panel.date) if resumes else str(u.label) for u in self.units]
 
     @property
     def treated_count(self) -> int:
@@ -153,3 +153,7 @@ class Analysis:
         effects, side = self.effects, self.settings.side
         dates = effects.by_case(case.panel.date for case in self.cases)
         return {d: effects.mean(effects.evaluated & (dates == d)).sided(side) for d in self.by_date}
+
+
+def spell_name(label: Any, date: str) -> str:
+    return f"{label} from {date}"

@@ -106,9 +106,11 @@ class Call:
                     f"they came. To change {next(iter(inputs))}, call synth_test again."
                 )
             inputs, engine = {**self.inputs, **inputs}, self.source.formula.engine
+            named = engine.context if isinstance(engine, PythonEngine) else {}
             if inputs.get("context") is None:
-                named = engine.context if isinstance(engine, PythonEngine) else {}
                 inputs["context"] = _Scope({**scope, **named})
+            elif "context" not in changes:
+                inputs["context"] = {**inputs["context"], **named}
             fresh = Call.of(inputs)
             learners = {k: text for k, text in self.typed.items() if k == "learners"}
             call = replace(fresh, options=call.options, typed={**fresh.typed, **learners})
@@ -143,7 +145,7 @@ def _read(inputs: dict[str, Any], who: Treatment) -> tuple[Source, dict[str, Any
         if not isinstance(data, Loaded):
             data = load(data, wanted)
         elif data.wanted and not data.wanted.covers(wanted):
-            data = load(data.path, wanted)
+            data = data.again(wanted)
     if isinstance(data, Loaded):
         file, data, time = data, data.frame, data.time or time
     if any(type(given).__module__.startswith("rpy2.") for given in (formula, data)):

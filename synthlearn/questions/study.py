@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from synthlearn.checks.caveats import infinite_interval
 from synthlearn.checks.review import Review
-from synthlearn.core.analysis import Analysis
+from synthlearn.core.analysis import Analysis, spell_name
 from synthlearn.core.call import Call
 from synthlearn.core.cohort_notes import checked_cohorts
 from synthlearn.core.cohorts import cohort_of
@@ -36,6 +36,7 @@ class Step(NamedTuple):
     to: Literal["units", "spells", "backdate"]
     which: Any  # a label, a place, or a period
     split: Any = None
+    name: str = ""  # a spell's, by which it is found again, since an update may move its place
 
 
 @dataclass(eq=False)
@@ -69,18 +70,24 @@ class Study:
 
     def followed(self, step: Step) -> Study:
         if step.to == "backdate":
-            return self._run(backdated(self.source, self.analysis.spec, *step[1:]), step)
+            return self._run(backdated(self.source, self.analysis.spec, *step[1:3]), step)
         warn(self.units_warning)
         if step.to == "spells":
-            if step.which >= len(self.spells):
-                raise SynthError(f"There is no spell {step.which} any more. Update the whole fit.")
-            return self.spells[step.which]
+            return self._spell(step.name)
         labels = self.treated_labels
         (place,) = find_units([step.which], labels)
         if len(labels) == 1 or self.analysis.staggered:
             return self.units[labels[place]]
         unit = self.analysis.panel.treated[place]
         return self._run(one_of_a_group(self.source, self.analysis, unit), step)
+
+    def _spell(self, name: str) -> Study:
+        for k, panel in enumerate(unit.panel for unit in self.analysis.units):
+            for label in (panel.units[j] for j in panel.treated):
+                if spell_name(label, panel.date) == name:
+                    resumes = self.analysis.resumes
+                    return self.spells[k] if resumes else self.followed(Step("units", label))
+        raise SynthError(f"The changed analysis has no spell of {name}. Update the whole fit.")
 
     def _run(self, spec: Spec, step: Step) -> Study:
         warn(*spec.notes)
@@ -119,8 +126,10 @@ class Study:
         """That of each of the analysis's `units`."""
         if not self.analysis.resumes:
             return list(self.units.values()) if self.analysis.staggered else [self]
-        parts = enumerate(self.analysis.part([unit]) for unit in self.analysis.units)
-        return [self._after(Step("spells", k), part) for k, part in parts]
+        return [
+            self._after(Step("spells", k, name=name), self.analysis.part([self.analysis.units[k]]))
+            for k, name in enumerate(self.analysis.spell_names)
+        ]
 
     @cached_property
     def review(self) -> Review:

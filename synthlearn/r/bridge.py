@@ -128,10 +128,12 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
 
 
 def _follow(res: Any, step: dict[str, Any]) -> Any:
+    if "name" in step or "treated" in step:  # after an update, a place may have changed
+        kind: Any = "spells" if "name" in step else "units"
+        to = Step(kind, step.get("treated"), name=step.get("name", ""))
+        return results_of(res.__wrapped__.followed(to), res.model)
     if "spell" in step:
         return res.spells[step["spell"] - 1]
-    if "treated" in step:  # after an update, a unit's place may have changed
-        return results_of(res.__wrapped__.followed(Step("units", step["treated"])), res.model)
     return list(res.units.values())[step["unit"] - 1] if "unit" in step else res.backdate(**step)
 
 

@@ -12,7 +12,7 @@ from synthlearn.questions.study import Study
 
 def code_of(study: Study) -> str:
     code = _call_text(study.call.typed, study.settings)
-    for to, which, split in study.steps:
+    for to, which, split, _ in study.steps:
         given = as_typed(which) + ("" if split is None else f", split={as_typed(split)}")
         code += f".backdate({given})" if to == "backdate" else f".{to}[{given}]"
     return code

@@ -49,16 +49,17 @@ class Results(Door[Study], Summarised):
     def update(self, **changes: Any) -> Any:
         """The analysis again, with any arguments of `synth_test` changed.
 
-        It reads the data as they were when it was fitted, and keeps the seed. Changing `method` to
-        ``"auto"`` or ``"panel"`` drops the paper's options. One of `units` or `spells`, or a
-        backdated fit, is taken in the same way from the changed analysis.
+        It keeps the seed, and the data as they were: a file is read again only for a column that
+        the call did not name. Changing `method` to ``"auto"`` or ``"panel"`` drops the paper's
+        options, and keeps any `learners`. One of `units` or `spells`, or a backdated fit, gives the
+        same unit, spell or date of the changed analysis.
         """
         study = self._study.updated(changes, caller_variables())
         return self._like(study, around(type(self.model), study.call))
 
     @property
     def notes(self) -> list[Note]:
-        """What the fit warned of: a `Note` for each remark, then one for each check that failed."""
+        """What the fit warned of, as `Note`s: on the data and options, then each failed check."""
         return self._study.notes
 
     @property

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from synthlearn.checks.review import Review
-from synthlearn.core.analysis import Analysis
+from synthlearn.core.analysis import Analysis, spell_name
 from synthlearn.core.call import Call
 from synthlearn.core.cohorts import cohort_of
 from synthlearn.core.spec import Spec
@@ -220,7 +220,9 @@ def _steps(analysis: Analysis, source: Source) -> list[Step]:
     if start < dates[0]:
         return [*steps, Step("backdate", source.calendar.labels[start], _split(analysis.settings))]
     if steps and len(dates) > 1 and not analysis.staggered:
-        steps.append(Step("spells", dates.index(start)))
+        steps.append(
+            Step("spells", dates.index(start), name=spell_name(panel.units[unit], panel.date))
+        )
     return steps
 
 

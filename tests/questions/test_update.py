@@ -113,6 +113,39 @@ def test_a_file_is_read_again_only_for_another_column(data, tmp_path):
     assert res.update(treated="u1").att == pytest.approx(run_auto(data, treated="u1").att)
 
 
+def test_a_file_that_has_changed_is_not_mixed_in(data, tmp_path):
+    data.to_csv(path := tmp_path / "panel.csv", index=False)
+    res, later = run_auto(path), data.assign(y=data["y"].round(2))
+    later.to_csv(path, index=False)
+    with pytest.raises(SynthError, match="pass its path as data="):
+        res.update(formula="y ~ controls + price")
+    found = res.update(formula="y ~ controls + price", data=path)
+    assert found.att == pytest.approx(run_auto(later, "y ~ controls + price").att)
+
+
+@pytest.mark.parametrize("explicit", [False, True])
+def test_a_formulas_array_stays_as_it_was(data, explicit):
+    factor, where = np.ones(1), {"unit": "unit", "time": "time", "treated": "u0", "treat_time": 31}
+    context = {"factor": factor} if explicit else None
+    res = synth_test("I(y * factor[0]) ~ controls", data, **where, method="auto", context=context)
+    factor *= 3
+    assert res.update().att == res.update(unit="unit").att == res.att
+
+
+def test_a_spell_stays_that_unit_from_that_date(data):
+    time, unit = data["time"], data["unit"]
+    on = (unit == "u0") & (time.between(24, 27) | (time > 33))
+    on |= unit.isin(["u1", "u2"]) & (time > 29)
+    whole = run_auto(**flights(data) | {"data": data.assign(on=on)})
+    first, second, _, last = whole.spells
+    assert_equal(last.update(treated="u0"), whole.update(treated="u0").spells[1])
+    assert_equal(second.update(treated="u1"), whole.update(treated="u1"))
+    pair = {"treated": ["u1", "u2"]}
+    assert_equal(second.update(**pair), whole.update(**pair).units["u1"])
+    with pytest.raises(SynthError, match="no spell of u0 from 24"):
+        first.update(treated="u1")
+
+
 def test_errors_name_the_cause(data):
     with pytest.raises(SynthError, match="Did you mean 'treat_time'"):
         run(data).update(treat_times=3)

@@ -41,6 +41,20 @@ test_that("a cohort's member and a backdated fit are taken from the changed anal
   expect_equal(numbers(again(earlier(run()), carryover = 1)), numbers(earlier(run(carryover = 1))))
 })
 
+test_that("a spell stays that unit's, from that date", {
+  d <- make_panel()
+  time <- as.numeric(d$day - min(d$day))
+  d$on <- (d$unit == "u0" & (time %in% 24:27 | time > 33)) | (d$unit == "u1" & time > 29)
+  whole <- run(
+    data = d, treated = NULL, treat_time = NULL, treatment = "on", method = "auto",
+    learners = NULL, n_boot = NULL
+  )
+  expected <- again(whole, treated = "u0")$spells[[2]]
+  expect_equal(numbers(again(whole$spells[[3]], treated = "u0")), numbers(expected))
+  expect_equal(again(whole$spells[[2]], treated = "u1")$att, again(whole, treated = "u1")$att)
+  expect_error(again(whole$spells[[2]], treated = "u0"), "no spell of u1 from")
+})
+
 test_that("a note's advice is in R's syntax, and its remedy removes it", {
   d <- make_panel(10)
   d$y <- d$y - 20 * (d$unit == "u3" & d$day >= as.Date("2021-03-31"))

@@ -29,12 +29,22 @@ class Loaded(NamedTuple):
     time: str | None = None  # the column of periods, if the file itself marks one
     path: str = ""
     wanted: Wanted | None = None  # what it was read for
+    stamp: tuple[int, int] = (0, 0)  # its size, and when it was written
+
+    def again(self, wanted: Wanted) -> "Loaded":
+        """For other columns too. Those that were read must not change on the way."""
+        if (found := load(self.path, wanted)).stamp != self.stamp:
+            raise SynthError(
+                f"This change needs {self.name!r} again, which has been written since the fit. To "
+                "analyse it as it is now, pass its path as data= too."
+            )
+        return found
 
 
 def load(given: str | os.PathLike[str], wanted: Wanted) -> Loaded:
     path = formats.checked_path(given)
     try:
-        formats.require_small(path.stat().st_size)
+        formats.require_small((stat := path.stat()).st_size)
         frame, decided, time = _read(path, wanted)
     except SynthError as error:
         raise SynthError(f"Cannot read {path.name!r}. {error}") from None
@@ -54,7 +64,8 @@ def load(given: str | os.PathLike[str], wanted: Wanted) -> Loaded:
             "Export it again."
         ) from error
     note = f"Read {path.name}: {'; '.join(decided)}." if decided else None
-    return Loaded(frame, path.name, note, time, os.path.abspath(path), wanted)
+    stamp = stat.st_size, stat.st_mtime_ns
+    return Loaded(frame, path.name, note, time, os.path.abspath(path), wanted, stamp)
 
 
 class _Read(NamedTuple):

@@ -4,6 +4,7 @@ import importlib
 import re
 import warnings
 from collections.abc import Iterable, Mapping
+from copy import copy
 from types import ModuleType
 from typing import Any, Protocol, runtime_checkable
 
@@ -16,6 +17,7 @@ _FUNCTIONS = {
     "np": np,
     **{f: getattr(np, f) for f in ("log", "log1p", "log2", "log10", "exp", "sqrt", "sin", "cos")},
 }
+_MUTABLE = list, dict, set, np.ndarray, pd.Series, pd.DataFrame  # later fits read them again
 
 
 @runtime_checkable
@@ -31,7 +33,11 @@ class PythonEngine:
     def __init__(self, variables: dict[str, Any]) -> None:
         # Modules are kept by name, so that results can be pickled.
         self.modules = {k: v.__name__ for k, v in variables.items() if isinstance(v, ModuleType)}
-        self.variables = {k: v for k, v in variables.items() if k not in self.modules}
+        self.variables = {
+            name: copy(value) if isinstance(value, _MUTABLE) else value
+            for name, value in variables.items()
+            if name not in self.modules
+        }
 
     @property
     def context(self) -> dict[str, Any]:
