@@ -110,7 +110,7 @@ class Estimate:
             spread = np.sqrt(max(middle**2 - lead * (estimate**2 - reach**2), 0))
             return float((middle + sign * spread) / lead)
 
-        return Estimate(estimate, Derived(limits), self.side)
+        return UNKNOWN if np.isnan(estimate) else Estimate(estimate, Derived(limits), self.side)
 
 
 def within(value: Value, radius: Callable[[float], Value]) -> Estimate:

@@ -9,7 +9,7 @@ from helpers import cell, make_panel, outside, run, run_auto, run_panel, wide
 from scipy import stats
 
 from synthlearn import SynthError, SynthWarning, synth_test
-from synthlearn.inference.estimate import within
+from synthlearn.inference.estimate import UNKNOWN, within
 
 PAIR = ["u0", "u1"]
 DAYS = pd.date_range("2024-01-01", periods=40)
@@ -212,3 +212,7 @@ def test_what_no_model_could_use_is_refused():
         run_panel(data, "log(y / price) ~ controls", treated=PAIR).to_mmm("robyn", **call)
     with pytest.raises(SynthError, match="own units"):
         run_panel(data, "sqrt(y) ~ controls", treated=PAIR).to_mmm("pymc-marketing", **call)
+
+
+def test_an_unknown_total_has_no_return_even_if_the_spend_may_be_zero():
+    assert np.isnan(UNKNOWN.over(within(1, lambda _: 2), 0).at(0.05)).all()
