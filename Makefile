@@ -13,7 +13,9 @@ RPY2_PIN = $(if $(HAS_R),$(shell Rscript -e \
 # The oldest NumPy and SciPy allowed have no wheels for Pythons after 3.12.
 OLDEST_PYTHON ?= $(firstword $(foreach python,python3.10 python3.11 python3.12,\
 	$(shell $(python) -c 'import ensurepip' 2>/dev/null && echo $(python))) $(PYTHON))
-NUMERICAL := $(addprefix tests/,learners estimators inference questions checks test_published.py)
+# The solvers, and whole analyses of every kind. All the tests would take as long again.
+NUMERICAL := $(addprefix tests/,learners inference test_published.py test_properties.py test_record.py)
+INSTALL := -m pip install --quiet --no-compile
 
 .PHONY: demo test test-oldest lint test-r pages speed
 
@@ -45,19 +47,19 @@ speed: .venv-speed/ready
 
 .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
-	.venv-demo/bin/python -m pip install --quiet --editable .
+	.venv-demo/bin/python $(INSTALL) --editable .
 	touch $@
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	RPY2_CFFI_MODE=ABI .venv/bin/python -m pip install --quiet --editable '.[$(EXTRAS)]' $(RPY2_PIN)
+	RPY2_CFFI_MODE=ABI .venv/bin/python $(INSTALL) --editable '.[$(EXTRAS)]' $(RPY2_PIN)
 	touch $@
 
 .venv-oldest/ready: pyproject.toml .ci/oldest.py
 	$(OLDEST_PYTHON) -m venv --clear .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet 'tomli; python_version < "3.11"'
 	.venv-oldest/bin/python .ci/oldest.py >.venv-oldest/pins.txt
-	.venv-oldest/bin/python -m pip install --quiet --no-compile --only-binary :all: \
+	.venv-oldest/bin/python $(INSTALL) --only-binary :all: \
 		--constraint .venv-oldest/pins.txt --editable '.[patsy,xgboost]' arch pytest pytest-xdist
 	touch $@
 
