@@ -110,7 +110,7 @@ class Estimate:
             spread = np.sqrt(max(middle**2 - lead * (estimate**2 - reach**2), 0))
             return float((middle + sign * spread) / lead)
 
-        return UNKNOWN if np.isnan(estimate) else Estimate(estimate, Derived(limits), self.side)
+        return Estimate(estimate, Derived(limits), self.side)
 
 
 def within(value: Value, radius: Callable[[float], Value]) -> Estimate:
@@ -203,7 +203,7 @@ class Derived(Error):
 
 
 EXACT = Student(0.0, 1)
-UNKNOWN = Estimate(np.nan, EXACT)
+UNKNOWN = Estimate(np.nan, Derived(lambda *_: (np.nan, np.nan)))
 
 
 def _radius_of_two_ts(first: Student, second: Student, alpha: float, guess: float) -> float:

@@ -34,7 +34,7 @@ class Total:
         if not scale.logged:
             return mean.times(evaluated_cells(self.analysis))
         if not scale.sums_before_log:
-            return UNKNOWN
+            return UNKNOWN.sided(mean.side)
         return mean.mapped(lambda x: self._gains(x).sum() if np.isfinite(x) else x)
 
     def running(self) -> Estimate:

@@ -9,7 +9,7 @@ from helpers import cell, make_panel, outside, run, run_auto, run_panel, wide
 from scipy import stats
 
 from synthlearn import SynthError, SynthWarning, synth_test
-from synthlearn.inference.estimate import UNKNOWN, within
+from synthlearn.inference.estimate import within
 
 PAIR = ["u0", "u1"]
 DAYS = pd.date_range("2024-01-01", periods=40)
@@ -214,5 +214,13 @@ def test_what_no_model_could_use_is_refused():
         run_panel(data, "sqrt(y) ~ controls", treated=PAIR).to_mmm("pymc-marketing", **call)
 
 
-def test_an_unknown_total_has_no_return_even_if_the_spend_may_be_zero():
-    assert np.isnan(UNKNOWN.over(within(1, lambda _: 2), 0).at(0.05)).all()
+@pytest.mark.filterwarnings("ignore::synthlearn.SynthWarning")
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+@pytest.mark.parametrize("level", [0.05, 0.45])
+def test_an_unknown_total_has_an_infinite_interval_only_where_a_known_one_has(alternative, level):
+    call = {"data": campaign(0), "treated": PAIR, "alternative": alternative}
+    known = run_panel(formula="log(y) ~ controls", **call).return_on("cost", level)
+    res = run_panel(formula="I(2 * log(y)) ~ controls", **call)
+    bounds = [-np.inf, np.inf] if np.isinf(known).sum() == 2 else [np.nan, np.nan]
+    np.testing.assert_array_equal(res.return_on("cost", level), [np.nan, *bounds])
+    assert res.total_effect(level).isna().all() and res.return_on(5, level).isna().all()
