@@ -39,7 +39,9 @@ def _in_case(of: Scrutiny, k: int) -> Outcome:
 
     for measure, how in ((_SHIFT, "after treatment"), (_JUMP, "in some treated periods")):
         found = [panel.controls[j] for j in _broken(peers, measure, after)]
-        shift = of.refitted(of.spec.without_controls(found))[1] if found else 0
+        if not found:
+            continue
+        _, shift = of.refitted(of.spec.without_controls(found))
         if abs(shift) <= MATERIAL * of.se:
             continue
         labels = [panel.units[j] for j in found]

@@ -70,7 +70,8 @@ class Study:
 
     def followed(self, step: Step) -> Study:
         if step.to == "backdate":
-            return self._run(backdated(self.source, self.analysis.spec, *step[1:3]), step)
+            spec = backdated(self.source, self.analysis.spec, step.which, step.split)
+            return self._run(spec, step)
         warn(self.units_warning)
         if step.to == "spells":
             return self._spell(step.name)

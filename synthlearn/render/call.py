@@ -12,9 +12,10 @@ from synthlearn.questions.study import Study
 
 def code_of(study: Study) -> str:
     code = _call_text(study.call.typed, study.settings)
-    for to, which, split, _ in study.steps:
-        given = as_typed(which) + ("" if split is None else f", split={as_typed(split)}")
-        code += f".backdate({given})" if to == "backdate" else f".{to}[{given}]"
+    for step in study.steps:
+        given = as_typed(step.which)
+        given += "" if step.split is None else f", split={as_typed(step.split)}"
+        code += f".backdate({given})" if step.to == "backdate" else f".{step.to}[{given}]"
     return code
 
 
