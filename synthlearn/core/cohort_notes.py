@@ -6,6 +6,7 @@ from synthlearn.core.cohorts import Grouping, Spell, find_cohorts
 from synthlearn.data.grid import describe_cells
 from synthlearn.data.missing import remedies
 from synthlearn.data.source import Cohort, Source
+from synthlearn.data.treatment.ignored import stretches
 from synthlearn.errors import SynthError, listing, plural
 from synthlearn.estimators.settings import Settings
 from synthlearn.notes import Note
@@ -21,6 +22,7 @@ def checked_cohorts(source: Source, settings: Settings) -> tuple[list[Cohort], l
         "too few periods": _on_too_short(found, source, settings) if found.too_short else None,
         "later adopters": _on_later_adopters(found, source),
         "missing data": _on_holes(found, source, settings),
+        "periods without controls": _on_controls_holes(found, source),
         "ignored treatment": _on_ignored_treatment(found, source),
     }
     return found.cohorts, [Note(kind, said) for kind, said in notes.items() if said]
@@ -73,6 +75,21 @@ def _on_holes(found: Grouping, source: Source, settings: Settings) -> str | None
         policies = ["drop", "zero"] if source.zero_fills else ["drop"]
         raise SynthError(f"The outcome is missing for {cells}. {remedies(policies)}")
     return None
+
+
+def _on_controls_holes(found: Grouping, source: Source) -> str:
+    reasons = {
+        "for which no control has data. The effect and its total leave out any that are treated": (
+            found.uncontrolled
+        ),
+        "after treatment ended, since some controls lack data there": found.unfollowed,
+    }
+    spans = {
+        why: listing([*map(source.calendar.span, stretches(np.array(sorted(rows))))])
+        for why, rows in reasons.items()
+        if rows
+    }
+    return " ".join(f"Skipped {periods}, {why}." for why, periods in spans.items())
 
 
 def _on_ignored_treatment(found: Grouping, source: Source) -> str | None:

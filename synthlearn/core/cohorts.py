@@ -1,6 +1,6 @@
 """Which treated units are fitted together, and on which periods."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import NamedTuple
@@ -65,12 +65,15 @@ class Grouping:
     too_short: dict[Spell, SynthError] = field(default_factory=dict)  # and why
     cut_short: list[Spell] = field(default_factory=list)  # followed only while controls remain
     only_controls: list[Spell] = field(default_factory=list)  # they adopt when none is left
+    uncontrolled: set[int] = field(default_factory=set)  # skipped rows, which no control has
+    unfollowed: set[int] = field(default_factory=set)  # the same after treatment, which some lack
 
 
 def find_cohorts(source: Source, settings: Settings) -> Grouping:
     skip = settings.missing == "drop"
     treated = np.isin(range(len(source.units)), list(source.starts))
-    found = Grouping(holes=~source.observed(with_lags=skip) & treated & ~source.unusable)
+    holes = ~source.observed(with_lags=skip) & ~source.unusable
+    found = Grouping(holes=holes & treated)
     for whole in _alike(source, found.holes & skip, settings.anticipation):
         cohort, spells = whole, [Spell(unit, whole.start) for unit in whole.treated]
         if source.formula.not_yet_treated:
@@ -80,15 +83,37 @@ def find_cohorts(source: Source, settings: Settings) -> Grouping:
             if nothing_left and len(rows) < len(whole.rows):
                 found.only_controls += spells
                 continue
-            if cohort.last < whole.last:
-                found.cut_short += spells
-        cohort = shared_with_controls(source, cohort)
+        cut_short, cohort = cohort.last < whole.last, shared_with_controls(source, cohort)
+        skipped = _lacked_by_controls(source, cohort, holes) if skip else _Lacked()
+        cohort = replace(cohort, rows=np.setdiff1d(cohort.rows, [*skipped.by_all, *skipped.after]))
         try:
             windows_of(source, cohort, settings)
-            found.cohorts.append(cohort)
         except TooShort as error:
             found.too_short |= dict.fromkeys(spells, error)
+            continue
+        found.cohorts.append(cohort)
+        found.cut_short += spells * cut_short
+        found.uncontrolled.update(skipped.by_all)
+        found.unfollowed.update(skipped.after)
     return found
+
+
+class _Lacked(NamedTuple):
+    by_all: Sequence[int] = ()
+    after: Sequence[int] = ()  # treatment has ended, by a control that has all the rows until then
+
+
+def _lacked_by_controls(source: Source, cohort: Cohort, holes: np.ndarray) -> _Lacked:
+    """The rows that are not worth the controls that they would cost."""
+    if not len(rows := cohort.rows):
+        return _Lacked()
+    lacks = holes[:, source.controls_until(rows[-1] + 1, cohort.anticipation)][rows]
+    by_all, after = lacks.all(axis=1), np.arange(len(rows)) >= cohort.last
+    whole = ~lacks[~by_all & ~after].any(axis=0)
+    if by_all[cohort.first : cohort.last].all() or not whole.any():  # skipping would not help
+        return _Lacked()
+    costly = after & ~by_all & lacks[:, whole].any(axis=1)
+    return _Lacked(rows[by_all].tolist(), rows[costly].tolist())
 
 
 def _alike(source: Source, holes: np.ndarray, anticipation: int) -> Iterator[Cohort]:

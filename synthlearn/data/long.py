@@ -45,6 +45,9 @@ def read_long(
         )
     labels, codes = read_units(data[unit])
     treatment, remarks = treatment.with_adopters(data, codes, labels, time)
+    if not formula.not_yet_treated:
+        treatment, coded = treatment.with_some_untreated(len(labels), time)
+        remarks += coded
     has_default = "treated" in data.known and is_indicator(data["treated"])
     if has_default and treatment.column is None and treatment.named is None and not treatment.dates:
         treatment = replace(treatment, column="treated")

@@ -10,7 +10,9 @@ import numpy as np
 from synthlearn.data.grid import describe_cells
 from synthlearn.data.panel import Covariate, Panel
 from synthlearn.data.treatment.conditions import FEWEST_BEFORE
+from synthlearn.data.treatment.ignored import spans_of
 from synthlearn.errors import SynthError, listing, plural
+from synthlearn.languages import argument
 from synthlearn.notes import Note
 
 POLICIES = ("raise", "drop", "interpolate", "zero")
@@ -23,13 +25,18 @@ def resolve_holes(
     try:
         return _repaired(panel, outcome, policy, edges)
     except _Holes as holes:
-        works = {"drop": _can_drop(panel), "zero": zero_fills()}
+        empty = ~np.isfinite(panel.control_outcomes).any(axis=1)  # periods that no control has
+        works = {"drop": _can_drop(panel, empty), "zero": not empty.any() and zero_fills()}
         try:
             works["interpolate"] = bool(_repaired(panel, outcome, "interpolate", edges))
         except _Holes:
             works["interpolate"] = False
         others = [name for name in POLICIES if works.get(name) and name != policy]
-        raise SynthError(f"{holes} {remedies(others)}") from None
+        advice = remedies(others)
+        if empty.any() and works["drop"]:
+            skipping = argument("ignore", spans_of(np.flatnonzero(empty), panel.calendar))
+            advice += f" No control has some periods, which {skipping} skips."
+        raise SynthError(f"{holes} {advice}") from None
 
 
 def remedies(policies: Sequence[str]) -> str:
@@ -57,9 +64,10 @@ def _repaired(
     return replace(panel, covariates=covariates), repair.notes
 
 
-def _can_drop(panel: Panel) -> bool:
+def _can_drop(panel: Panel, empty: np.ndarray) -> bool:
     """Whether each treated unit has periods on both sides of its date, and a control for them."""
-    known, before = np.isfinite(panel.outcomes), np.arange(len(panel.outcomes)) < panel.start
+    known = (np.isfinite(panel.outcomes) & ~empty[:, None])[: panel.stop]
+    before = np.arange(panel.stop) < panel.start
     whole = known[:, panel.controls]
     return all(
         rows[before].sum() >= FEWEST_BEFORE

@@ -61,8 +61,8 @@ CASES = {
     ),
     "every control": (
         lambda d: d[(d["unit"] == "u0") | (d["time"] != 9)],
-        {"missing": "drop"},
-        "interpolate zero",
+        {},
+        "drop interpolate",
     ),
     "zero on a blank": (lambda d: blank(d, "u2", 9), {"missing": "zero"}, "drop interpolate"),
     "codes of groups": (

@@ -1,6 +1,7 @@
 """Data as people really keep them: the clean result, or a message that names the cause."""
 
 import io
+import warnings
 from decimal import Decimal
 
 import numpy as np
@@ -201,3 +202,47 @@ def test_a_renamed_unit_is_suggested(data):
 def test_a_period_that_also_names_a_column_is_a_period(data):
     frame = wide(data).rename(columns={"u3": "31"})
     assert_same(run(frame, **WIDE, treat_time="31"), run(data))
+
+
+@pytest.mark.parametrize("ending", [["u2"], ["u1", "u2", "u3", "u4", "u5"]])
+def test_controls_that_end_after_the_test_are_kept(data, ending):
+    holed = data[~(data["unit"].isin(ending) & (data["time"] > 38))]
+    with pytest.raises(SynthError, match="missing='drop'"):
+        run(holed, end_time=36)
+    with pytest.warns(SynthWarning, match="Skipped 39 to 40"):
+        res = run(holed, end_time=36, missing="drop")
+    assert_same(res, run(data[data["time"] <= 38], end_time=36))
+
+
+@pytest.mark.parametrize("lacking", [[9], [39, 40]])
+def test_periods_that_no_control_has_are_skipped(data, lacking):
+    holed = data[(data["unit"] == "u0") | ~data["time"].isin(lacking)]
+    spans = [(str(lacking[0]), str(lacking[-1]))]
+    with pytest.raises(SynthError) as error:
+        run(holed)
+    assert f"ignore={spans}" in str(error.value) and "'zero'" not in str(error.value)
+    with pytest.warns(SynthWarning, match="no control has data"):
+        dropped = run(holed, missing="drop")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "ignore= covers treated periods")
+        assert_same(dropped, run(holed, ignore=spans))
+        assert_same(dropped, run(data, ignore=spans))
+
+
+@pytest.mark.parametrize("code", [-1, -99, "-1"])
+def test_a_negative_date_means_never_if_no_unit_is_untreated_otherwise(data, code):
+    coded = data.assign(g=data["unit"].map(lambda unit: DATES.get(unit, code)))
+    with pytest.warns(SynthWarning, match=f"{code} to mean never treated, for u2"):
+        res = run(coded, treated=None, treat_time="g")
+    assert res.att == run(data, treated=None, treat_time=DATES).att
+    with pytest.raises(SynthError, match="no untreated period"):  # u5 is a control already
+        run(coded.assign(g=coded["g"].mask(coded["unit"] == "u5")), treated=None, treat_time="g")
+
+
+def test_a_unit_that_is_left_out_is_not_said_to_be_evaluated():
+    dates = {f"u{j}": [20, 25, 32, 32, 1][j // 3] for j in range(15)}
+    call = {"treated": None, "treat_time": dates, "missing": "drop", "placebo": False}
+    with pytest.warns(SynthWarning):
+        res = run(make_panel(15), "y ~ controls(not_yet_treated=True)", **call)
+    said = {note.kind: note.message for note in res.notes}
+    assert "u12" in said["too few periods"] and "u12" not in said["later adopters"]

@@ -50,6 +50,15 @@ def adopters(dates: Mapping[Any, Any], calendar: Calendar) -> tuple[dict[Any, An
     return kept, [Note("late adopters", note)] * bool(late)
 
 
+def negative_code(dates: Mapping[Any, Any], calendar: Calendar) -> float | None:
+    """One negative date, such as -1, among periods that are not negative. It may mean never."""
+    if calendar.keys.dtype.kind not in "iuf" or calendar.keys[0] < 0:
+        return None
+    numbers = pd.to_numeric(pd.Series(list(dates.values()), dtype=object), errors="coerce")
+    codes = numbers[numbers < 0].unique()
+    return float(codes[0]) if len(codes) == 1 and (numbers >= 0).any() else None
+
+
 def is_blank(date: Any) -> bool:
     return pd.api.types.is_scalar(date) and (pd.isna(date) or str(date).strip().lower() in _NEVER)
 
