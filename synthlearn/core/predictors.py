@@ -25,7 +25,7 @@ def _checked(wanted: Mapping[Any, Any], panel: Panel, source: Source) -> list[Pr
     """Against the real dates, since a backdated or planned fit moves the predictors back."""
     calendar, hidden = source.calendar, source.unusable.copy()
     rows, date = calendar.keys.get_indexer(panel.calendar.keys), len(calendar)
-    for unit in panel.treated:
+    for unit in filter(source.spells.starts.__contains__, panel.treated):  # a neighbour has none
         for spell in source.spells_of(unit):
             hidden[spell.start : spell.stop, unit] = True
             if spell.start >= rows[0] - panel.event_times[0]:  # not an earlier spell

@@ -14,6 +14,9 @@ from synthlearn.validate import one_or_many
 # Many blends can match a few predictors exactly. The outcome gets this weight, to choose one.
 TIE_BREAK = 1e-8
 LEAST_WEIGHT = 1e-8  # on a predictor, so that the weights never all vanish
+# The search stalls at kinks, so the last bit of an input can decide where it ends. Standardised
+# inputs are rounded to this many decimals, which makes them the same in any units.
+DIGITS = 7
 
 
 @dataclass
@@ -43,12 +46,10 @@ class Synth(Imputer):
         # A trial from early in the history may find no predictor, and matches the outcome.
         values = problem.predictors
         values = outcomes if values is None or not len(values) else values
-        spread = values.std(axis=1, ddof=1, keepdims=True)
-        values = values / np.where(spread > 1e-12 * np.abs(values).max(1)[:, None], spread, np.inf)
-        errors = outcomes[:, :1] - outcomes[:, 1:]
-        errors /= np.median(np.linalg.norm(errors, axis=0)) or 1.0
-        match = _Match(values[:, :1] - values[:, 1:], errors)
-        starts = np.ones(len(values)), _regression_based(values, outcomes)
+        values, errors = _canonical(values), outcomes[:, :1] - outcomes
+        errors = np.round(errors / (np.median(np.linalg.norm(errors[:, 1:], axis=0)) or 1), DIGITS)
+        match = _Match(values[:, 1:], errors[:, 1:])
+        starts = np.ones(len(values)), _regression_based(values, errors)
         found = [v for start in starts for v in match.search(start)]
         weights = match.blend(min(found, key=lambda v: match.loss(v)[0]))
         return Imputation(problem.controls @ weights, weights)
@@ -61,6 +62,16 @@ def _periods(name: Any, given: Any) -> tuple[Any, Any] | list[Any]:
             f"The predictor {name!r} needs (first, last) or a list of periods, not {given!r}."
         )
     return given if isinstance(given, tuple) else periods
+
+
+def _canonical(values: np.ndarray) -> np.ndarray:
+    """The treated unit less each, in one form whatever the predictors' units, signs or order."""
+    spread = values.std(axis=1, ddof=1, keepdims=True)
+    spread = np.where(spread > 1e-12 * np.abs(values).max(axis=1, keepdims=True), spread, np.inf)
+    apart = np.round((values[:, :1] - values) / spread, DIGITS)
+    first = apart[np.arange(len(apart)), (apart != 0).argmax(axis=1)]
+    apart *= np.where(first < 0, -1, 1)[:, None]
+    return np.asarray(apart[np.lexsort(apart.T[::-1])])
 
 
 def _regression_based(values: np.ndarray, outcomes: np.ndarray) -> np.ndarray:

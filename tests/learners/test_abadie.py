@@ -83,3 +83,32 @@ def test_bad_predictors_are_refused(predictors, message):
     data["price"] = data["price"].mask(cell(data, "u2", 3))
     with pytest.raises(SynthError, match=message):
         run_panel(data, learners=[Synth(predictors)])
+
+
+@pytest.mark.parametrize("state", ["Colorado", "Ohio"])
+def test_no_unit_sign_or_order_of_a_predictor_moves_the_estimate(state):
+    data = outside_panel("prop99").query("state != 'California'").drop(columns="treated")
+    given = dict.fromkeys(["lnincome", "retprice", "age15to24"], (1980, 1988))
+    given |= {"cigsale": [1975, 1980, 1988]}
+
+    def att(data, predictors):
+        call = {"unit": "state", "time": "year", "treated": state, "treat_time": 1989} | LAZY
+        return synth_test(
+            "cigsale ~ controls", data, **call | {"learners": [Synth(predictors)]}
+        ).att
+
+    found = [
+        att(data.eval("retprice = retprice / 100"), given),
+        att(data.eval("age15to24 = 100 - 100 * age15to24"), given),
+        att(data, dict(reversed(given.items()))),
+        att(data.eval("cigsale = 20 * cigsale"), given) / 20,
+    ]
+    assert found == pytest.approx([att(data, given)] * 4, rel=1e-9)
+
+
+def test_a_neighbour_is_analysed_as_if_treated(data):
+    res = run_panel(data, learners=[Synth(PREDICTORS)])
+    with pytest.warns(SynthWarning, match="as if treated"):
+        table = res.by_group({"treated": ["u0"], "near": ["u1"]})
+    alone = run_panel(data[data["unit"] != "u0"], treated="u1", learners=[Synth(PREDICTORS)])
+    assert table.at["near", "estimate"] == pytest.approx(alone.att)

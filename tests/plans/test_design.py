@@ -1,3 +1,4 @@
+import re
 from itertools import combinations
 
 import numpy as np
@@ -167,3 +168,21 @@ def test_the_mde_is_the_worst_cells_against_the_pool_that_both_leave():
         for own, other in (cells, cells[::-1])
     ]
     assert mde == pytest.approx(max(each)) and min(each) < mde
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_budget_loses_no_design_that_it_can_afford(seed):
+    options = {"size": (2, 6), "duration": [5, 7], "cost_per_outcome": 1}
+    free = plan(markets(seed), **options).table
+    cap = 1.01 * free["budget"].median()
+    capped = plan(markets(seed), budget=cap, **options).table
+    affordable = free[free["budget"] <= cap]
+    assert set(map(tuple, affordable.to_numpy())) <= set(map(tuple, capped.to_numpy()))
+
+
+def test_every_format_names_every_treated_unit():
+    res = plan(make_panel(40, 60), size=16, duration=5)
+    for name in ("text", "csv", "latex", "html", "markdown"):
+        text = getattr(res.summary(), f"as_{name}")()
+        assert set(res.table["treated"][0]) <= set(re.findall(r"u\d+", text))
+        assert " more" not in text

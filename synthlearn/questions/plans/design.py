@@ -37,6 +37,9 @@ SCALE_WORTH = 4  # held-out windows that the method's own standard error counts 
 # The best of the assessed designs is again partly lucky, and its error in a new window is larger.
 # On real panels this margin takes the power at the promised effect from about 0.7 to over 0.8.
 MARGIN = 1.2
+# The screen's errors are in sample, and a detectable effect is about this many of them. Under a
+# budget, each search corrects that by what the real method found in the one before.
+FIRST_INFLATION, SEARCHES = 3.5, 4
 WORST = 4  # a power of the cells' errors: near their maximum, but a gain in any cell still counts
 
 
@@ -109,18 +112,21 @@ def find_designs(source: Source, settings: Settings, brief: Brief) -> Designs:
             seen = estimator_of(settings).seen_by_learners(replace(market.panel, start=market.cut))
             Y = seen.outcomes[: market.cut]
             screen = Screen(Y[:, market.units], market.pool, duration, np.mean(brief.size))
-        # The screen's errors are in sample. Under a budget, the real method says by how much.
-        inflation = 3.5
-        for _ in range(3):
+        # The first search is blind to cost, so that a budget loses no design that it can afford.
+        inflation = 0.0
+        for _ in range(SEARCHES):
             judge = _judge(market, screen, brief, duration, inflation, free)
             sets = search(judge, forced, free, brief.size, brief.cells)
             sets = [chosen for chosen in sets if chosen not in tried][:count]
             shared = market, settings, brief, duration
             found = run_all(_assess, shared, sets, "Designs", settings.workers)
             tried |= dict(zip(sets, found, strict=True))
-            if not found or not brief.budget or min(d.budget for d in found) <= brief.budget:
+            if not found or not brief.budget:
                 break
-            inflation *= 1.25 * min(design.budget for design in found) / brief.budget
+            costs = [design.budget / brief.budget for design in found]
+            if (min(costs) if inflation else max(costs)) <= 1:
+                break
+            inflation = 1.25 * inflation * min(costs) if inflation else FIRST_INFLATION
         designs += tried.values()
     if not designs:
         raise SynthError(

@@ -74,7 +74,7 @@ def summarise_designs(found: Designs) -> Summary:
     header = ["Treated", "Duration", "Share", "Detects", *["Budget"] * bool(brief.cost_per_outcome)]
     rows = [
         [
-            treated_in(found, design, 12),
+            treated_in(found, design, len(design.treated)),
             fixed(design.duration, 0),
             percent(design.share),
             percent(design.mde / 100),
