@@ -51,7 +51,22 @@ class Assignments(ErrorModel):
         # their errors by about 1/N.
         controls = min(len(part.case.panel.controls) for part in parts)
         drawn *= np.sqrt(1 + (1 / np.dot(shares, shares) - 1) / controls)
-        return Ranks(drawn, floor)
+        return Ranks(_around_zero(drawn, random), floor)
+
+
+def _around_zero(drawn: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Draws of the same size that still come near zero.
+
+    With many adopters, all but the placebos' mean error averages out, and a small estimate would
+    rank below every draw. That mean rests on few runs, so beyond the draws' spread it is taken as
+    an error of unknown sign.
+    """
+    mean, spread = drawn.mean(), drawn.std()
+    if abs(mean) <= spread:
+        return drawn
+    unknown = np.sqrt(mean**2 - spread**2) * random.standard_normal(len(drawn))
+    moved = drawn - mean + np.copysign(spread, mean) + unknown
+    return np.asarray(moved * np.linalg.norm(drawn) / np.linalg.norm(moved))
 
 
 def share_placebos(cases: Sequence[Case]) -> None:
