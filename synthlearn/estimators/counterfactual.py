@@ -62,6 +62,17 @@ class Counterfactual:
         return Baseline(rows, self.gaps[rows], weights)
 
     @property
+    def baseline_weights(self) -> np.ndarray | None:
+        """Each period's part in the level that the ATT is measured from, if some set that level."""
+        weights = np.zeros(len(self.y))
+        if self.bias_rows:
+            weights[self.bias_rows] = 1 / len(self.bias_rows)
+        elif len(times := self.final.time_weights or {}) == len(self.weights):
+            blended = time_weights(times, self.weights, 0)
+            weights[: len(blended)] = blended
+        return weights if weights.any() else None
+
+    @property
     def rmse(self) -> np.ndarray:
         """The errors that set the weights: each learner's, then the ensemble's."""
         raise NotImplementedError

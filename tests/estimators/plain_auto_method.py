@@ -21,7 +21,7 @@ BOUND, CYCLES = 4, (4, 5, 6, 7, 12, 13, 24, 52, 168, 364)
 FAINTEST_CYCLE, SURELY_CYCLIC, CYCLE_HALF_LIFE, CYCLES_DIFFER = 0.1, 4, 4, 0.3
 YARDSTICKS = ["differences_heavy", "proportions_heavy"]
 LIKE_SIZE, PRIOR, POWER = 6, np.array([0.15, 0.35, 0.25, 0.15, 0.1]), 3
-BEYOND_SIZE, LARGEST_ERROR, EARLIER_TRIALS = 4, 12, 8
+BEYOND_RANGE, LARGEST_ERROR, EARLIER_TRIALS = 0.2, 12, 8
 RECORD_PRIOR, TAILS_DIFFER = 5, 0.1
 
 LEARNERS = [
@@ -265,7 +265,7 @@ def ensemble(rounds, W, T0, E, G):
 def set_scales(one, anchors, omega, T1, E, G):
     """Step 6 for one round: own is the panel method's, and typical depends on size."""
     panel.set_scales(one.units, anchors, omega, T1, E, G)
-    one.growth, one.held = 0, 0
+    one.growth = 0
     if len(one.units) == 1:
         return
     x, own = np.transpose([(i.x, i.own) for i in one.units[:-1]])
@@ -273,9 +273,7 @@ def set_scales(one, anchors, omega, T1, E, G):
         centred = x - x.mean()
         one.growth = np.clip(centred @ np.log(own) / (1 + centred @ centred), 0, 2)
     for i in one.units:
-        usual = exp(one.growth * i.x) * np.median(own * np.exp(-one.growth * x))
-        typical = np.clip(np.median(own), usual, BEYOND_SIZE * usual)
-        one.held += typical != np.median(own)
+        typical = exp(one.growth * i.x) * np.median(own * np.exp(-one.growth * x))
         i.scale = sqrt(i.own + panel.TYPICAL_SHARE * typical / (G if i.is_y else 1))
 
 
@@ -352,6 +350,8 @@ def analyse(
     with mock.patch.object(panel, "EARLIER_TRIALS", EARLIER_TRIALS):
         share = panel.shares(trials, W_now, W_earlier, T0)
 
+    if N >= panel.FEWEST_TO_JUDGE:
+        real.scale *= 1 + BEYOND_RANGE * np.clip(log(rounds[-1].S[N] / max(rounds[-1].S[:N])), 0, 1)
     F, factor, placebos_now = 1, 1, rounds[-1].units[:-1]
     if len(mu) == 1:
         factor = record({s: by_round[s] for s in cast if s < T0}, T0, T1)

@@ -336,7 +336,7 @@ def set_scales(units, anchors, omega, T1, E, G):
     for i in units:
         e_bar = errors(i, anchors)[:, E].mean(axis=1)
         disagreement = omega @ (e_bar - omega @ e_bar) ** 2
-        i.g = omega @ i.past
+        i.g = omega @ (i.past - np.sum(anchors[:, 0] * i.recent, axis=1, keepdims=True))
         i.own = DISAGREEMENT * disagreement + changes(i.g, i.s, T1) + i.yardstick
     typical = np.median([i.own for i in units[:-1]]) if len(units) > 1 else 0
     for i in units:

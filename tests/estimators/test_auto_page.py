@@ -96,7 +96,7 @@ def test_unequal_sizes_that_move_in_proportion():
     reference = compare(sized(spread(4)))
     now = reference.rounds[-1]
     assert now.proportional and weight(reference, "differences") < 1 / 3
-    assert now.x_star == 0 and 0 < now.growth <= 2 and now.held
+    assert now.x_star == 0 and 0 < now.growth <= 2
     assert abs(reference.record - 1) > 0.01 and abs(reference.tails - 5) > 0.1
     assert reference.cycles == []
 
@@ -200,7 +200,7 @@ def test_the_page_lists_the_tuned_numbers():
     names = [field.name for field in fields(AUTO)]
     own = names[names.index("keeps_findings") + 1 :]
     changed = [name for name in names if getattr(AUTO, name) != getattr(PANEL, name)]
-    for name in {*own, *changed} - {"keeps_findings"}:
+    for name in {*own, *changed} - {"keeps_findings", "typical_by_size"}:
         value = getattr(AUTO, name)
         if name == "cycles":
             value = tuple(cycle.length for cycle in value)

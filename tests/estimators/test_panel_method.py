@@ -152,7 +152,9 @@ def test_the_summary_says_why_the_largest_weights_exceed_one(data):
         weights = res.time_weights["ensemble"]
         assert (weights.nlargest(4).sum() > 1) == exceeds
         row = next(x for x in res.summary().as_csv().splitlines() if x.startswith("Time weights"))
-        assert ("others are negative" in row) == exceeds
+        share = -weights[weights < 0].sum() / weights.abs().sum()
+        assert (f"{share:.0%} of all the weight is negative" in row) == (share > 0.005)
+        assert share > 0.1 or not exceeds
 
 
 def test_covariates_are_adjusted_for_in_full():

@@ -26,6 +26,7 @@ from synthlearn.estimators.trials.rounds import Gaps, measure
 from synthlearn.estimators.trials.scales import (
     EffectiveTrials,
     Trials,
+    beyond_range,
     own_record,
     own_variances,
     scales,
@@ -161,11 +162,12 @@ def _fits(
     scale = scales(gaps, own, tuning)
     trials = standardised(real, forecasts, tried, scale[on_trial], ensemble, effective)
     tuning = with_fitted_tails(trials, evaluated, tuning)
+    scale = scale[~on_trial] * beyond_range(forecasts.sizes, tuning)
     if len(panel.treated) == 1:  # a group's past enters through its floors
-        scale = scale * own_record(real, trials, evaluated)
+        scale *= own_record(real, trials, evaluated)
 
     fits, names = [], [str(panel.units[unit]) for unit in real.donors]
-    for k, (target, own_scale) in enumerate(zip(targets, scale[~on_trial], strict=True)):
+    for k, (target, own_scale) in enumerate(zip(targets, scale, strict=True)):
         slopes = adjustment.slopes(target)
         fit = TrialFit(
             windows=windows,
@@ -232,12 +234,13 @@ def _round(shared: tuple[list[Fold], Refits], k: int) -> tuple[Gaps, Forecasts |
 
 
 def _anchored(real: Fold, raw: Predictions, y: np.ndarray, ensemble: Ensemble) -> Predictions:
-    """Predictions moved by the mean gap before treatment, and by the anchor after it."""
+    """Predictions moved by their anchors. The history has the first treated period's."""
     if not ensemble.anchored:
         return raw
     start, memory, values = real.origin, memories(real.origin, real.tuning), raw.values.copy()
     past = y[:start, None] - values[:start]  # period by learner
-    values[:start] += past.mean(axis=0)
-    values[start:] += np.einsum("lhm,ml->hl", ensemble.anchors.by_horizon, memory @ past)
+    moves = np.einsum("lhm,ml->hl", ensemble.anchors.by_horizon, memory @ past)
+    values[:start] += moves[0]
+    values[start:] += moves
     times = dict(zip(real.settings.ensemble, ensemble.anchors.of_att @ memory, strict=True))
     return Predictions(values, raw.slopes, times)

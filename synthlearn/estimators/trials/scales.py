@@ -13,6 +13,7 @@ from synthlearn.estimators.trials.folds import Fold
 from synthlearn.estimators.trials.forecasts import Forecasts
 from synthlearn.estimators.trials.rounds import TREATED, Gaps
 from synthlearn.estimators.trials.tuning import Tuning
+from synthlearn.learners.solvers.views import Pair
 
 
 class EffectiveTrials(NamedTuple):
@@ -63,12 +64,16 @@ def scales(gaps: Gaps, own: np.ndarray, tuning: Tuning) -> np.ndarray:
     typical = np.zeros(len(own))
     for members in gaps.by_round().values():
         if (controls := members & (gaps.unit != TREATED)).any():
-            typical[members] = np.median(own[controls])
-            if tuning.beyond_size:
-                for_size = np.exp(_growth(gaps.size[controls], own[controls], tuning) * gaps.size)
-                usual = np.median((own / for_size)[controls]) * for_size
-                typical[members] = np.clip(typical, usual, tuning.beyond_size * usual)[members]
+            for_size = np.exp(_growth(gaps.size[controls], own[controls], tuning) * gaps.size)
+            typical[members] = np.median((own / for_size)[controls]) * for_size[members]
     return np.sqrt(own + tuning.typical_share * typical / gaps.averaged)
+
+
+def beyond_range(sizes: Pair, tuning: Tuning) -> np.ndarray:
+    """A factor on each target's scale, for how much larger it is than every control."""
+    if len(sizes.controls) < tuning.fewest_to_judge:  # of a few, any unit may be the largest
+        return np.ones(len(sizes.targets))
+    return 1 + tuning.beyond_range * np.clip(np.log(sizes.targets / sizes.controls.max()), 0, 1)
 
 
 def own_record(real: Fold, trials: Trials, evaluated: slice) -> float:
@@ -86,7 +91,7 @@ def own_record(real: Fold, trials: Trials, evaluated: slice) -> float:
 def _growth(log_sizes: np.ndarray, own: np.ndarray, tuning: Tuning) -> float:
     """The power of its size that a control's variance grows with: 1 for counts, 2 for shares."""
     varies = own > 1e-12 * np.median(own)
-    if varies.sum() < tuning.fewest_to_judge:
+    if not tuning.typical_by_size or varies.sum() < tuning.fewest_to_judge:
         return 0.0
     apart = log_sizes[varies] - log_sizes[varies].mean()
     # Sizes that barely differ say nothing of the power, and the 1 then keeps it near 0.
@@ -122,11 +127,12 @@ def standardised(
         shares=shares / shares.sum(),
         independent=effective.independent,
         losses=ensemble.losses,
-        paths=np.hstack([_past_gaps(real, forecasts, ensemble), errors[now]]),
+        paths=np.hstack([_past_gaps(real, forecasts, trials.where(now), ensemble), errors[now]]),
     )
 
 
-def _past_gaps(real: Fold, forecasts: Forecasts, ensemble: Ensemble) -> np.ndarray:
-    """The ensemble's, before the real date: placebo control by period."""
-    gaps = (ensemble.weights @ forecasts.gaps[: real.origin, :, : len(real.placebos)]).T.copy()
-    return gaps - gaps.mean(axis=1, keepdims=True) if ensemble.anchored else gaps
+def _past_gaps(real: Fold, forecasts: Forecasts, placebos: Gaps, ensemble: Ensemble) -> np.ndarray:
+    """The ensemble's before the real date, from its first anchor: placebo control by period."""
+    gaps = ensemble.weights @ forecasts.gaps[: real.origin, :, : len(real.placebos)]
+    anchors = np.einsum("lm,lmu->lu", ensemble.anchors.by_horizon[:, 0], placebos.recent)
+    return np.ascontiguousarray((gaps - ensemble.weights @ anchors).T)

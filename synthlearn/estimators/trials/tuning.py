@@ -114,7 +114,8 @@ class Tuning:
     second_yardstick: str | None = None
     like_size: float = 0
     bound: float | None = None
-    beyond_size: float | None = None
+    typical_by_size: bool = False
+    beyond_range: float = 0
     largest_error: float | None = None
     record_prior: float | None = None
     tails_differ: float = 0
@@ -143,9 +144,13 @@ AUTO = Tuning(
     # A control's move may be this many of its standard deviations. At 3 the bound also takes out
     # slow moves that a few controls share with the treated units.
     bound=4,
-    # The median control's variance is nothing to a huge unit and would swamp a tiny one. So it is
-    # kept between what is usual at the unit's size, and this many times that.
-    beyond_size=4,
+    # The median control's variance is nothing to a huge unit. It would swamp a small one, whose
+    # trials would then make every error look small. So each gets what is usual at its size.
+    typical_by_size=True,
+    # No trial speaks for a unit that is larger than every control. Its scale grows by this share
+    # of the log of how much larger, up to a log of 1. At 0 a unit five times the median was
+    # rejected in 6% to 7% of simulated tests; the interval score on real panels is flat to 0.3.
+    beyond_range=0.2,
     # A unit that launches errs by thousands of its scale, which says nothing of the others. So a
     # trial counts as at most this many median ones, which a t on 5 passes once in 3,000.
     largest_error=12,
