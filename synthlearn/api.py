@@ -16,6 +16,13 @@ from synthlearn.results.single import SynthResults
 from synthlearn.results.staggered import StaggeredResults
 
 
+class _Unnamed(str):
+    """A default that can be told from the same value given by name."""
+
+
+_PAPER = _Unnamed("paper")
+
+
 def synth_test(
     formula: str,
     data: Any,
@@ -28,7 +35,7 @@ def synth_test(
     end_time: Any = None,
     unit_weights: Any = None,
     ignore: Any = None,
-    method: str = "paper",
+    method: str = _PAPER,
     learners: Any = None,
     weights: str = "exponential",
     eta: float | None = None,
@@ -60,6 +67,8 @@ def synth_test(
     ----------
     formula : str
         Such as ``"y ~ controls + price"``. A formula is code: never run one you do not trust.
+        Write ``logged(y)`` for an outcome that is already a natural log, and ``plain(y)`` for one
+        that is neither a log nor a rate, whatever it looks like.
     data : DataFrame or path
         From pandas, polars or pyarrow, or a CSV, TSV, Excel, Stata or Parquet file of at most
         500 MB. It is not changed. One warning says whatever had to be decided about a file.
@@ -77,7 +86,8 @@ def synth_test(
     ----------
     treat_time : period, dict or str, optional
         The first treated period, ``{unit: period}``, or the name of a column of adoption dates.
-        Blank, 0, infinity or a date after the data means never treated.
+        Blank, 0, infinity or a date after the data means never treated. So does -1, if no unit
+        would be untreated otherwise.
     treated : label or list, optional
         The treated unit. Several with one date are analysed as their average. Beside `treatment`
         or adoption dates, it chooses among the adopters.
@@ -107,6 +117,7 @@ def synth_test(
         recommend, judges them on the whole panel, finds proportions and cycles, and may improve
         between releases. ``"panel"`` is its plain form, without those: its estimates move only to
         correct a fault, and it runs one published estimator. Neither takes the paper's settings.
+        If no method is named and the paper's warns, the warning gives ``"auto"``'s estimate too.
     learners : list or dict, optional
         Names or estimators. Each method has its own defaults.
     null : number, sequence, Series or function
@@ -177,6 +188,8 @@ def synth_test(
     arguments |= arguments.pop("unknown")
     check_names(unknown, also=arguments.keys() - unknown.keys())
     arguments["context"] = caller_variables() if context is None else context
+    if method is _PAPER:
+        del arguments["method"]
     return SyntheticLearner.from_formula(**arguments).fit()
 
 

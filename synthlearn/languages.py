@@ -40,6 +40,10 @@ def argument(name: str, value: Any, call: str = "") -> Code:
 
 
 def literal(value: Any, r: bool) -> str:
+    if r and isinstance(value, dict):
+        return f"list({', '.join(f'{str(k)!r}={literal(v, r)}' for k, v in value.items())})"
+    if r and value is None:
+        return "NULL"
     if r and isinstance(value, list | tuple):
         kind = "list" if any(isinstance(each, tuple) for each in value) else "c"
         return f"{kind}({', '.join(literal(each, r) for each in value)})"

@@ -21,7 +21,7 @@ class Edit(NamedTuple):
     exclude: Sequence[Any] = ()  # controls, by label
     without: Sequence[str] = ()  # the formula's terms
     log: str = ""  # the function to take of the outcome
-    ignore: Sequence[tuple[str, str]] = ()
+    ignore: Sequence[tuple[str, str]] | dict[Any, list[tuple[str, str]]] = ()  # perhaps by unit
 
 
 @dataclass(frozen=True, repr=False)

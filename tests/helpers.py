@@ -1,6 +1,7 @@
 """Panels and calls that many tests use."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +96,27 @@ def assert_same(first, second, rtol=1e-9):
     np.testing.assert_allclose(first.counterfactual, second.counterfactual, rtol=rtol)
     np.testing.assert_allclose(first.conf_int(), second.conf_int(), rtol=max(rtol, 1e-7))
     assert first.pvalue == pytest.approx(second.pvalue, rel=1e-7)
+
+
+def as_long(y, **columns):
+    """Period-by-unit matrices, with the names and periods of `make_panel`."""
+    time, unit = np.indices(np.shape(y))
+    flat = {"unit": np.char.add("u", unit.astype(str)), "time": time + 1, "y": y, **columns}
+    return pd.DataFrame({name: np.ravel(values) for name, values in flat.items()})
+
+
+def market_sales(units=20, periods=40, noise=0.02, spread=0.3, seed=0):
+    """A matrix of about 1,000 a period, with a weekly cycle, in markets of unequal size."""
+    random, week = np.random.default_rng(seed), 0.1 * np.sin(np.arange(periods) * 2 * np.pi / 7)
+    sizes = random.lognormal(np.log(1000), spread, units)
+    return sizes * np.exp(week[:, None] + noise * random.normal(size=(periods, units)))
+
+
+def note_of(res, kind):
+    (note,) = (note for note in res.notes if note.kind == kind)
+    return note
+
+
+def quoted_att(text):
+    """The other ATT that a warning gives."""
+    return float(re.search(r"the ATT is (?:otherwise |about )?(-?[\d.]*\d(e[-+]\d+)?)", text)[1])

@@ -73,6 +73,7 @@ res.report("report.html", spend="cost", title="Summer campaign")
 
 # ## Calibrate the mix model
 #
-# PyMC-Marketing takes the change in spend and in sales, per day.
+# PyMC-Marketing takes the change in spend and in sales, per day. A warning says that the row is at
+# the treated markets' scale, and gives the share to divide it by for a national model.
 
 print(res.to_mmm("pymc-marketing", channel="video", spend="cost").round(1))

@@ -58,7 +58,7 @@ checked_groups <- function(groups, call) {
 #' @return A data frame. Robyn takes it as `calibration_input`.
 #' @examplesIf synthlearn_available()
 #' fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "auto")
-#' to_mmm(fit, "robyn", channel = "tv", spend = -1000)
+#' to_mmm(fit, "meridian", channel = "tv", spend = -1000)
 #' @export
 to_mmm <- function(fit, tool, channel, spend) {
   arguments <- list(tool = tool, channel = channel, spend = unname(spend))

@@ -6,7 +6,8 @@
 #' @param formula Such as `log(y) ~ controls + own(price) + lag(price, 2)`. `controls` is every
 #'   untreated unit, `controls("A", "B")` a chosen pool, `own()` the treated unit's series alone,
 #'   and `lag()` stays inside a unit. Other terms have their usual meaning in R. There is one
-#'   outcome: for a sum, write `I(y + z)`.
+#'   outcome: for a sum, write `I(y + z)`. Write `logged(y)` if it is already a natural log, and
+#'   `plain(y)` if it is neither a log nor a rate, whatever it looks like.
 #' @param data A data frame, tibble, data.table or `ts` matrix; or the path of a CSV, TSV, Excel,
 #'   Stata or Parquet file. One warning says whatever had to be decided about a file.
 #' @param unit,time Column names. Without `unit` the data are wide, a column per unit. Without

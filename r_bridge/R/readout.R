@@ -1,7 +1,9 @@
 #' Read out an experiment
 #'
 #' * `total_effect()` sums the effect over all treated units and evaluated periods, in the outcome's
-#'   own units even if it was logged. `return_on()` divides that by the change in spend.
+#'   own units even if it was logged. `return_on()` divides that by the change in spend. A
+#'   ratio has neither, and opposite changes in spend have no one return: each is `NaN`, with a
+#'   warning.
 #' * `cumulative()` gives the running sum of the effects, and `bands()` the effect in each period.
 #' * `balance()` gives means before treatment for the treated unit, its synthetic version and the
 #'   controls. The synthetic unit weights the controls as the linear learners do on average.
@@ -60,7 +62,11 @@ return_on <- function(fit, spend, level = 0.95) {
 
 #' @rdname total_effect
 #' @export
-cumulative <- function(fit, level = 0.95) member(fit, "cumulative", level)
+cumulative <- function(fit, level = 0.95) {
+  sums <- member(fit, "cumulative", level)
+  if (isTRUE(fit[["is_rate"]])) caution(fit$total_warning)
+  sums
+}
 
 #' @rdname total_effect
 #' @export

@@ -21,7 +21,8 @@ synth_test(
 \item{formula}{Such as \code{log(y) ~ controls + own(price) + lag(price, 2)}. \code{controls} is every
 untreated unit, \code{controls("A", "B")} a chosen pool, \code{own()} the treated unit's series alone,
 and \code{lag()} stays inside a unit. Other terms have their usual meaning in R. There is one
-outcome: for a sum, write \code{I(y + z)}.}
+outcome: for a sum, write \code{I(y + z)}. Write \code{logged(y)} if it is already a natural log, and
+\code{plain(y)} if it is neither a log nor a rate, whatever it looks like.}
 
 \item{data}{A data frame, tibble, data.table or \code{ts} matrix; or the path of a CSV, TSV, Excel,
 Stata or Parquet file. One warning says whatever had to be decided about a file.}

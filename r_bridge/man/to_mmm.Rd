@@ -26,6 +26,6 @@ repeats the 95 percent interval. It needs Python.
 \examples{
 \dontshow{if (synthlearn_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "auto")
-to_mmm(fit, "robyn", channel = "tv", spend = -1000)
+to_mmm(fit, "meridian", channel = "tv", spend = -1000)
 \dontshow{\}) # examplesIf}
 }

@@ -49,7 +49,9 @@ A vector of \code{estimate}, \code{lower} and \code{upper}; a data frame; text; 
 \description{
 \itemize{
 \item \code{total_effect()} sums the effect over all treated units and evaluated periods, in the outcome's
-own units even if it was logged. \code{return_on()} divides that by the change in spend.
+own units even if it was logged. \code{return_on()} divides that by the change in spend. A
+ratio has neither, and opposite changes in spend have no one return: each is \code{NaN}, with a
+warning.
 \item \code{cumulative()} gives the running sum of the effects, and \code{bands()} the effect in each period.
 \item \code{balance()} gives means before treatment for the treated unit, its synthetic version and the
 controls. The synthetic unit weights the controls as the linear learners do on average.

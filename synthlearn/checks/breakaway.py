@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synthlearn.checks.outcome import MATERIAL, NotRun, Outcome, Scrutiny, figure
+from synthlearn.checks.outcome import (
+    MATERIAL,
+    NotRun,
+    Outcome,
+    Scrutiny,
+    figure,
+    refit,
+    rough_error,
+)
 from synthlearn.errors import listing
 from synthlearn.inference.peers import Peers, rows_of
 from synthlearn.languages import argument
@@ -41,8 +49,10 @@ def _in_case(of: Scrutiny, k: int) -> Outcome:
         found = [panel.controls[j] for j in _broken(peers, measure, after)]
         if not found:
             continue
-        _, shift = of.refitted(of.spec.without_controls(found))
-        if abs(shift) <= MATERIAL * of.se:
+        other = refit(of.spec.without_controls(found))
+        shift = other.att - of.analysis.att if other else np.nan
+        # As placebos they swell the error too, and would hide in it.
+        if other and abs(shift) <= MATERIAL * min(of.se, rough_error(other)):
             continue
         labels = [panel.units[j] for j in found]
         noun, verb, it = (
@@ -113,7 +123,7 @@ _SHIFT = _Measure(_standard_shift, far=6, usual=0.67)  # the median of a normal'
 _JUMP = _Measure(_standard_jump, far=8, usual=2)  # and of the largest of about 15
 
 
-def mean_error(history: np.ndarray, first: int, second: int) -> np.ndarray:
+def mean_error(history: np.ndarray, first: float, second: float) -> np.ndarray:
     """The standard error of a difference of two means of each column, as an AR(1)."""
     centred = history - history.mean(axis=0)
     variance = np.einsum("t...,t...->...", centred, centred) / len(history)

@@ -1,6 +1,6 @@
 """Evidence that a test which assumes stationarity should not be trusted.
 
-No check reads the treated unit's treated outcomes, so a large effect cannot raise the warning.
+None of these reads the treated unit's treated outcomes, so a large effect cannot raise the warning.
 """
 
 import numpy as np
@@ -58,12 +58,19 @@ def degenerate_controls(panel: Panel) -> Note | None:
     if len(bad) <= 0.1 * len(panel.controls):
         return None
     labels = [panel.units[panel.controls[j]] for j in bad]
+    if len(bad) == len(panel.controls):
+        return Note(
+            "copies",
+            "before treatment every control is constant or a copy of another, so they cannot show "
+            "how large an error may be",
+            "Check the outcome, or add controls that vary",
+        )
     return Note(
         "copies",
         f"the controls {listing(labels)} are constant or copies of each other, "
         "which makes poor placebos",
         ("Leave them out with ", argument("exclude", [...], "controls")),
-        Edit(exclude=labels) if len(bad) < len(panel.controls) else None,
+        Edit(exclude=labels),
     )
 
 

@@ -1,9 +1,11 @@
 """Whether the treated unit strays from its controls before treatment, more than they do."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import stdtr
 
-from synthlearn.checks.outcome import NotRun, Outcome, Scrutiny
+from synthlearn.checks.outcome import MAY_BE_NARROW, NotRun, Outcome, Scrutiny
 from synthlearn.inference.peers import Peers, change_variances, rows_of
 from synthlearn.learners.solvers.gram import largest
 from synthlearn.learners.solvers.simplex import least_error
@@ -18,8 +20,11 @@ _PRIOR_COUNT, _PRIOR_SD = 3, 0.5
 _NO_OPTION = "No option can tell such a movement from an effect: add controls that share it"
 
 
-def drift(of: Scrutiny) -> Outcome:
-    """Of the adopters' average, up to the date that keeps the most untreated unit-periods."""
+def drift(of: Scrutiny, meaning: bool = False) -> Outcome:
+    """Of the adopters' average, up to the date that keeps the most untreated unit-periods.
+
+    With `meaning`, it also says what that does to the ATT.
+    """
     cases, seen, settings = of.cases, of.seen, of.settings
     starts, counts = np.array([(panel.start, len(panel.treated)) for panel in seen]).T
     best = int(np.argmax(starts * ((starts >= starts[:, None]) @ counts)))
@@ -38,10 +43,27 @@ def drift(of: Scrutiny) -> Outcome:
     peers = of.peers(best) if len(later) == 1 else of.peers_of(best, y)
     level = LEVEL_ALONE if settings.inference in ("placebo", "trials") else LEVEL
     # The trials' interval widens with a drift that the gaps show, so there they need not follow it.
-    return _own_drift(y, peers, gaps * (not settings.by_trials), who, level)
+    found = _own_drift(y, peers, gaps * (not settings.by_trials), level)
+    if not isinstance(found, _Drift):
+        return found
+    how, means = "wanders", MAY_BE_NARROW
+    if found.slope:
+        how = f"drifts {'up' if found.slope > 0 else 'down'} by {abs(found.slope):.3g} a period"
+        means = of.trend_carried(found.slope)
+    said = (
+        f"before treatment {who} {how} against the controls, more than they do against each other"
+    )
+    return Note("drift", said + f", {means}" * meaning, "" if found.shared else _NO_OPTION)
 
 
-def _own_drift(y: np.ndarray, peers: Peers, gaps: np.ndarray, who: str, level: float) -> Outcome:
+class _Drift(NamedTuple):
+    slope: float  # or 0, if it is no steady trend
+    shared: bool  # by some of the controls
+
+
+def _own_drift(
+    y: np.ndarray, peers: Peers, gaps: np.ndarray, level: float
+) -> _Drift | NotRun | None:
     if len(pre := peers.pre) < FEWEST_PERIODS:
         return NotRun(f"{FEWEST_PERIODS} periods before treatment")
     controls, own = peers.controls[: len(y)], peers.residual_of(y)[pre]
@@ -66,13 +88,7 @@ def _own_drift(y: np.ndarray, peers: Peers, gaps: np.ndarray, who: str, level: f
         return None
     slope = np.polyfit(pre, own, 1)[0]
     steady = slope**2 * np.var(pre) > own.var() / 2
-    way = "up" if slope > 0 else "down"
-    how = f"drifts {way} by {abs(slope):.3g} a period" if steady else "wanders"
-    return Note(
-        "drift",
-        f"before treatment {who} {how} against the controls, more than they do against each other",
-        "" if shared else _NO_OPTION,
-    )
+    return _Drift(slope * steady, bool(shared))
 
 
 def _slowness(residuals: np.ndarray, size: float, only_varying: bool = False) -> np.ndarray:
@@ -83,6 +99,6 @@ def _slowness(residuals: np.ndarray, size: float, only_varying: bool = False) ->
         np.pi * np.outer(waves, np.arange(periods) + 0.5) / periods
     )
     power = (cosines @ residuals / (1 + (waves[:, None] / 4) ** 2)) ** 2
-    floor, variances = (1e-10 * size) ** 2, change_variances(residuals)
+    floor, variances = (1e-10 * size) ** 2 + 1e-300, change_variances(residuals)
     slowness = np.log((power.sum(axis=0) + floor) / (variances + floor))
     return np.asarray(slowness[variances > floor] if only_varying else slowness)

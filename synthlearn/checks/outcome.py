@@ -14,6 +14,7 @@ from synthlearn.inference.peers import Peers, at_size_of
 from synthlearn.notes import Note, Words, written
 
 MATERIAL = 0.5  # standard errors: a bias this large takes a 95% interval's coverage to 92%
+MAY_BE_NARROW = "so the interval may be too narrow"
 USE_AUTO = "use method='auto' in place of the paper's options"
 
 
@@ -27,8 +28,30 @@ class NotRun:
         return False
 
 
+@dataclass(frozen=True)
+class Minor:
+    """A pass, with something to name that does not drive the result."""
+
+    note: Note
+    warns: bool = True
+
+    def __bool__(self) -> bool:
+        return False
+
+
 # None is a pass. A failure's evidence is a clause, and without advice `auto` is its remedy.
-Outcome = Note | NotRun | None
+Outcome = Note | NotRun | Minor | None
+
+
+def refit(changed: Spec) -> Analysis | None:
+    try:
+        return fit(changed, "att")
+    except SynthError:  # no check may end a fit
+        return None
+
+
+def rough_error(analysis: Analysis) -> float:
+    return float(np.linalg.norm(analysis.shares * [rough_se(case) for case in analysis.cases]))
 
 
 class Scrutiny:
@@ -37,7 +60,7 @@ class Scrutiny:
     def __init__(self, analysis: Analysis) -> None:
         self.analysis, self.cases, self.shares = analysis, analysis.cases, analysis.shares
         self.spec, self.settings = analysis.as_fitted, analysis.settings
-        self.se = float(np.linalg.norm(self.shares * [rough_se(case) for case in self.cases]))
+        self.se = rough_error(analysis)
         self.seen = [case.seen_by_learners for case in self.cases]
         self._latest: dict[int, Peers] = {}  # one date's serve two checks; many would fill memory
 
@@ -55,11 +78,19 @@ class Scrutiny:
 
     def refitted(self, changed: Spec) -> tuple[float, float]:
         """Its ATT, and the change in it, which no treated outcome moves. NaN if a learner fails."""
-        try:
-            att = fit(changed, "att").att
-        except SynthError:  # no check may end a fit
-            att = np.nan
+        att = other.att if (other := refit(changed)) else np.nan
         return att, att - self.analysis.att
+
+    def trend_carried(self, slope: float) -> str:
+        """What gaps with this slope gain, from the periods that set their baseline to the ATT's."""
+        distances = []
+        for case in self.cases:
+            fit, times = case.fit, case.panel.times_since
+            weights = fit.baseline_weights
+            centre = times[fit.windows.pre].mean() if weights is None else weights @ times
+            distances.append(times[fit.windows.evaluate].mean() - centre)
+        bias = slope * (self.shares @ distances)
+        return f"which would add about {bias:+.3g} to the ATT if it went on"
 
     def exceeds(self, values: np.ndarray, errors: np.ndarray, limit: float) -> bool:
         """Whether the cases' mean value lies that many standard errors from zero."""

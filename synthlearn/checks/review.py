@@ -10,10 +10,14 @@ from synthlearn.checks.caveats import caveats
 from synthlearn.checks.covariates import moved_covariates
 from synthlearn.checks.drift import drift
 from synthlearn.checks.early_start import early_start
+from synthlearn.checks.faults import late_periods, odd_values
+from synthlearn.checks.levels import below_zero, out_of_reach
 from synthlearn.checks.lingering import lingering
-from synthlearn.checks.outcome import NotRun, Outcome, Scrutiny, doubt
+from synthlearn.checks.outcome import Minor, NotRun, Outcome, Scrutiny, doubt
 from synthlearn.checks.outlier import wild_period
+from synthlearn.checks.pretrends import pretrends
 from synthlearn.checks.proportions import out_of_proportion
+from synthlearn.checks.sizes import beyond_sizes
 from synthlearn.core.analysis import Analysis
 from synthlearn.inference.case import Case
 from synthlearn.inference.choice import rough_se
@@ -30,11 +34,17 @@ TESTS = {
 
 # Each check, as the claim that it tests.
 CLAIMS = {
+    "odd values": "No outage or placeholder in the data drives the result",
+    "last period": "No {period} that is only partly in drives the result",
     "drift": "Before treatment, the treated moved with the controls",
+    "pre-trends": "The {period}s just before treatment were forecast as well as the controls' were",
     "early start": "The effect did not begin early",
     "wild period": "No odd {period} before treatment drives the result",
     "breakaway": "No control that broke away during treatment drives the result",
     "proportions": "Differences in size do not distort the result",
+    "size": "The treated are not of a size that moved in its own way",
+    "reach": "The counterfactual has the treated's level before treatment",
+    "below zero": "The counterfactual is a value that the outcome can take",
     "moved covariate": "The covariates did not move at treatment",
     "lingering": "The effect did not linger between spells",
     "copies": "The controls are distinct, and vary",
@@ -60,11 +70,9 @@ class Review:
         """Those that apply, by name."""
         analysis, first = self.analysis, self.analysis.cases[0]
         with one_thread():
-            found = _of_any_method(Scrutiny(analysis))
-        if not analysis.staggered:
-            return found | _of_the_method(first)
-        found["copies"] = calibration.degenerate_controls(first.panel)
-        return found | {"lingering": lingering(analysis)} if analysis.resumes else found
+            of = Scrutiny(analysis)
+            own = _of_several_dates(analysis) if analysis.staggered else _of_the_method(first)
+            return _of_any_method(of, own)
 
     @cached_property
     def warning(self) -> Note | None:
@@ -82,12 +90,17 @@ class Review:
 
     @cached_property
     def caveats(self) -> list[Note]:
-        return caveats(self.analysis)
+        minor = (found for found in self.checks.values() if isinstance(found, Minor))
+        return [*caveats(self.analysis), *(found.note for found in minor if found.warns)]
 
     @property
     def remarks(self) -> list[Note]:
         """What needs attention but casts no doubt."""
         return [*self.analysis.spec.notes, *self.caveats]
+
+    @property
+    def not_run(self) -> list[str]:
+        return [name for name, found in self.statuses.items() if found.status == "not run"]
 
     @property
     def _subject(self) -> str:
@@ -102,21 +115,39 @@ def _status(name: str, found: Outcome) -> Status:
         return Status(
             "passed", f"It found no evidence against this: {claim[0].lower()}{claim[1:]}."
         )
+    if isinstance(found, Minor):
+        return Status("passed", found.note.message)
     if isinstance(found, NotRun):
         return Status("not run", f"It needs {found.needs}.")
     evidence = written(found.evidence)
     return Status("failed", f"{evidence[0].upper()}{evidence[1:]}.")
 
 
-def _of_any_method(of: Scrutiny) -> dict[str, Outcome]:
-    early, drifts = early_start(of), drift(of)
-    if isinstance(early, Note) and isinstance(drifts, Note):
+def _of_any_method(of: Scrutiny, own: dict[str, Outcome]) -> dict[str, Outcome]:
+    """With the method's `own`, in the order of the warning: the likeliest cause comes first."""
+    late = late_periods(of)
+    found = {"last period": late, "odd values": odd_values(of, besides=late)}
+    if of.cases[0].panel.covariates:
+        found["moved covariate"] = moved_covariates(of)
+    if any(case.fit.baseline_weights is None for case in of.cases):
+        found["reach"] = out_of_reach(of)
+    found |= {"early start": early_start(of), "drift": drift(of), "pre-trends": None}
+    found |= {"breakaway": breakaway(of), "proportions": out_of_proportion(of)}
+    found |= {"size": beyond_sizes(of), "below zero": below_zero(of), **own}
+    found["pre-trends"] = pretrends(of, doubted=any(found.values()))
+    if found["drift"] and not found["pre-trends"]:
+        found["drift"] = drift(of, meaning=True)
+    if isinstance(early := found["early start"], Note):
         advice = "The effect may have begun early, which looks the same. ", early.advice
-        drifts = replace(drifts, advice=advice, remedy=early.remedy)
-    found = {"early start": early, "drift": drifts, "breakaway": breakaway(of)}
-    found["proportions"] = out_of_proportion(of)
-    has_covariates = of.cases[0].panel.covariates
-    return {"moved covariate": moved_covariates(of), **found} if has_covariates else found
+        for name in ("drift", "pre-trends"):
+            if isinstance(note := found[name], Note):
+                found[name] = replace(note, advice=advice, remedy=early.remedy)
+    return found
+
+
+def _of_several_dates(analysis: Analysis) -> dict[str, Outcome]:
+    found: dict[str, Outcome] = {"copies": calibration.degenerate_controls(analysis.cases[0].panel)}
+    return found | {"lingering": lingering(analysis)} if analysis.resumes else found
 
 
 def _of_the_method(case: Case) -> dict[str, Outcome]:

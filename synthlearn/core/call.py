@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from synthlearn.data.columns import as_pandas
+from synthlearn.data.columns import as_pandas, text
 from synthlearn.data.files.load import Loaded, load
 from synthlearn.data.files.wanted import Wanted
 from synthlearn.data.formulas.engines import PythonEngine
@@ -126,12 +126,18 @@ class Call:
         if not edit.ignore:
             controls = source.units[1:] if source.wide else ()
             return replace(note, remedy={"formula": rewritten(source.formula, edit, controls)})
-        ignore = read_ignore(self.inputs.get("ignore")) or []
-        if isinstance(ignore, list):
-            return replace(note, remedy={"ignore": [*ignore, *edit.ignore]})
-        for unit in (source.units[j] for j in source.starts):
-            ignore[unit] = [*ignore.get(unit, ()), *edit.ignore]
-        return replace(note, remedy={"ignore": ignore})
+        ignore, more = read_ignore(self.inputs.get("ignore")), edit.ignore
+        if not (isinstance(ignore, dict) or isinstance(more, dict)):
+            return replace(note, remedy={"ignore": [*(ignore or ()), *more]})
+        by_unit: dict[Any, list[Any]] = {}
+        # What is ignored of every treated unit is skipped for all.
+        for given in filter(None, (ignore, more)):
+            treated = (source.units[j] for j in source.starts)
+            spans = given if isinstance(given, dict) else dict.fromkeys(treated, given)
+            for unit, own in spans.items():
+                label = next((known for known in by_unit if text(known) == text(unit)), unit)
+                by_unit.setdefault(label, []).extend(own)
+        return replace(note, remedy={"ignore": by_unit})
 
 
 def _read(inputs: dict[str, Any], who: Treatment) -> tuple[Source, dict[str, Any]]:

@@ -53,7 +53,7 @@ class Effects:
 
     @cached_property
     def event_time(self) -> np.ndarray:
-        return np.concatenate([case.panel.event_times for case in self.cases])
+        return np.concatenate([case.panel.times_since for case in self.cases])
 
     @cached_property
     def calendar(self) -> Calendar:

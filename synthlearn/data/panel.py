@@ -61,6 +61,7 @@ class Panel:
     ticks: np.ndarray | None = None  # each row's place in the whole calendar, if any is skipped
     ignored: tuple[str, ...] = ()  # the spans that ignore= kept out, in words
     predictors: Mapping[str, Sequence[Predictor]] | None = None  # by learner; rows are ticks
+    elapsed: np.ndarray | None = None  # the whole calendar's, if it has gaps
 
     @cached_property
     def y(self) -> np.ndarray:
@@ -81,8 +82,17 @@ class Panel:
 
     @cached_property
     def event_times(self) -> np.ndarray:
+        """Each row's distance from the date in periods of the data, which windows are cut by."""
         count = len(self.calendar)
         return self.adopted[1][:count] if self.adopted else np.arange(count) - self.start
+
+    @cached_property
+    def times_since(self) -> np.ndarray:
+        """The same by the calendar, for the reader: a period that no unit has counts too."""
+        if self.elapsed is None:
+            return self.event_times
+        rows = np.arange(len(self.calendar)) if self.ticks is None else self.ticks
+        return self.elapsed[rows] - self.elapsed[rows[self.start] - self.event_times[self.start]]
 
     @cached_property
     def places(self) -> np.ndarray:
@@ -149,6 +159,15 @@ class Panel:
         """
         adopted = None if lead is None else (self.date, self.event_times + lead)
         return replace(self.head(rows.stop), start=rows.start, end=None, adopted=adopted)
+
+    def skipping(self, rows: Sequence[int]) -> Panel:
+        """The panel without some of its periods, as ignore= would give it."""
+        every = np.arange(len(self.calendar))
+        kept = np.setdiff1d(every, rows)
+        counted = replace(self, ticks=every if self.ticks is None else self.ticks)
+        start, stop = np.searchsorted(kept, [self.start, self.stop]).tolist()
+        end, adopted = self.end and stop, (self.date, self.event_times[kept])
+        return replace(counted.take(kept), start=start, end=end, adopted=adopted)
 
     def head(self, periods: int) -> Panel:
         return self.take(slice(periods))

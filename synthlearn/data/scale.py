@@ -1,8 +1,8 @@
-"""Whether the outcome is the quantity that the user knows, or a log or other transform of it."""
+"""Whether the outcome is the quantity that the user knows, a rate, or a log or other transform."""
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +18,11 @@ _LOG_NAME = re.compile(
     rf"^(l[_.](?!per_)[a-z]{{2}}|l_[a-z]$|ln(?!g(?![a-z]))|log(?!{_OTHER_WORDS})|ihs|a(rc)?sinh)"
     r"|[\W_](ln|log(2|10|1p)?|ihs|a(rc)?sinh)($|[\W_])"
     rf"|^l({_QUANTITIES})(?![a-z])|({_QUANTITIES})log$"
+    r"|^l(?=[a-z]{3})[bcdfghjkmpqrstvw]+[aeiou]"  # as in lcig: no English word starts so
+)
+_RATE_NAME = re.compile(
+    r"(^|[\W_])(rate|ratio|share|pct|percent(age)?|proportion|avg|average|ctr|cvr|cp[acm]|aov|roas"
+    r"|per[\W_]?(?!day|week|month|quarter|year|period)(?<=[\W_])\w+|percapita)($|[\W_])|%"
 )
 LARGEST_LOG = 50  # a column with larger values is no log, whatever its name
 
@@ -29,6 +34,12 @@ class Scale:
     kind: Literal["level", "log", "shifted log", "other log", "transform"] = "level"
     unit: float = 0  # one unit of a log, in natural logs
     reason: str = ""  # for taking it as a transform
+    rate: Literal["", "by formula", "by name"] = ""  # how the quantity is known to be one
+
+    @property
+    def has_total(self) -> bool:
+        """A name is only a guess, which gets a warning and withholds nothing that is asked for."""
+        return self.kind != "other log" and self.rate != "by formula"
 
     @property
     def logged(self) -> bool:
@@ -67,6 +78,12 @@ class Scale:
     @property
     def why_no_total(self) -> str | None:
         """Why a total is not in the units that the user knows, if it is not."""
+        if self.rate:
+            seen = "is a ratio" if self.rate == "by formula" else "has the name of a rate"
+            return (
+                f"The outcome {seen}, and a rate has no total or return. For those, analyse the "
+                "count behind it. If it is an amount that adds up, write it inside plain()."
+            )
         if self.kind == "transform":
             return (
                 f"The total is in transformed units, since {self.reason}. For an amount of the "
@@ -76,11 +93,35 @@ class Scale:
             return None
         return (
             "The outcome's log is rescaled or added to, so its own units are unknown. Use a "
-            "plain log(), as in log(y) or log(y / people)."
+            "plain log(), as in log(y)."
         )
 
 
-def scale_of(outcome: Term, history: np.ndarray) -> Scale:
+def scale_of(outcome: Term, history: np.ndarray, declared: str | None) -> Scale:
+    """`declared` is the function, logged or plain, that the user wrote around the outcome."""
+    scale = Scale("log", 1.0) if declared == "logged" else _by_formula(outcome)
+    if declared == "plain":
+        return scale
+    if scale.kind != "transform" and not declared and _divides(outcome.tokens):
+        return replace(scale, rate="by formula")
+    values = history[np.isfinite(history)]
+    if len(outcome.columns) > 1 or not (outcome.column or scale.plain_log):
+        return scale
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", outcome.columns[0]).lower()
+    if not ((log := _LOG_NAME.search(name)) or _RATE_NAME.search(name)):
+        return scale
+    if np.allclose(amounts := scale.amounts(values), np.round(amounts), rtol=1e-12, atol=0):
+        return scale  # a count, whatever its name
+    if log and not scale.logged and np.abs(values).max() < LARGEST_LOG:
+        reason = (
+            f"the name {outcome} suggests a log or the like (write logged({outcome}) for a natural "
+            f"log, or plain({outcome}) for none)"
+        )
+        return Scale("transform", reason=reason)
+    return replace(scale, rate="by name") if _RATE_NAME.search(name) else scale
+
+
+def _by_formula(outcome: Term) -> Scale:
     tokens = outcome.tokens
     units = {
         prefix + name: unit for name, unit in _LOGS.items() for prefix in ("", "np.", "numpy.")
@@ -90,21 +131,29 @@ def scale_of(outcome: Term, history: np.ndarray) -> Scale:
             return Scale("other log", math.nan)
         shifted = tokens[0].value.endswith("log1p") or _adds_constant(tokens)
         return Scale("shifted log" if shifted else "log", units[tokens[0].value])
-    if not outcome.column:
-        reason = f"{outcome} is a transformed outcome"
-        return Scale() if _proportional(tokens) else Scale("transform", reason=reason)
-    values = history[np.isfinite(history)]
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", outcome.column).lower()
-    if _LOG_NAME.search(name) and (values % 1).any() and np.abs(values).max() < LARGEST_LOG:
-        reason = f"the name {outcome} suggests a log or the like (if it is none, rename it)"
-        return Scale("transform", reason=reason)
-    return Scale()
+    if outcome.column or _proportional(tokens):
+        return Scale()
+    return Scale("transform", reason=f"{outcome} is a transformed outcome")
+
+
+def _divides(tokens: Tokens) -> bool:
+    """Whether some divisor reads a column."""
+    for at, token in enumerate(tokens[:-1]):
+        if token.text == "/":
+            call = tokens[at + 1].kind == "name" and [t.text for t in tokens[at + 2 :][:1]] == ["("]
+            if Term(tokens[at + 1 : closing(tokens, at + 1 + call) + 1]).columns:
+                return True
+    return False
 
 
 def _proportional(tokens: Tokens) -> bool:
     """Sums, multiples and rates are quantities in their own right. Powers and shifts are not."""
     texts = [token.text for token in tokens]
-    calls = {t.value for t, after in zip(tokens, texts[1:], strict=False) if after == "("}
+    calls = {
+        t.value
+        for t, after in zip(tokens, texts[1:], strict=False)
+        if after == "(" and t.kind != "symbol"
+    }
     calls = {name if name.startswith("as.") else name.rpartition(".")[2] for name in calls}
     code = " ".join("column" if token.kind == "column" else token.text for token in tokens)
     reciprocal = "/" in texts and not Term(tokens[: texts.index("/")]).columns

@@ -225,13 +225,14 @@ class Source:
             self.calendar,
             self.units,
             str(outcome),
-            scale_of(outcome, outcomes[rows[:start]]),
+            scale_of(outcome, outcomes[rows[:start]], self.formula.declared),
             outcomes,
             covariates,
             treated,
             controls,
             start,
             end=None if cohort.end is None else cohort.last,
+            elapsed=self.calendar.elapsed,
         )
         if self.weights is not None:
             history = cohort.start - cohort.anticipation + self.lost

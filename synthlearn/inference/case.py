@@ -38,7 +38,7 @@ class Case:
         self.settings = replace(self.settings, null=self.null)
 
     def null_path(self, null: Any) -> np.ndarray:
-        return null_path(null, self.panel.calendar, self.fit.windows, self.panel.event_times)
+        return null_path(null, self.panel.calendar, self.fit.windows, self.panel.times_since)
 
     @property
     def learners(self) -> list[str]:

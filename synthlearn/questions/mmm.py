@@ -12,7 +12,7 @@ from synthlearn.data.source import Source
 from synthlearn.errors import SynthError
 from synthlearn.notes import Note, warn, written
 from synthlearn.questions.spend import Spend
-from synthlearn.questions.totals import Total
+from synthlearn.questions.totals import Total, evaluated_cells
 
 ALPHA = 0.05  # the interval that a normal with the exported standard error repeats
 NEW = 0.05  # usual spend below this share of the change is none: the channel is new there
@@ -31,6 +31,8 @@ def mmm_table(tool: str, channel: Any, source: Source, total: Total, spend: Spen
         raise SynthError(f"channel must be the model's name for it, as text, not {channel!r}.")
     if total.caveat:
         raise SynthError(f"A marketing-mix model needs the outcome's own units. {total.caveat}")
+    if spend.sides:
+        raise SynthError(spend.warnings(total, ALPHA)[0].message)
     outcome = source.formula.outcome
     if any(token.text in ("*", "/") for token in outcome.tokens):
         raise SynthError(
@@ -53,6 +55,10 @@ def _pymc_marketing(channel: str, lift: Lift) -> dict[str, Any]:
     """It takes delta_x as known, so sigma holds the error of that too."""
     spend, periods = lift.spend, len(lift.total.analysis.effects.evaluated_periods)
     _say_what_is_assumed(spend)
+    warn(_on_scale(lift))
+    if lift.rate < 0:
+        seen = "The return is negative, which no response curve can give."
+        warn(Note("export", seen, "Some versions of PyMC-Marketing refuse such a row."))
     step = spend.change / periods
     return {
         "channel": channel,
@@ -85,18 +91,46 @@ def _meridian(channel: str, lift: Lift) -> dict[str, Any]:
 
 
 def _robyn(channel: str, lift: Lift) -> dict[str, Any]:
-    """It reads a lift as what the spend brought, so a cut's loss is a positive one."""
-    (first, last), size = _dates(lift), abs(lift.spend.change)
+    """It sets the lift against all that the spend in its data brought between the two stamps."""
+    spend, analysis, (first, last) = lift.spend, lift.total.analysis, _dates(lift, stamps=True)
+    stayed = spend.usual + spend.change
+    if why := _unfit_for_robyn(lift, stayed, first == last):
+        raise SynthError(f"Robyn cannot take this test: {why}. Export to 'meridian' instead.")
+    _say_what_is_assumed(spend)
+    if spend.usual > NEW * abs(spend.change):
+        seen = (
+            f"Robyn wants the effect of all the spend in its data ({stayed:,.6g}), and the test "
+            f"measured a change of {spend.change:+,.6g}. liftAbs takes the rest to return as much."
+        )
+        warn(Note("export", seen, "If returns diminish, the true lift is larger."))
     return {
         "channel": channel,
         "liftStartDate": first,
         "liftEndDate": last,
-        "liftAbs": lift.rate * size,
-        "spend": size,
-        "confidence": 1 - lift.total.analysis.estimate.sided(0).pvalue,
+        "liftAbs": lift.rate * stayed,
+        "spend": stayed,
+        "confidence": 1 - analysis.estimate.sided(0).pvalue,
         "metric": _metric(lift),
         "calibration_scope": "immediate",
     }
+
+
+def _unfit_for_robyn(lift: Lift, stayed: float, one_stamp: bool) -> str | None:
+    analysis = lift.total.analysis
+    rows = lift.source.calendar.keys.get_indexer(analysis.effects.evaluated_periods.keys)
+    reasons = {
+        "it sets the lift against the spend that stayed in the data, and none did": (
+            stayed <= NEW * abs(lift.spend.change)
+        ),
+        "it scales by the days between the first and the last period, and there is only one": (
+            one_stamp
+        ),
+        "it reads all the spend between two dates, and some of that was not evaluated": (
+            evaluated_cells(analysis) < analysis.treated_count * (np.ptp(rows) + 1)
+        ),
+        "its channels cannot have a negative effect": lift.rate <= 0,
+    }
+    return next((why for why, holds in reasons.items() if holds), None)
 
 
 TOOLS: dict[str, Callable[[str, Lift], dict[str, Any]]] = {
@@ -113,12 +147,24 @@ def _say_what_is_assumed(spend: Spend) -> None:
         warn(Note("export", seen, "If it was not so, pass the name of its column."))
 
 
+def _on_scale(lift: Lift) -> Note:
+    analysis = lift.total.analysis
+    panel, treated = analysis.panel, {j for case in analysis.cases for j in case.panel.treated}
+    sizes = np.nansum(panel.scale.amounts(panel.outcomes[: panel.start]), axis=0)
+    seen = "The row is at the scale of the treated units, and suits a model of those alone."
+    advice = "For a national model, divide its four numbers by their share of the nation"
+    if not lift.source.wide and sizes.min() >= 0 and sizes.any():
+        share = sizes[list(treated)].sum() / sizes.sum()
+        advice += f". They had {share:.1%} of {_metric(lift)} in these data"
+    return Note("export", seen, advice + ".")
+
+
 def _metric(lift: Lift) -> str:
     return lift.source.formula.outcome.columns[0]
 
 
-def _dates(lift: Lift) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The first and the last day of the evaluated periods."""
+def _dates(lift: Lift, stamps: bool = False) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first and the last day of the evaluated periods, or the days that stand for them."""
     effects = lift.total.analysis.effects
     calendar, evaluated = effects.calendar, effects.period[effects.evaluated]
     rows = evaluated.min(), evaluated.max()
@@ -127,4 +173,5 @@ def _dates(lift: Lift) -> tuple[pd.Timestamp, pd.Timestamp]:
             "This tool needs dates, and the time column has periods such as "
             f"{calendar.name(rows[0])}. Convert it to dates, and fit again."
         )
-    return days
+    first, last = (calendar.stamp(row) for row in rows) if stamps else days
+    return first, last

@@ -13,6 +13,8 @@ from synthlearn.estimators.counterfactual import Counterfactual
 from synthlearn.inference.case import Case
 from synthlearn.inference.estimate import Bounds, Derived, Estimate
 
+BASELINE_SHARE = 0.75  # an anchor gives every period some weight, so only the heaviest are named
+
 
 class EventStudy(NamedTuple):
     times: np.ndarray
@@ -44,16 +46,53 @@ def _paths(panel: Panel, fit: Counterfactual) -> pd.DataFrame:
     return pd.DataFrame({**columns, "window": window}, panel.labels())
 
 
-def common_path(analysis: Analysis) -> pd.DataFrame | None:
-    """The treated units' mean paths through their spells, if they all have the same ones."""
-    frames = list(paths_by_unit(analysis).values())
-    if not all(frame["window"].equals(frames[0]["window"]) for frame in frames):
+class SpellPath(NamedTuple):
+    """The treated units' means, from the end of the spell before through this one."""
+
+    periods: np.ndarray  # rows of the whole calendar
+    observed: np.ndarray
+    untreated: np.ndarray  # by this spell's own fit throughout, with any bias term
+    evaluated: np.ndarray
+
+
+def common_spells(analysis: Analysis) -> list[SpellPath] | None:
+    """A path for each spell, if all treated units have the same ones. The last runs to the end."""
+    windows = [frame["window"] for frame in paths_by_unit(analysis).values()]
+    if not all(each.equals(windows[0]) for each in windows):
         return None
-    masses = [spells[0].panel.masses.sum() for spells in analysis.by_label.values()]
-    columns = ["observed", "counterfactual", "effect"]
-    mean = frames[0].copy()
-    mean[columns] = np.average([frame[columns] for frame in frames], axis=0, weights=masses)
-    return mean
+    found, shown_until, place = [], -1, analysis.effects.calendar.keys.get_indexer
+    for k, date in enumerate(analysis.by_date, 1):
+        cases = [case for case in analysis.cases if case.panel.date == date]
+        panel, masses = cases[0].panel, [case.panel.masses.sum() for case in cases]
+        periods, stop = (
+            place(panel.calendar.keys),
+            panel.stop if k < len(analysis.by_date) else None,
+        )
+        rows = np.flatnonzero(periods[:stop] > shown_until)
+        paths = [[c.panel.y[rows], c.fit.counterfactual[rows] + c.fit.bias] for c in cases]
+        observed, untreated = np.average(paths, 0, masses)
+        evaluated = periods[cases[0].fit.windows.evaluate]
+        found.append(SpellPath(periods[rows], observed, untreated, evaluated))
+        shown_until = periods[rows[-1]]
+    return found
+
+
+def baseline_times(analysis: Analysis) -> np.ndarray:
+    """The times before adoption that mostly set the level from which the effect is measured.
+
+    Without a bias term or weights on them, they are those that trained the learners.
+    """
+    parts = []
+    for case, share in zip(analysis.cases, analysis.shares, strict=True):
+        fit, weights = case.fit, case.fit.baseline_weights
+        if weights is None:
+            trained = fit.windows.pre if case.settings.refit else fit.windows.train
+            weights = np.bincount(trained, minlength=len(fit.y)) / len(trained)
+        parts.append(pd.Series(share * weights, case.panel.times_since))
+    pooled = pd.concat(parts).groupby(level=0).sum()
+    ordered = np.sort(pooled.to_numpy())[::-1]
+    least = ordered[np.searchsorted(ordered.cumsum(), BASELINE_SHARE)]
+    return pooled.index[pooled >= least * (1 - 1e-9)].to_numpy()
 
 
 def running(
@@ -84,6 +123,25 @@ def running(
 def cumulative(analysis: Analysis) -> Estimate:
     cells = len(analysis.evaluated_outcomes)
     return running(analysis.effects, cells, analysis.estimate.times(cells))
+
+
+def cumulative_table(analysis: Analysis, alpha: float) -> pd.DataFrame:
+    rows = cumulative(analysis).at(alpha)
+    return pd.DataFrame(rows._asdict(), analysis.effects.evaluated_periods.labels)
+
+
+def running_mean(analysis: Analysis) -> Estimate:
+    """The mean effect so far, by evaluated period."""
+    effects, sums = analysis.effects, cumulative(analysis)
+    places = np.unique(effects.period[effects.evaluated], return_inverse=True)[1]
+    masses = np.bincount(places, effects.mass[effects.evaluated]).cumsum()
+    counts = masses / masses[-1] * len(analysis.evaluated_outcomes)
+
+    def limits(alpha: float, side: int) -> Bounds:
+        lower, upper = sums.sided(side).bounds(alpha)
+        return lower / counts, upper / counts
+
+    return Estimate(sums.value / counts, Derived(limits), sums.side)
 
 
 def event_study(analysis: Analysis) -> EventStudy:

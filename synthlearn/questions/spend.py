@@ -1,7 +1,9 @@
 """What the treatment did to spend, and the outcome gained for each unit of that."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +16,18 @@ from synthlearn.data.panel import Panel
 from synthlearn.data.scale import Scale
 from synthlearn.data.source import Source
 from synthlearn.errors import SynthError, listing, plural
-from synthlearn.inference.estimate import EXACT, Estimate, Student
+from synthlearn.inference.estimate import EXACT, UNKNOWN, Estimate, Student
+from synthlearn.languages import TREATED, argument
 from synthlearn.notes import Note, opened
 from synthlearn.questions.agreement import error_correlation
-from synthlearn.questions.steady_spend import Moves, moves, odd_periods, too_steady_to_fit
+from synthlearn.questions.groups import by_group
+from synthlearn.questions.steady_spend import (
+    Moves,
+    clear_moves,
+    moves,
+    odd_periods,
+    too_steady_to_fit,
+)
 from synthlearn.questions.totals import Total, evaluated_cells
 from synthlearn.validate import is_number
 
@@ -25,6 +35,7 @@ MATTERS = 0.02  # of the change: an error or an adjustment below this is not wor
 SLIGHT = 0.005  # the same for spend before the date, which moves the outcome's baseline as well
 PRIOR_WINDOWS = 2  # few, since spend moves the outcome in the test as it did before
 ROUNDING = 1e-9
+OPPOSED = 0.1  # of the larger side's change: netting this much moves the return by about as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +47,7 @@ class Spend:
     observed: float | None = None  # not known if the change was given as a number
     correlation: float = 0  # of its error with the outcome's
     notes: tuple[Note, ...] = ()
+    sides: tuple[Side, ...] = ()  # in place of an estimate, where it rose in some units and fell
 
     @property
     def change(self) -> float:
@@ -48,9 +60,13 @@ class Spend:
         return observed - self.change if observed - self.change > ROUNDING * observed else 0.0
 
     def returns(self, total: Total) -> Estimate:
+        if self.sides or total.analysis.panel.scale.rate == "by formula":
+            return UNKNOWN
         return total.estimate.over(self.estimate, self.correlation)
 
     def warnings(self, total: Total, alpha: float) -> list[Note]:
+        if self.sides:
+            return [_not_netted(self, alpha)]
         notes, radius = list(self.notes), self.estimate.radius(alpha)
         if skipped := total.analysis.settings.carryover:
             seen = f"The return leaves out the {plural(skipped, 'period')} of carryover=, "
@@ -67,6 +83,31 @@ class Spend:
             advice = f"If spend was cut, give it as a negative number: spend={-self.change:.10g}."
             notes.append(Note("spend", "The outcome fell, so the return is negative.", advice))
         return notes
+
+
+class Side(NamedTuple):
+    """The treated units whose spend moved one way."""
+
+    labels: list[Any]
+    total: Total
+    spend: Spend
+
+
+def _not_netted(spend: Spend, alpha: float) -> Note:
+    each = []
+    for labels, total, own in spend.sides:
+        rate, low, high = own.returns(total).sided(0).at(alpha)
+        said = f"{'rose' if own.change > 0 else 'fell'} in {listing(labels)}"
+        each.append(
+            said
+            + f", at a return of {rate:.3g} ({low:.3g} to {high:.3g})" * bool(np.isfinite(rate))
+        )
+    others = argument("exclude", [...], "controls")
+    return Note(
+        "opposite spend",
+        f"There is no one return, since {spend.column} {', and '.join(each)}.",
+        ("Fit each side by itself, with ", TREATED, " and the other in ", others, "."),
+    )
 
 
 def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
@@ -88,6 +129,10 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
         return _with_outcome(panel, given, values[source.lost :][rows])
 
     panels = [of_spend(case.panel) for case in analysis.cases]
+    if groups := _opposed(panels, analysis):
+        apart = by_group(source, analysis, groups).analyses
+        sides = (Side(groups[k], Total(x), read_spend(given, source, x)) for k, x in apart.items())
+        return Spend(UNKNOWN, given, sides=tuple(sides))
     rows = [case.fit.windows.evaluate for case in analysis.cases]
     observed = sum(p.outcomes[r][:, p.treated].sum() for p, r in zip(panels, rows, strict=True))
     if any(map(too_steady_to_fit, panels)):
@@ -101,6 +146,20 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
             "Name another column, or give the change as a number."
         )
     return replace(spend, observed=observed)
+
+
+def _opposed(panels: list[Panel], outcome: Analysis) -> dict[str, list[Any]]:
+    """The units in which spend rose, and those in which it fell, if both matter."""
+    changes = np.zeros(len(panels[0].units))
+    for panel, case in zip(panels, outcome.cases, strict=True):
+        changes[list(panel.treated)] += clear_moves(panel, case)
+    sides = {"rose": changes > 0, "fell": changes < 0}
+    smaller, larger = sorted(abs(changes[side].sum()) for side in sides.values())
+    if smaller <= OPPOSED * larger:
+        return {}
+    return {
+        k: [panels[0].units[j] for j in np.flatnonzero(side).tolist()] for k, side in sides.items()
+    }
 
 
 def _with_outcome(panel: Panel, name: str, values: np.ndarray) -> Panel:

@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from synthlearn.checks.breakaway import mean_error
 from synthlearn.data.panel import Panel
 from synthlearn.data.treatment.ignored import spans_of
+from synthlearn.estimators.trials.shocks import NORMAL_MEDIAN
 from synthlearn.inference.case import Case
 from synthlearn.inference.cosine import long_run_variance
 from synthlearn.languages import Code, argument
 
 MOSTLY = 0.8  # of its history at one level: a soft launch or a stray charge leaves spend steady
+CLEARLY = 3.0  # standard errors
 
 
 class Moves(NamedTuple):
@@ -36,7 +39,7 @@ def too_steady_to_fit(panel: Panel) -> bool:
 def moves(spend: Panel, outcome: Case) -> Moves:
     past, rows = spend.outcomes[: spend.start], outcome.fit.windows.evaluate
     treated, controls, steady = list(spend.treated), list(spend.controls), _steady(past)
-    usual = np.where(steady, np.median(past, axis=0), past.mean(axis=0))
+    usual = _usual(past)
     moved = (spend.outcomes[rows] - usual).sum(axis=0)
 
     own, others = np.split(_sizes(outcome.panel, [*treated, *controls]), [len(treated)])
@@ -54,6 +57,19 @@ def moves(spend: Panel, outcome: Case) -> Moves:
     )
 
 
+def clear_moves(spend: Panel, outcome: Case) -> np.ndarray:
+    """Each treated unit's change, or 0 where that is within what its past and the controls show."""
+    past, rows = spend.outcomes[: spend.start], outcome.fit.windows.evaluate
+    treated, controls = list(spend.treated), list(spend.controls)
+    moved = spend.outcomes[rows].mean(axis=0) - _usual(past)
+    own, others = np.split(_sizes(outcome.panel, [*treated, *controls]), [len(treated)])
+    rates = moved[controls] / others
+    spread = np.median(np.abs(rates - np.median(rates))) / NORMAL_MEDIAN
+    errors = np.hypot(spread * own, mean_error(past[:, treated], len(rows), len(past)))
+    changes = moved[treated] - np.median(rates) * own
+    return np.asarray(len(rows) * changes * (np.abs(changes) > CLEARLY * errors))
+
+
 def odd_periods(panel: Panel) -> tuple[np.ndarray, Code]:
     """The rows in which some treated unit left its steady level, and the option that skips them."""
     past = panel.outcomes[: panel.start, panel.treated]
@@ -61,6 +77,10 @@ def odd_periods(panel: Panel) -> tuple[np.ndarray, Code]:
     if len(rows) and len(rows) == panel.start - rows[0]:
         return rows, argument("anticipation", -int(panel.event_times[rows[0]]))
     return rows, argument("ignore", spans_of(rows, panel.calendar))
+
+
+def _usual(past: np.ndarray) -> np.ndarray:
+    return np.where(_steady(past), np.median(past, axis=0), past.mean(axis=0))
 
 
 def _steady(past: np.ndarray) -> np.ndarray:

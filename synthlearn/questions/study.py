@@ -59,7 +59,7 @@ class Study:
         return cls(call.repeating(settings), shown, source, analysis).announced()
 
     def announced(self) -> Study:
-        warn(*self.review.caveats, self.review.warning)
+        warn(*self.review.caveats, self.warning)
         return self
 
     def updated(self, changes: Mapping[str, Any], scope: Mapping[str, Any]) -> Study:
@@ -136,6 +136,33 @@ class Study:
     def review(self) -> Review:
         return Review(self.analysis)
 
+    @property
+    def warning(self) -> Note | None:
+        """Why the result should not be trusted, if there is a reason."""
+        return self.review.warning and self._with_second_opinion(self.review.warning)
+
+    def _with_second_opinion(self, note: Note) -> Note:
+        return replace(note, advice=self.second_opinion or note.advice)
+
+    @cached_property
+    def second_opinion(self) -> str:
+        """What method="auto" finds, for a user who named no method and gets a warning."""
+        if "method" in self.call.options or self.steps or not self.review.warning:
+            return ""
+        try:
+            call = self.call.changed({"method": "auto", "learners": None, "null": 0}, {})
+            settings = read_settings(call.options)
+            other = fit(specify(self.source, checked_cohorts(self.source, settings)[0], settings))
+        except SynthError:
+            return ""
+        att, lower, upper = other.estimate.at(0.05)
+        own = "" if self.call.options.get("learners") is None else " and its own learners"
+        trust = ", though it warns too" if Review(other).warning else ""
+        return (
+            f"With method='auto'{own} the ATT is {att:.4g} (95% interval {lower:.4g} to "
+            f"{upper:.4g}){trust}."
+        )
+
     @cached_property
     def units_warning(self) -> Note | None:
         """On the checks that the units' own results fail."""
@@ -156,7 +183,8 @@ class Study:
 
     @property
     def notes(self) -> list[Note]:
-        return [self.call.completed(note) for note in (*self.review.remarks, *self.review.doubts)]
+        doubts = map(self._with_second_opinion, self.review.doubts)
+        return [self.call.completed(note) for note in (*self.review.remarks, *doubts)]
 
     @cached_property
     def total(self) -> Total:

@@ -30,12 +30,31 @@ class Total:
 
     @cached_property
     def estimate(self) -> Estimate:
-        scale, mean = self.analysis.panel.scale, self._reweighted.estimate
+        scale = self.analysis.panel.scale
+        if not scale.has_total:
+            return UNKNOWN.sided(self.analysis.settings.side)
+        mean = self._reweighted.estimate
         if not scale.logged:
             return mean.times(evaluated_cells(self.analysis))
-        if not scale.sums_before_log:
-            return UNKNOWN.sided(mean.side)
         return mean.mapped(lambda x: self._gains(x).sum() if np.isfinite(x) else x)
+
+    @property
+    def shown(self) -> Estimate:
+        """Where it was not asked for by name, it is withheld from anything that seems a rate."""
+        return UNKNOWN if self.analysis.panel.scale.rate else self.estimate
+
+    @property
+    def why_opposite(self) -> str | None:
+        """Why it has not the ATT's sign, if it has not."""
+        analysis = self.analysis
+        if not self.shown.value * analysis.att < 0:
+            return None
+        moved = "gained" if self.shown.value > 0 else "lost"
+        if analysis.panel.unit_weights:
+            return f"it ignores your weights, and units that they count less {moved}"
+        if analysis.treated_count > 1 or analysis.resumes:
+            return f"it counts large units more than the typical one, and they {moved}"
+        return f"it counts large values more than a mean of logs does, and they {moved}"
 
     def running(self) -> Estimate:
         """The total so far in each evaluated period, with bounds that end at the whole total's."""

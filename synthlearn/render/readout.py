@@ -14,6 +14,7 @@ from synthlearn.data.calendar.periods import Calendar
 from synthlearn.data.formulas.syntax import Term, arguments
 from synthlearn.data.scale import Scale
 from synthlearn.inference.estimate import UNKNOWN, Interval
+from synthlearn.notes import Note
 from synthlearn.questions.lift import lift
 from synthlearn.questions.spend import Spend
 from synthlearn.questions.study import Study
@@ -54,22 +55,30 @@ class Readout:
 
     @cached_property
     def total(self) -> Interval:
-        return self.study.total.estimate.at(self.alpha)
+        return self.study.total.shown.at(self.alpha)
 
     @cached_property
     def returns(self) -> Interval:
-        return (self.spend.returns(self.study.total) if self.spend else UNKNOWN).at(self.alpha)
+        if not self.spend or self.scale.rate:
+            return UNKNOWN.at(self.alpha)
+        return self.spend.returns(self.study.total).at(self.alpha)
+
+    @cached_property
+    def spend_notes(self) -> list[Note]:
+        return self.spend.warnings(self.study.total, self.alpha) if self.spend else []
 
     @property
     def outcome(self) -> str:
         """The quantity, without any plain log."""
-        term = self.study.source.formula.outcome
-        return str(Term(arguments(term.tokens)[0][1]) if self.scale.plain_log else term)
+        return self.summed_outcome if self.scale.plain_log else self.analysis.panel.outcome
 
     @property
     def summed_outcome(self) -> str:
         """What the total is an amount of. A shift inside a log does not change that."""
-        term = self.study.source.formula.outcome
+        formula = self.study.source.formula
+        if formula.declared == "logged":
+            return f"exp({formula.outcome})"
+        term = formula.outcome
         return str(Term(arguments(term.tokens)[0][1]) if self.scale.sums_before_log else term)
 
     @property

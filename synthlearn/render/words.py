@@ -5,39 +5,45 @@ from functools import partial
 
 import numpy as np
 
-from synthlearn.errors import plural
 from synthlearn.inference.estimate import Interval
 from synthlearn.notes import explained
 from synthlearn.questions.lift import observed_mean
 from synthlearn.render.numbers import amount, level, number, percent, rate
 from synthlearn.render.readout import Readout
 from synthlearn.render.tables.effects import precision
+from synthlearn.render.verdict import reassurance, reservations
 
 MOST_WORDS = 149
 FEWEST_OF_WARNING = 12  # words, which the averages before it make room for
 
 
-def describe(readout: Readout) -> str:
-    study, warning, closing = readout.study, readout.study.review.warning, ""
-    if notes := [note for note in study.review.remarks if note.kind != "file"]:
-        closing = f" The summary has {plural(len(notes), 'warning')} about the data."
-    if study.units_warning:
-        closing += " Some adopters' own results carry warnings."
-    trust = "The checks found no problem, but cannot see other events at the same time."
-    if warning:
-        trust = "Warning: do not rely on this, because"
-    lead, rest = (
-        _return(readout),
-        [_effect(readout), _verdict(readout), *_afterwards(readout), trust],
-    )
-    finding = " ".join([*lead, *_averages(readout), *rest])
-    room = MOST_WORDS - len(f"{finding}{closing}".split())
-    if lead and room < FEWEST_OF_WARNING * bool(warning):
-        finding = " ".join([*lead, *rest])
-        room = MOST_WORDS - len(f"{finding}{closing}".split())
-    if warning:
-        finding += " " + _cut(explained(warning), max(room, 0))
-    return finding + closing
+def describe(readout: Readout, groups_doubted: bool = False) -> str:
+    """What does not fit is cut from the warnings' reasons, which are given whole elsewhere."""
+    study, warnings = readout.study, []
+    if warning := study.review.warning:
+        warnings.append(("Warning: do not rely on this, because", explained(warning)))
+    if readout.spend and readout.scale.rate:
+        warnings.append(("A rate has no return.", ""))
+    elif notes := readout.spend_notes:
+        warnings.append(("Warning about the return.", " ".join(note.message for note in notes)))
+    closing = [study.second_opinion, *reservations(study, groups_doubted)]
+    if not warnings:
+        closing.insert(0, reassurance(study, groups_doubted) or "")
+    lead, rest = _return(readout), [_effect(readout), _verdict(readout), *_afterwards(readout)]
+
+    def room(finding: list[str]) -> int:
+        fixed = [*finding, *(opening for opening, _ in warnings), *closing]
+        return MOST_WORDS - len(" ".join(fixed).split())
+
+    finding = [*lead, *_averages(readout), *rest]
+    if room(finding) < FEWEST_OF_WARNING * len(warnings):
+        finding = [*lead, *rest]
+    left = max(room(finding), 0)
+    for k, (opening, reasons) in enumerate(warnings):
+        later = sum(min(len(text.split()), left // 2) for _, text in warnings[k + 1 :])
+        finding += [opening, kept := _cut(reasons, left - later)]
+        left -= len(kept.split())
+    return " ".join(filter(None, [*finding, *closing]))
 
 
 def interval_text(interval: Interval, show: Callable[[float], str]) -> str:
@@ -98,7 +104,9 @@ def _effect(readout: Readout) -> str:
     how = " before taking logs" if logged and not readout.scale.plain_log else ""
     how += ", without those weights" if analysis.panel.unit_weights else ""
     of = f" of {_cut(readout.outcome, 5)}" if readout.scale.plain_log else ""
-    return f"{said}, and {amount(readout.total.estimate, readout.total)}{of} in total{how}."
+    said += f", and {amount(readout.total.estimate, readout.total)}{of} in total{how}."
+    why = readout.study.total.why_opposite
+    return f"{said} The total's sign differs, since {why}." if why else said
 
 
 def _verdict(readout: Readout) -> str:
@@ -114,7 +122,10 @@ def _verdict(readout: Readout) -> str:
         span += f" ({interval_text(readout.lift, percent)})"
     opening = f"The {'one-sided ' if side else ''}{confidence} interval for the average is {span}"
     if analysis.estimate.pvalue <= alpha:
-        return f"{opening}, which points to {'a rise' if interval.lower >= 0 else 'a fall'}."
+        way = "a rise" if interval.lower >= 0 else "a fall"
+        if readout.study.total.why_opposite:
+            return f"{opening}, so that average, but not the total, shows {way}."
+        return f"{opening}, which points to {way}."
     return f"{opening}. It includes zero, so the data neither show an effect nor rule one out."
 
 

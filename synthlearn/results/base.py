@@ -18,14 +18,14 @@ from synthlearn.core.analysis import Analysis
 from synthlearn.core.call import caller_variables
 from synthlearn.errors import listing
 from synthlearn.estimators.counterfactual import effective_number
-from synthlearn.inference.estimate import stacked
+from synthlearn.inference.estimate import UNKNOWN, stacked
 from synthlearn.inference.tests import ratio
 from synthlearn.notes import Note, warn
 from synthlearn.questions import ensemble
 from synthlearn.questions.balance import balance
 from synthlearn.questions.lift import lift
 from synthlearn.questions.mmm import ALPHA, TOOLS, mmm_table
-from synthlearn.questions.over_time import cumulative, paths_by_unit
+from synthlearn.questions.over_time import cumulative_table, paths_by_unit
 from synthlearn.questions.referee.sensitivity import MULTIPLES, read_multiples
 from synthlearn.questions.study import Step, Study
 from synthlearn.questions.variants import leave_one_out
@@ -93,7 +93,7 @@ class Results(Door[Study], Summarised):
     @property
     def calibration_warning(self) -> str | None:
         """The text of the `CalibrationWarning`, if there was one."""
-        return note.message if (note := self._study.review.warning) else None
+        return note.message if (note := self._study.warning) else None
 
     @property
     def params(self) -> pd.Series:
@@ -126,13 +126,14 @@ class Results(Door[Study], Summarised):
         For a log outcome it is the change before taking logs, such as ``exp(ATT) - 1``. It is NaN
         for any other transform, and when the level cannot be told from zero: the summary says why.
         ``cumulative`` is per unit if the units share a date, and over all unit-periods if not: see
-        `total_effect` for one meaning. If treatment ends, a row ``after`` has the mean effect in
-        the later periods.
+        `total_effect` for one meaning. It is NaN for a ratio. If treatment ends, a row ``after``
+        has the mean effect in the later periods.
         """
         analysis, alpha = self._analysis, self._level(alpha)
+        summed = analysis.estimate.times(len(analysis.evaluated_outcomes))
         rows = {
             "average": analysis.estimate,
-            "cumulative": analysis.estimate.times(len(analysis.evaluated_outcomes)),
+            "cumulative": UNKNOWN if analysis.panel.scale.rate == "by formula" else summed,
             "relative": lift(analysis, alpha),
             **({"after": analysis.after} if analysis.after else {}),
         }
@@ -141,7 +142,8 @@ class Results(Door[Study], Summarised):
     def total_effect(self, alpha: float = 0.05) -> pd.Series:
         """The effect summed over all treated units and evaluated periods, with its interval.
 
-        It ignores ``unit_weights``, and for a log outcome it is in the units before the log.
+        It ignores ``unit_weights``, and for a log outcome it is in the units before the log. A
+        ratio has none, and gives NaN with a warning.
         """
         total, alpha = self._study.total, self._level(alpha)
         warn(total.caveat)
@@ -152,7 +154,8 @@ class Results(Door[Study], Summarised):
 
         `spend` is that change in total, which is negative for a cut. Or it names a column of long
         data: its change is then estimated as the effect is, and the interval allows for both
-        errors.
+        errors. It is NaN if spend rose in some units and fell in others: a warning gives each
+        side's return.
         """
         total, alpha = self._study.total, self._level(alpha)
         warn(total.caveat)
@@ -182,12 +185,12 @@ class Results(Door[Study], Summarised):
 
     def cumulative(self, alpha: float = 0.05) -> pd.DataFrame:
         """The running sum of the effects, by period. It ends at `effect_table`'s ``cumulative``."""
-        rows = cumulative(self._analysis).at(self._level(alpha))
-        return pd.DataFrame(rows._asdict(), self._analysis.effects.evaluated_periods.labels)
+        warn(self._study.total.caveat if self._analysis.panel.scale.rate else None)
+        return cumulative_table(self._analysis, self._level(alpha))
 
     @property
     def counterfactual(self) -> pd.Series:
-        """The outcome predicted without treatment, in every period."""
+        """The outcome predicted without treatment, in every period, before any `bias`."""
         return self.to_frame()["counterfactual"]
 
     @property

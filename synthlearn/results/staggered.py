@@ -45,14 +45,15 @@ class StaggeredResults(Results):
 
     @cached_property
     def spells(self) -> list[SynthResults]:
-        """The results of each unit's each spell of treatment: the rows of `unit_table`."""
+        """The results of each unit's each spell of treatment, in the order of `unit_table`."""
         warn(self._study.units_warning)
         return list(map(self._like, self._study.spells))
 
     def unit_table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each unit's ``treat_time``, evaluated ``periods``, ATT, interval and p-value.
 
-        A unit with several spells has a row for each.
+        A unit with several spells has a row for each. Under the paper's method these intervals are
+        by placebos, as the overall one is, and a unit's own results are by its ``inference``.
         """
         alpha, units, own = (
             self._level(alpha),
@@ -72,6 +73,7 @@ class StaggeredResults(Results):
 
         Columns are ``estimate``, pointwise ``lower`` and ``upper``, and the number of ``units``.
         Negative times cover the weighting windows or, without them, each history's later half.
+        They have the baseline of time 0, so the step between -1 and 0 is the effect.
         """
         alpha, found = self._level(alpha), event_study(self._analysis)
         columns = stacked(found.means, alpha)._asdict() | {"units": found.units}

@@ -76,6 +76,7 @@ KINDS = PICKLED | {
     "spec": "core.spec.Spec",
     "analysis": "core.analysis.Analysis",
     "not run": "checks.outcome.NotRun",
+    "minor": "checks.outcome.Minor",
     "review": "checks.review.Review",
     "step": "questions.study.Step",
     "study": "questions.study.Study",
@@ -90,7 +91,7 @@ KINDS = PICKLED | {
 _BY_PATH = {f"synthlearn.{path}": kind for kind, path in KINDS.items()}
 # What is computed on demand is computed again, but for these, so that a later correction moves
 # no interval or warning that was stored.
-KEPT = {"estimate", "review", "checks", "warning", "endog_names", "exog_names"}
+KEPT = {"estimate", "review", "checks", "warning", "second_opinion", "endog_names", "exog_names"}
 
 
 def class_of(kind: str) -> Any:

@@ -35,6 +35,11 @@ def peak():
     return DATA.assign(y=(DATA["y"] + 100) * size * np.where(TIME > 30, 1.5, 1))
 
 
+def holiday():
+    size = 20.0 - NUMBER
+    return DATA.assign(y=(DATA["y"] + 100) * size * np.where(TIME == 35, size**0.4, 1))
+
+
 def priced():
     price = DATA["price"] + 2 * ((UNIT == "u0") & (TIME > 30))
     return DATA.assign(price=price, y=DATA["y"] - 3 * price)
@@ -59,6 +64,14 @@ CASES = {
         lambda: run_auto(moved(30 * cell(DATA, "u0", 29))),
         lambda: run_auto(moved(30 * cell(DATA, "u0", 29)), ignore={"u4": [(3, 4)]}),
     ],
+    "pre-trends": [lambda: run_panel(planted(DATA, 12, start=28))],
+    "odd values": [
+        lambda: run_auto(DATA.assign(y=DATA["y"].mask(cell(DATA, "u0", 9, 34), 0))),
+        lambda: run(DATA.assign(y=DATA["y"].mask(cell(DATA, "u3", 33), -999)), ignore=[(3, 4)]),
+    ],
+    "last period": [lambda: run_auto(moved(-14 * ((NUMBER > 5) & (TIME == 40))))],
+    "reach": [lambda: run(moved(30 * (UNIT == "u0")), learners=["sc"], refit=True)],
+    "size": [lambda: run_auto(holiday())],
     "proportions": [lambda: run(peak(), learners=["did"], placebo=False)],
     "moved covariate": [
         lambda: run_auto(priced(), "y ~ controls + log(price)"),
@@ -96,13 +109,14 @@ def kinds_with_a_remedy():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             is_note = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Note"
             if is_note and isinstance(node.args[0], ast.Constant):
-                check = path.parent.name == "checks" and path.stem != "caveats"
+                check = path.parent.name == "checks" and path.stem not in ("caveats", "history")
                 if len(node.args) > 3 or (check and len(node.args) == 2):
                     yield node.args[0].value
 
 
 def test_every_kind_with_a_remedy_has_a_case():
-    assert {*kinds_with_a_remedy(), "drift"} == CASES.keys()
+    in_an_early_starts_wake = {"drift", "pre-trends"}
+    assert {*kinds_with_a_remedy(), *in_an_early_starts_wake} - {"below zero"} == CASES.keys()
 
 
 @pytest.mark.parametrize(
@@ -125,9 +139,12 @@ def test_the_notes_are_the_warnings():
         ("missing data", None),
         ("early start", {"anticipation": 1}),
         ("drift", {"anticipation": 1}),
+        ("pre-trends", {"anticipation": 1}),
+        ("wild period", {"ignore": [("30", "30")]}),
     ]
     assert str(caught[0].message) == res.notes[0].message
-    for words, note in zip(["the gaps jump", "u0 wanders"], res.notes[1:], strict=True):
+    seen = ["the gaps jump", "u0 wanders", "held-out gaps", "far out of line"]
+    for words, note in zip(seen, res.notes[1:], strict=True):
         assert words in note.message
         assert words in str(caught[1].message)
     assert str(caught[1].message).count("anticipation=1") == 1

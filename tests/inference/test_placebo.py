@@ -103,3 +103,25 @@ def test_a_large_panel_runs_fewer_placebos_if_they_only_feed_the_checks():
     data, options = make_panel(61, 500), {"learners": ["did"], "n_boot": 9, "treat_time": 490}
     for more, runs in (({}, 20), ({"placebo": True}, 60), ({"refit": True}, 60)):
         assert len(run(data, **options, **more).placebo.table) == runs
+
+
+def test_many_adopters_intervals_narrow_towards_the_estimate():
+    """Little but the placebos' mean error is left when 150 adopters' errors are averaged."""
+    data = make_panel(170, 16)
+    data["y"] += np.where(data["unit"] == "u169", 30.0 * (data["time"] > 10), 0)
+    dates = {f"u{j}": 11 + j % 2 for j in range(150)}
+    res = run(data, treated=None, treat_time=dates, learners=["did"])
+    error = res.__wrapped__.analysis.estimate.error
+    assert np.mean(error.errors * error.errors.mean() < 0) > 0.15  # draws of both signs
+    narrow, usual = (np.ptp(res.conf_int(alpha).iloc[0]) for alpha in (0.99, 0.05))
+    assert narrow < 0.05 * usual
+    assert error.pvalue(0.4 * error.se, 0) == pytest.approx(0.69, abs=0.1)  # a normal's
+
+
+def test_a_units_row_is_its_own_interval_or_the_summary_says_why_not():
+    data, dates = make_panel(22), {"treated": None, "treat_time": {"u0": 28, "u1": 33}}
+    for options, same in (({}, False), ({"refit": True}, True)):
+        res = run(data, **dates, **options)
+        row, own = res.unit_table().loc["u0", ["lower", "upper"]], res.spells[0].conf_int().iloc[0]
+        assert np.allclose(row.astype(float), own) == same
+        assert ("and can differ" in res.summary().as_csv()) != same

@@ -1,6 +1,7 @@
 """The return on spend, and its export to marketing-mix models."""
 
 import re
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -174,18 +175,21 @@ def test_each_tools_row_has_that_tools_meanings(change):
             "channel": "tv",
             "liftStartDate": first,
             "liftEndDate": last,
-            "liftAbs": abs(total),
-            "spend": 60,
+            "liftAbs": total / (20 * change) * (100 + 20 * change),
+            "spend": 100 + 20 * change,
             "confidence": 1 - res.pvalues["ATT"],
             "metric": "y",
             "calibration_scope": "immediate",
         },
     }
+    said = {"pymc-marketing": "scale of the treated units", "robyn": "all the spend in its data"}
     for tool, row in expected.items():
-        found = res.to_mmm(tool, channel="tv", spend="cost")
+        with pytest.warns(SynthWarning, match=said[tool]) if tool in said else nullcontext():
+            found = res.to_mmm(tool, channel="tv", spend="cost")
         pd.testing.assert_frame_equal(found, pd.DataFrame([row]), check_dtype=False)
-    with pytest.warns(SynthWarning, match="is taken to have"):
+    with pytest.warns(SynthWarning) as caught:
         row = res.to_mmm("pymc-marketing", channel="tv", spend=20 * change).iloc[0]
+    assert "is taken to have" in str(caught[0].message)
     assert min(row["x"], row["x"] + row["delta_x"]) == 0
 
 
@@ -198,8 +202,69 @@ def test_each_tools_row_has_that_tools_meanings(change):
 )
 def test_the_dates_cover_whole_periods(times, days):
     res = run_panel(campaign(3, times=times), treated=PAIR, treat_time=times[30])
-    row = res.to_mmm("robyn", channel="tv", spend="cost").iloc[0]
-    assert [row["liftStartDate"], row["liftEndDate"]] == pd.to_datetime(days).tolist()
+    row = res.to_mmm("meridian", channel="tv", spend="cost").iloc[0]
+    assert row[["experiment_start_dates", "experiment_end_dates"]].tolist() == [
+        *pd.to_datetime(days)
+    ]
+
+
+@pytest.mark.parametrize("step", ["D", "W-MON", "ME"])
+def test_robyn_scores_the_true_model_as_right(step):
+    """By its own sum: the channel's effect at the stamps, scaled from their span to the test's."""
+    times = pd.date_range("2020-01-31", periods=40, freq=step)
+    data = campaign(30, noise=0, times=times)
+    res = run_panel(data, treated=PAIR, treat_time=times[30])
+    with pytest.warns(SynthWarning, match="return as much"):
+        row = res.to_mmm("robyn", channel="tv", spend="cost").iloc[0]
+    first, last = row["liftStartDate"], row["liftEndDate"]
+    read = data[data["unit"].isin(PAIR) & data["time"].between(first, last)]
+    assert row["spend"] == pytest.approx(read["cost"].sum())
+    scaled = 2 * read["cost"].sum() * (last - first) / np.ptp(read["time"])
+    assert scaled == pytest.approx(row["liftAbs"], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "why"),
+    [
+        (-5, {}, "none did"),
+        (3, {"end_time": DAYS[30]}, "only one"),
+        (3, {"ignore": [(DAYS[33], DAYS[33])]}, "was not evaluated"),
+        (3, {"treated": None, "treat_time": {"u0": DAYS[30], "u1": DAYS[32]}}, "was not evaluated"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::synthlearn.SynthWarning")
+def test_what_robyn_cannot_take_goes_to_meridian(change, options, why):
+    call = {"treated": PAIR, "treat_time": DAYS[30]} | options
+    res = run_panel(campaign(change, noise=0, times=DAYS), **call)
+    with pytest.raises(SynthError, match=f"Robyn cannot.*{why}.*'meridian'"):
+        res.to_mmm("robyn", channel="tv", spend="cost")
+    assert res.to_mmm("meridian", channel="tv", spend="cost").at[0, "point_estimates"] > 0
+
+
+@pytest.mark.parametrize("noise", [0, 2])
+@pytest.mark.parametrize("dates", [31, {"u0": 31, "u1": 31, "u2": 33, "u3": 33}])
+def test_opposite_changes_in_spend_are_not_netted(noise, dates):
+    """Two units go dark, at a return of 2, and two spend more, at 0.8."""
+    data, units = make_panel(14), ["u0", "u1", "u2", "u3"]
+    on = data["time"] >= data["unit"].map(dates if dates != 31 else dict.fromkeys(units, 31))
+    dark = data["unit"].isin(PAIR)
+    usual = 100 + noise * np.random.default_rng(0).normal(size=len(data))
+    change = on * np.where(dark, -usual, 80)
+    data = data.assign(cost=usual + change, y=1000 + data["y"] + change * np.where(dark, 2, 0.8))
+    res = run_auto(data, treated=units, treat_time=dates)
+    with pytest.warns(SynthWarning, match="no one return") as caught:
+        assert res.return_on("cost").isna().all()
+    said = str(caught[0].message)
+    found = re.findall(r"(rose|fell) in (.*?), at a return of (\S+)", said)
+    assert [(way, who) for way, who, _ in found] == [("rose", "u2, u3"), ("fell", "u0, u1")]
+    assert [float(rate) for *_, rate in found] == pytest.approx([0.8, 2], rel=0.03)
+    with pytest.warns(SynthWarning):
+        assert "The return is" not in (text := res.describe(spend="cost"))
+    assert "no one return" in text and "no problem" not in text
+    with pytest.warns(SynthWarning), pytest.raises(SynthError, match="no one return"):
+        res.to_mmm("pymc-marketing", channel="tv", spend="cost")
+    advised = run_auto(data, "y ~ controls(exclude=['u2', 'u3'])", treated=PAIR)
+    assert advised.return_on("cost")["estimate"] == pytest.approx(2, rel=0.03)
 
 
 def test_what_no_model_could_use_is_refused():
@@ -209,6 +274,8 @@ def test_what_no_model_could_use_is_refused():
     with pytest.raises(SynthError, match="needs dates"):
         run_panel(data, treated=PAIR).to_mmm("meridian", **call)
     with pytest.raises(SynthError, match="is rescaled"):
+        run_panel(data, "log(y / 1000) ~ controls", treated=PAIR).to_mmm("robyn", **call)
+    with pytest.raises(SynthError, match="a rate has no total"):
         run_panel(data, "log(y / price) ~ controls", treated=PAIR).to_mmm("robyn", **call)
     with pytest.raises(SynthError, match="own units"):
         run_panel(data, "sqrt(y) ~ controls", treated=PAIR).to_mmm("pymc-marketing", **call)

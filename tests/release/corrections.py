@@ -29,6 +29,8 @@ TRIALS = (
     r"|pvalue|critical_values|(joint )?bands|test|event_study"
 )
 
+AUTO = "auto( staggered| member| backdated| with sdid)?|campaign|flights|outage|file"
+
 CORRECTIONS = [
     Correction(
         "3d6f1df",
@@ -116,6 +118,46 @@ CORRECTIONS = [
         "A cohort's member was fitted with its cohort's weights, but refitted alone.",
         pickles_keep=False,
     ),
+    Correction(
+        "da4b90b",
+        r"[^:]*: (predictions|to_frame|event_study)",
+        "Under auto and panel, the history was measured from its mean and the effect from an "
+        "anchor, which put a false step at the date.",
+    ),
+    Correction(
+        "da4b90b",
+        rf"({AUTO}): ({TRIALS}|trials|unit_table|units|robustness.*|bias\..*|by_group|groups\..*"
+        r"|return on .*|with spend.*|pymc-marketing|meridian)|compare\..*"
+        r"|(power|cells): (table|mde_range|summary\..*)",
+        "Small controls' trials made auto's error look small, and none spoke for a huge unit.",
+    ),
+    Correction(
+        "da4b90b",
+        rf"synth: ({TRIALS}|rmse|donor_weights|trials)",
+        "Synth's search depended on the predictors' units and order.",
+    ),
+    Correction(
+        "da4b90b",
+        r"(refit|conformal|ttest): warns|awkward: (outage|out of reach)",
+        "Nothing warned of held-out pre-trends, an outage, or a learner that cannot reach.",
+    ),
+    Correction(
+        "da4b90b",
+        "campaign: robyn",
+        "Robyn's row had the change in spend, where it reads the spend that stayed in the data.",
+        pickles_keep=False,
+    ),
+    Correction("da4b90b", "awkward: gap", "Event time skipped the periods that no unit has."),
+    Correction("da4b90b", "awkward: ending control", "A hole after the test cost a control."),
+    Correction("da4b90b", "awkward: rate", "A rate was summed over units and periods."),
+    Correction("da4b90b", "awkward: named as a log", "A share was taken of a log such as lcig."),
+    Correction("da4b90b", "awkward: opposite spend", "Opposite changes in spend were netted."),
+    Correction(
+        "da4b90b",
+        "awkward: many adopters",
+        "With many adopters, the placebos' mean error set the interval at every level.",
+    ),
+    Correction("da4b90b", "awkward: budget", "A budget lost designs that it could afford."),
 ]
 
 

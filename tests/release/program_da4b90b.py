@@ -119,8 +119,43 @@ def read(results):
     return each(results, of_any) | exported(compare(fits, 0.2), "compare")
 
 
+def awkward():
+    """One result for each kind of input that this release misread, by the plain method."""
+    sales, dates = shops(), {0: 60, 1: 70}
+    day, market = sales["day"], sales["market"]
+
+    def sold(data=sales, formula="y ~ controls", **options):
+        call = {"method": "panel", "treat_time": dict.fromkeys(range(3), 70)}
+        return synth_test(formula, data, **SHOPS | call | options)
+
+    def warns(data, **options):
+        return sold(data, **options).calibration_warning is not None
+
+    dark = sales["spend"].mask((market == 0) & (day >= 70), 0)
+    logs = sales.assign(lcig=np.log(sales["y"]))
+    many = markets(16, 170).eval("y = y + 30 * (market == 169) * (day > 10)")
+    plan = {"size": (2, 5), "duration": [5, 7], "cost_per_outcome": 1, "budget": 300}
+    crowd = {
+        "method": "paper",
+        "learners": ["did"],
+        "treat_time": {j: 11 + j % 2 for j in range(150)},
+    }
+    return {
+        "gap": sold(sales[day != 65], treat_time=dates).event_study().loc[0:, "units"],
+        "outage": warns(sales.assign(y=sales["y"].mask((market == 2) & day.isin([75, 76, 77]), 0))),
+        "out of reach": warns(sales, treat_time={13: 70}, learners=["sc"]),
+        "ending control": sold(sales[(market != 5) | (day < 82)], end_time=80, missing="drop").att,
+        "rate": sold(formula="I(y / spend) ~ controls").total_effect(),
+        "named as a log": sold(logs, "lcig ~ controls").effect_table(),
+        "opposite spend": sold(sales.assign(spend=dark)).return_on("spend"),
+        "many adopters": sold(many, **crowd).conf_int(0.99),
+        "budget": synth_design("y ~ controls", sales, **SHOPS | plan).table,
+    }
+
+
 def the_rest():
-    return signatures(synthlearn, learners) | {"available": synthlearn.available_learners()[:33]}
+    found = signatures(synthlearn, learners) | {"available": synthlearn.available_learners()[:33]}
+    return found | {f"awkward: {name}": value for name, value in awkward().items()}
 
 
 if __name__ == "__main__":

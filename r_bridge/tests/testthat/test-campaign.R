@@ -35,9 +35,10 @@ test_that("a cut in spend has a positive return, by number and by column", {
   expect_warning(return_on(fit, 60), "spend = -60")
   expect_error(return_on(fit, 0), "spend must be", class = "synth_input_error")
   expect_match(describe(fit, spend = "cost"), "^The return is .* from a cut of")
-  row <- to_mmm(fit, "robyn", channel = "tv", spend = "cost")
+  expect_warning(row <- to_mmm(fit, "robyn", channel = "tv", spend = "cost"), "all the spend")
+  expect_equal(row$spend, sum(campaign$cost[on]))
   expect_equal(c(row$liftStartDate, row$liftEndDate), as.Date(c("2021-03-31", "2021-04-09")))
-  expect_equal(row$liftAbs, -total_effect(fit)[["estimate"]])
+  expect_equal(row$liftAbs, row$spend * return_on(fit, "cost")[["estimate"]])
 })
 
 test_that("groups go by label or by code, into a table and a report", {

@@ -149,10 +149,30 @@ class Calendar:
         rest = pd.Timedelta(days=max(self.step.days - 1, 0))
         return self._clock[first].normalize(), self._clock[last].normalize() + rest
 
+    def stamp(self, row: int) -> pd.Timestamp:
+        """The day that stands for a dated period: its own date, or else its first day."""
+        key = self._clock[row]
+        return key.start_time if isinstance(key, pd.Period) else key.normalize()
+
     def gaps(self) -> list[str]:
         """The places where the calendar skips periods."""
+        places = np.flatnonzero(self._jumps).tolist()
+        return [f"between {self.name(i)} and {self.name(i + 1)}" for i in places]
+
+    @cached_property
+    def elapsed(self) -> np.ndarray | None:
+        """Periods since the first, counting those that the calendar skips, if it skips any."""
+        if not self._jumps.any():
+            return None
+        steps = np.diff(self._ticks())
+        lengths = np.maximum(np.round(steps / np.median(steps[~self._jumps])), 2)
+        return np.append(0, np.where(self._jumps, lengths, 1).cumsum()).astype(int)
+
+    @cached_property
+    def _jumps(self) -> np.ndarray:
+        """Which steps from one period to the next skip some."""
         if len(self) < 3:
-            return []
+            return np.zeros(0, dtype=bool)
         jumps = unusual_steps(self._ticks())
         if self.keys.dtype.kind == "M":  # a retailer's months of four and five weeks skip none
             jumps &= unusual_steps(self.keys.asi8)
@@ -160,8 +180,7 @@ class Calendar:
                 jumps &= unusual_steps(open_hours(self._clock))
         elif self.keys.dtype.kind in "iuf":
             jumps &= ~rollovers(self.keys.to_numpy(float))
-        places = np.flatnonzero(jumps).tolist()
-        return [f"between {self.name(i)} and {self.name(i + 1)}" for i in places]
+        return jumps
 
     @property
     def coded_months(self) -> bool:

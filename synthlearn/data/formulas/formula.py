@@ -34,6 +34,7 @@ class Formula:
     other_columns: Term | None = None  # where `covariates` or `.` stands
     notes: list[Note] = field(default_factory=list)
     not_yet_treated: bool = False
+    declared: str | None = None  # "logged" or "plain", if the outcome was written inside that
 
     @property
     def columns(self) -> list[str]:
@@ -60,6 +61,7 @@ class Formula:
 
 def read_formula(text: str, data: Columns, engine: Any, context: Mapping[str, Any]) -> Formula:
     outcome, terms = parse(text, data.known)
+    outcome, declared = _declaration(outcome, context)
     outcome, *terms = (_unquoted(term, data) for term in (outcome, *terms))
     if len(split(outcome.tokens, "+")) > 1:
         raise SynthError(
@@ -67,7 +69,7 @@ def read_formula(text: str, data: Columns, engine: Any, context: Mapping[str, An
             f"several units, use long data and {TREATED}."
         )
     names = [t.value for term in (outcome, *terms) for t in term.tokens if t.kind == "name"]
-    formula = Formula(outcome, make_engine(engine, names, context))
+    formula = Formula(outcome, make_engine(engine, names, context), declared=declared)
     if not outcome.columns:
         unknown = [t.value for t in outcome.tokens if t.kind in ("name", "quoted")]
         raise data.lacks(unknown[-1] if unknown else str(outcome))
@@ -95,6 +97,19 @@ def read_formula(text: str, data: Columns, engine: Any, context: Mapping[str, An
         else:
             formula.terms.append(term)
     return formula
+
+
+def _declaration(outcome: Term, context: Mapping[str, Any]) -> tuple[Term, str | None]:
+    """The outcome without any logged() or plain() around it. The caller's own functions stay."""
+    tokens, names = outcome.tokens, [n for n in ("logged", "plain") if not callable(context.get(n))]
+    if not (call := find_call(tokens, *names)):
+        return outcome, None
+    name = tokens[call[0]].value
+    if call != (0, len(tokens)) or len(given := arguments(tokens)) != 1:
+        raise SynthError(f"{name}() goes around the whole outcome, as in {name}(y) ~ controls.")
+    if name == "logged" and find_call(given[0][1], "log", "np.log", "log1p", "log10", "log2"):
+        raise SynthError("logged() says that a column is already a log. Use it or log(), not both.")
+    return Term(given[0][1]), name
 
 
 def _unquoted(term: Term, data: Columns) -> Term:

@@ -24,6 +24,7 @@ def rewritten(formula: Formula, edit: Edit, wide_controls: Sequence[str] = ()) -
         pool += [f"{name}={literal(value, r)}"] if value else []
     controls = f"controls({', '.join(pool)})" if pool else "controls"
     outcome = f"{edit.log}({_text(formula.outcome)})" if edit.log else _text(formula.outcome)
+    outcome = f"{formula.declared}({outcome})" if formula.declared else outcome
     added = " + ".join([controls, *map(_text, terms)])
     return " - ".join([f"{outcome} ~ {added}", *map(_text, removed)])
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from synthlearn.checks.history import earliest_start, with_room
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.fit import fit
 from synthlearn.core.spec import Spec
@@ -20,7 +21,6 @@ from synthlearn.languages import argument
 from synthlearn.learners import kinds
 from synthlearn.notes import Note, Words, written
 from synthlearn.questions.balance import synthetic_weights
-from synthlearn.questions.referee.history import earliest_start, with_room
 
 PLACEBO = "Backdated placebo (truth is zero)"
 # A row's work is counted, not timed, so that every machine gives the same table. A fit costs its

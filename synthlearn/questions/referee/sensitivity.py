@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from synthlearn.checks.history import earliest_start, with_room
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.fit import fit
 from synthlearn.core.spec import Spec
@@ -15,7 +16,6 @@ from synthlearn.inference.estimate import Estimate, Interval
 from synthlearn.inference.tests import ratio
 from synthlearn.notes import Note
 from synthlearn.parallel import run_all
-from synthlearn.questions.referee.history import earliest_start, with_room
 from synthlearn.validate import is_number, one_or_many
 
 MULTIPLES = (0, 0.5, 1, 2)

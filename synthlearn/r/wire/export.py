@@ -13,6 +13,7 @@ from synthlearn.data.columns import text
 from synthlearn.errors import SynthError
 from synthlearn.inference.estimate import Student
 from synthlearn.inference.tests import HypothesisTest
+from synthlearn.questions.over_time import cumulative_table
 from synthlearn.questions.study import Study
 from synthlearn.r.wire.coded import Label
 from synthlearn.r.wire.serial import INTEGER, Vector
@@ -112,7 +113,7 @@ def _fit(res: Results, alpha: float, labels: Labels, brief: bool = False) -> Vec
     """If `brief`, without the summary, figures and trials, which R then asks for on demand."""
     fields = _estimate(res, alpha, brief) | {"series": labels.series(res.to_frame())}
     if not brief:
-        fields["cumulative"] = labels.by_period(res.cumulative(alpha))
+        fields["cumulative"] = labels.by_period(cumulative_table(res.__wrapped__.analysis, alpha))
         fields["description"] = res.describe(alpha)
         fields["summary"] = export_summary(res.summary(alpha))
         fields |= export_charts(offered(res.__wrapped__, alpha))
@@ -151,6 +152,7 @@ def _estimate(res: Results, alpha: float, brief: bool) -> dict[str, Any]:
         "alternative": analysis.settings.alternative,
         "total_effect": pd.Series(total.estimate.at(alpha)._asdict()),
         "total_warning": analysis.panel.scale.why_no_total,
+        "is_rate": bool(analysis.panel.scale.rate),
         "notes": [{"kind": n.kind, "message": n.message, "remedy": n.remedy} for n in res.notes],
         "checks": res.checks.reset_index(),
         **{name: getattr(res, name) for name in ("bias", "weights", "rmse", "effective_learners")},

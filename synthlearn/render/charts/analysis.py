@@ -1,6 +1,5 @@
 """What each figure of an analysis shows."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +14,13 @@ from synthlearn.errors import SynthError
 from synthlearn.inference.estimate import stacked
 from synthlearn.inference.paper import Bootstrap
 from synthlearn.languages import argument
-from synthlearn.questions.over_time import common_path, event_study
+from synthlearn.questions.over_time import (
+    SpellPath,
+    baseline_times,
+    common_spells,
+    event_study,
+    running_mean,
+)
 from synthlearn.questions.study import Study
 from synthlearn.questions.totals import Total
 from synthlearn.render.charts.colours import BLUE, GREY, ORANGE, PALE, SERIES
@@ -29,6 +34,7 @@ from synthlearn.render.charts.layers import (
     interval_layers,
     many_lines,
     shortened,
+    spans,
 )
 from synthlearn.render.numbers import level, probability
 from synthlearn.render.tables.methods import WORDING
@@ -36,7 +42,7 @@ from synthlearn.render.tables.methods import WORDING
 KINDS = ["counterfactual", "gaps", "cumulative", "learners", "weights", "online_weights"]
 KINDS += ["bootstrap", "placebo", "placebo_tests"]
 PLACEBOS = argument("placebo", True)
-PINK = "#F6E3EC"
+PINK, BASELINE = "#F6E3EC", "#DDEEDD"
 
 
 def offered(study: Study, alpha: float) -> Charts:
@@ -46,8 +52,8 @@ def offered(study: Study, alpha: float) -> Charts:
         "units": partial(_units, analysis, alpha),
         "cumulative": partial(_cumulative, study.total, alpha),
     }
-    if analysis.resumes and (path := common_path(analysis)) is not None:
-        return Charts({"counterfactual": partial(_spells, analysis, path), **makers})
+    if analysis.resumes and (paths := common_spells(analysis)):
+        return Charts({"counterfactual": partial(_spells, analysis, paths), **makers})
     if analysis.staggered:
         return Charts(makers)
     figures = _Figures(analysis, alpha)
@@ -73,7 +79,7 @@ class _Figures:
         self.x, self.y, self.who = self.time.x, panel.y, _name(panel)
         self.outcome = shortened(panel.outcome)
         self.shares = pd.Series(self.fit.weights, case.learners)
-        self.confidence = level(1 - alpha)
+        self.confidence, self.analysis = level(1 - alpha), analysis
 
     def counterfactual(self) -> Chart:
         bands, treated = self.model.bands().at(self.alpha), self.y[self.start :]
@@ -83,8 +89,8 @@ class _Figures:
             Layer("line", self.x, self.y, label="Observed"),
             Layer("line", self.x, predicted, label="Counterfactual", colour=BLUE, dash="42"),
         ]
-        if self.fit.bias_rows:
-            adjusted = self.x[self.start :], treated - bands.estimate
+        if rows := self.fit.bias_rows:
+            adjusted = self.x[rows[0] :], predicted[rows[0] :] + self.fit.bias
             layers.append(Layer("line", *adjusted, label="With the bias term", colour=ORANGE))
         return self._over_time(f"{self.who} and its counterfactual", self.outcome, layers)
 
@@ -197,18 +203,18 @@ class _Figures:
             ("After", self.windows.after, "#FBEFE0"),
         ]
         edge = self.time.edge
-        spans = [
-            Layer("span", [edge(rows.start)], x2=[edge(rows.stop)], label=name, colour=shade)
-            for name, rows, shade in shades
-            if rows
+        shaded = [
+            x for name, rows, shade in shades if rows for x in spans([rows], edge, name, shade)
         ]
+        if self.fit.baseline_weights is not None:
+            shaded += baseline_spans(self.analysis, self.time)
         # Lines run straight across the periods that the fit does without.
         for k, row in enumerate(np.flatnonzero(np.diff(self.case.panel.places) > 1)):
             name = "" if k else "Skipped"
-            spans.append(
+            shaded.append(
                 Layer("span", self.x[[row]], x2=self.x[[row + 1]], label=name, colour=PINK)
             )
-        return self.time.chart(title, ylabel, [*spans, *layers, self._treatment()])
+        return self.time.chart(title, ylabel, [*shaded, *layers, self._treatment()])
 
     def _by_learner(self, x: np.ndarray, values: np.ndarray) -> list[Layer]:
         """A styled line for each of the heaviest learners, and pale ones for the rest."""
@@ -229,18 +235,25 @@ def _who(analysis: Analysis) -> str:
     return "the adopters" if len(analysis.by_label) > 1 else _name(analysis.panel)
 
 
-def _spells(analysis: Analysis, path: pd.DataFrame) -> Chart:
-    time, on = TimeAxis(analysis.effects.calendar), np.flatnonzero(path["window"] == "evaluate")
+def baseline_spans(analysis: Analysis, time: TimeAxis | None, first: int = 0) -> list[Layer]:
+    """Over one date's rows or, with no axis, over the times since adoption; from `first` on."""
+    places = baseline_times(analysis)
+    if time:
+        places = np.flatnonzero(np.isin(analysis.panel.times_since, places))
+    edge = time.edge if time else lambda since: since - 0.5
+    return spans(stretches(places[places >= first]), edge, "Baseline", BASELINE)
+
+
+def _spells(analysis: Analysis, paths: list[SpellPath]) -> Chart:
+    time = TimeAxis(analysis.effects.calendar)
+    periods, observed, untreated, evaluated = map(np.concatenate, zip(*paths, strict=True))
+    # Each spell has a baseline of its own, so the line breaks where the next one's fit takes over.
+    breaks, x = np.cumsum([len(path.periods) for path in paths])[:-1], time.x[periods]
+    broken = np.insert(x, breaks, np.nan), np.insert(untreated, breaks, np.nan)
     layers = [
-        Layer("span", [time.edge(rows.start)], x2=[time.edge(rows.stop)], colour="#E3E3E3")
-        for rows in stretches(on)
-    ]
-    layers[0] = replace(layers[0], label="Treated")
-    layers += [
-        Layer("line", time.x, path["observed"], label="Observed"),
-        Layer(
-            "line", time.x, path["counterfactual"], label="Counterfactual", colour=BLUE, dash="42"
-        ),
+        *spans(stretches(evaluated), time.edge, "Treated", "#E3E3E3"),
+        Layer("line", x, observed, label="Observed"),
+        Layer("line", *broken, label="Counterfactual", colour=BLUE, dash="42"),
     ]
     title = f"Each spell of {_who(analysis)}, and the counterfactual"
     return time.chart(title, shortened(analysis.panel.outcome), layers)
@@ -248,16 +261,18 @@ def _spells(analysis: Analysis, path: pd.DataFrame) -> Chart:
 
 def _cumulative(summed: Total, alpha: float) -> Chart:
     time, panel = TimeAxis(summed.analysis.effects.evaluated_periods), summed.analysis.panel
-    total, lower, upper = summed.running().at(alpha)
+    kind = "Mean" if panel.scale.rate else "Total"
+    so_far = running_mean(summed.analysis) if panel.scale.rate else summed.running()
+    total, lower, upper = so_far.at(alpha)
     layers = [
         *interval_layers(time.x, lower, upper, f"{level(1 - alpha)} band"),
         ZERO_LINE,
-        Layer("line", time.x, total, label="Total so far"),
+        Layer("line", time.x, total, label=f"{kind} so far"),
         Layer("points", time.x[-1:], total[-1:]),
     ]
     who = "the adopters" if len(summed.analysis.by_label) > 1 else shortened(panel.treated_name)
-    logs = ", before the log" if panel.scale.sums_before_log else ""
-    return time.chart(f"Total effect on {who}", shortened(panel.outcome) + logs, layers)
+    logs = ", before the log" if panel.scale.sums_before_log and not panel.scale.rate else ""
+    return time.chart(f"{kind} effect on {who}", shortened(panel.outcome) + logs, layers)
 
 
 def _event_study(analysis: Analysis, alpha: float) -> Chart:
@@ -265,6 +280,7 @@ def _event_study(analysis: Analysis, alpha: float) -> Chart:
     x, (estimate, lower, upper) = found.times, stacked(found.means, alpha)
     name = "Mean bias-adjusted gap" if analysis.cases[0].fit.bias_rows else "Mean gap"
     layers = [
+        *baseline_spans(analysis, None, x[0]),
         *interval_layers(x, lower, upper, f"{level(1 - alpha)} interval"),
         ZERO_LINE,
         Layer("line", x, estimate, label=name),

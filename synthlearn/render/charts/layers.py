@@ -78,6 +78,18 @@ class TimeAxis:
         return Chart(title, self.label, ylabel, layers, self.scale, self.names)
 
 
+def spans(
+    stretches: Sequence[range], edge: Callable[[int], float], label: str, colour: str
+) -> list[Layer]:
+    """Shades, with one entry in the legend."""
+    return [
+        Layer(
+            "span", [edge(rows.start)], x2=[edge(rows.stop)], label=label * (not k), colour=colour
+        )
+        for k, rows in enumerate(stretches)
+    ]
+
+
 def interval_layers(x: np.ndarray, lower: np.ndarray, upper: np.ndarray, label: str) -> list[Layer]:
     """A band, or a bar for a single period. An infinite interval draws nothing."""
     if not (np.isfinite(lower).all() and np.isfinite(upper).all()):

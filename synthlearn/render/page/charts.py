@@ -8,7 +8,7 @@ import numpy as np
 from synthlearn.inference.estimate import Estimate, Interval, stacked
 from synthlearn.questions.groups import Groups
 from synthlearn.questions.over_time import event_study
-from synthlearn.render.charts.analysis import offered
+from synthlearn.render.charts.analysis import baseline_spans, offered
 from synthlearn.render.charts.colours import BLUE
 from synthlearn.render.charts.layers import (
     ZERO_LINE,
@@ -47,12 +47,13 @@ def main_figure(readout: Readout) -> Figure:
         return readout.scale.amounts(values) if readout.scale.plain_log else values
 
     effects = np.array(analysis.one_date.bands().at(readout.alpha))[:, : shown.stop - panel.start]
-    middle, highest, lowest = panel.y[since] - effects  # with any bias term
-    untreated = np.append(fit.counterfactual[first : panel.start], middle)
+    _, highest, lowest = panel.y[since] - effects
+    untreated = fit.counterfactual[shown] + fit.bias
     edges = [time.edge(windows.carryover.start)], [time.edge(panel.stop)]
     band = amounts(lowest), amounts(highest), f"{level(1 - readout.alpha)} band"
     layers = [
         Layer("span", edges[0], x2=edges[1], label="Treated", colour=TREATED_SHADE),
+        *baseline_spans(analysis, time, first),
         *interval_layers(time.x[since], *band),
         Layer("line", time.x[shown], amounts(panel.y[shown]), label="Observed"),
         Layer(
@@ -72,6 +73,7 @@ def _since_adoption(readout: Readout) -> Figure:
     x = found.times[first:]
     layers = [
         Layer("span", [-0.5], x2=[x[-1] + 0.5], label="Treated", colour=TREATED_SHADE),
+        *baseline_spans(readout.analysis, None, x[0]),
         *interval_layers(x, lower, upper, f"{level(1 - readout.alpha)} interval"),
         ZERO_LINE,
         Layer("line", x, estimate, label="Effect"),
@@ -83,6 +85,8 @@ def _since_adoption(readout: Readout) -> Figure:
 def total_figure(readout: Readout) -> Figure:
     chart = offered(readout.study, readout.alpha).makers["cumulative"]()
     count = readout.analysis.treated_count
+    if readout.scale.rate:
+        return Figure(f"The mean effect on {readout.analysis.panel.outcome} so far", bare(chart))
     where = f", in all {count:,} treated {readout.units(count)}" if count > 1 else ""
     return Figure(f"The total effect on {readout.summed_outcome} so far{where}", bare(chart))
 

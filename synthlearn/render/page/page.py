@@ -40,10 +40,7 @@ def write_page(path: Any, readout: Readout, groups: Any, title: str | None, call
 def _page(readout: Readout, groups: Groups | None, title: str, call: str) -> str:
     study, alpha = readout.study, readout.alpha
     style = files("synthlearn.render.page").joinpath("page.css").read_text(encoding="utf-8")
-    doubts = [
-        study.review.warning,
-        *(readout.spend.warnings(study.total, alpha) if readout.spend else []),
-    ]
+    doubts, doubted = [study.warning, *readout.spend_notes], bool(groups and groups.doubts)
     robustness = robustness_table(study, alpha).summary().as_html()
     whole = next(iter(offered(study, alpha).makers.values()))()
     return f"""<!DOCTYPE html>
@@ -58,7 +55,7 @@ def _page(readout: Readout, groups: Groups | None, title: str, call: str) -> str
 <header><h1>{escape(title)}</h1><p>{_subtitle(readout)}</p></header>
 <dl class="headlines">{"".join(_headlines(readout))}</dl>
 {_warnings(doubts)}
-<p class="finding">{escape(describe(readout))}</p>
+<p class="finding">{escape(describe(readout, groups_doubted=doubted))}</p>
 {figure_html(*charts.main_figure(readout))}
 {figure_html(*charts.total_figure(readout))}
 {_groups(readout, groups) if groups else ""}
@@ -67,7 +64,7 @@ def _page(readout: Readout, groups: Groups | None, title: str, call: str) -> str
 {_warnings([study.units_warning])}
 {_notes(readout)}
 <h2>For the analyst</h2>
-{_folded("Estimates, controls and learners", summarise(study, alpha).as_html())}
+{_folded("Estimates, controls and learners", summarise(study, alpha, reassures=False).as_html())}
 {_folded("The whole history", figure_html(whole.title, charts.bare(whole)))}
 {_folded("Robustness: the effect under other choices", robustness)}
 {_folded("How this was made", f"<pre>{escape(call)}</pre>")}
@@ -118,10 +115,16 @@ def _groups(readout: Readout, found: Groups) -> str:
 
 
 def _checks(readout: Readout) -> Iterator[str]:
-    for name, (status, message) in readout.study.review.statuses.items():
+    review, rows = readout.study.review, []
+    for name, (status, message) in review.statuses.items():
+        said = "" if review.checks[name] is None else message
+        rows.append((CLAIMS[name].format(period=readout.period), status, said))
+    if readout.spend:
+        said = " ".join(note.message for note in readout.spend_notes)
+        rows.append(("The change in spend is clear", "failed" if said else "passed", said))
+    for claim, status, message in rows:
         kind, verdict = status.replace("not run", "skipped"), status.capitalize()
-        claim = CLAIMS[name].format(period=readout.period)
-        note = "" if status == "passed" else f"<small>{escape(message)}</small>"
+        note = f"<small>{escape(message)}</small>" if message else ""
         yield f'<li><strong class="{kind}">{verdict}</strong><span>{claim}</span>{note}</li>'
 
 

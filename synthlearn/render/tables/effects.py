@@ -33,18 +33,25 @@ def effect_table(study: Study, alpha: float) -> tuple[Table, list[str]]:
     meaning = f"the ATT over the untreated level of {panel.outcome}"
     if scale.logged:
         meaning = "the change in the outcome before taking logs"
-    periods = "unit-periods" if analysis.staggered else "periods"
-    notes = [f"Cumulative: the ATT times the evaluated {periods}. Relative: {meaning}."]
+    notes = [f"Relative: {meaning}."]
     if np.isnan(relative.estimate):
         why = scale.why_no_lift or "the untreated level cannot be told from zero."
         notes[0] += f" It is withheld, since {why}"
-    total = study.total.estimate.at(alpha)
+    if scale.rate:
+        del rows[1]
+        notes[0] += f" {scale.why_no_total}"
+    else:
+        periods = "unit-periods" if analysis.staggered else "periods"
+        notes[0] = f"Cumulative: the ATT times the evaluated {periods}. {notes[0]}"
+    total = study.total.shown.at(alpha)
     if (several or scale.logged) and not np.isnan(total.estimate):
         rows.insert(2, _spaced("Total", [number(x, largest(total)) for x in total]))
         notes[0] += " Total: the sum over all treated units and evaluated periods"
         notes[0] += ", unweighted" if panel.unit_weights else ""
         notes[0] += ", before taking logs." if scale.logged else "."
         notes[0] += f" {scale.why_no_total}" if scale.why_no_total else ""
+        if opposite := study.total.why_opposite:
+            notes[0] += f" Its sign is not the ATT's, since {opposite}."
     if analysis.after:
         rows.append(_tested("After it ended", analysis.after, alpha, like))
         notes[0] += " After it ended: the mean effect in the later periods."

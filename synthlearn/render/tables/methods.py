@@ -119,17 +119,23 @@ def weight_rows(case: Case) -> list[list[str]]:
         eta = f", eta = {scheme.eta:.4g}" if scheme.name == "exponential" else ""
         return [["Weights", scheme.name.replace("_", " ") + eta]]
     # A tiny control needs a large coefficient to play a small part, so shares say more.
+    signed = fit.linear_weights(case.learners, len(case.donors))
     donors = fit.findings.shares if fit.findings else fit.blended(fit.final.slopes, case.learners)
     times = fit.blended(fit.final.time_weights, case.learners)
-    for kind, weights, name in (
-        ("Donor shares" if fit.findings else "Unit weights", donors, fit.columns.__getitem__),
-        ("Time weights", times, case.panel.calendar.name),
+    for kind, weights, real, name in (
+        (
+            "Donor shares" if fit.findings else "Unit weights",
+            donors,
+            signed,
+            fit.columns.__getitem__,
+        ),
+        ("Time weights", times, times, case.panel.calendar.name),
     ):
         if weights is not None:
             largest = np.argsort(-weights, kind="stable")[:4]
             shown = [f"{name(j)} {weights[j]:.2f}" for j in largest if weights[j] >= VISIBLE]
-            over_one = weights[largest].sum() > 1 + VISIBLE and weights.min() < 0
-            rest = "; some others are negative" if over_one else ""
+            negative = 0 if real is None else -real[real < 0].sum() / (np.abs(real).sum() or 1)
+            rest = f"; {negative:.0%} of all the weight is negative" if negative > VISIBLE else ""
             rows.append([kind, f"largest: {', '.join(shown)}{rest}"])
     return rows
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from synthlearn.checks.leads import POWER
+from synthlearn.checks.pretrends import LEVEL
 from synthlearn.core.analysis import Analysis
 from synthlearn.errors import plural
-from synthlearn.questions.referee.leads import POWER
 from synthlearn.questions.referee.pretrends import Pretrends
 from synthlearn.questions.referee.sensitivity import HeldOutErrors
 from synthlearn.render.numbers import bound_names, fixed, level, number, probability
@@ -64,6 +65,8 @@ def _verdict(found: Pretrends, analysis: Analysis) -> str:
         return (
             f"The gaps before treatment are too large for chance at {level(found.alpha)}. See "
             "sensitivity() for whether the finding survives a bias of their size."
+            + f" The fit itself warns only at {level(LEVEL)}, since it has many checks."
+            * (found.pvalue > LEVEL)
         )
     if np.isinf(found.detectable):
         return "The test passes, but with no power that shows nothing."

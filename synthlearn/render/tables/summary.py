@@ -22,9 +22,11 @@ from synthlearn.render.tables.facts import (
 from synthlearn.render.tables.findings import found_rows
 from synthlearn.render.tables.formats import Summary, Table
 from synthlearn.render.tables.learners import learner_table
+from synthlearn.render.verdict import reassurance
 
 
-def summarise(study: Study, alpha: float) -> Summary:
+def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
+    """Within a page, whose own verdict also covers spend and groups, it need not reassure."""
     analysis, (effect, effect_notes) = study.analysis, effect_table(study, alpha)
     details, notes = (_of_adopters if analysis.staggered else _of_one_date)(analysis, alpha)
     meaning = f"ATT: {_att_meaning(analysis)} {methods.interval_note(analysis)}"
@@ -35,8 +37,13 @@ def summarise(study: Study, alpha: float) -> Summary:
     return Summary(
         f"{method_name(analysis.settings)}{kind}: effect on {analysis.panel.outcome}",
         [Table([], _facts(analysis)), effect, *details],
-        [meaning, *effect_notes, *notes],
-        [study.review.warning, study.units_warning, *study.review.remarks],
+        [
+            meaning,
+            *effect_notes,
+            *notes,
+            *filter(None, [reassurance(study) if reassures else None]),
+        ],
+        [study.warning, study.units_warning, *study.review.remarks],
     )
 
 
@@ -107,7 +114,12 @@ def _of_adopters(analysis: Analysis, alpha: float) -> tuple[list[Table], list[st
     tables, notes = [_adopters(analysis, alpha)], []
     if _pools_differ(analysis):
         tables.append(_reach(analysis))
-    like = precision(analysis.estimate)
+    like, inference = precision(analysis.estimate), analysis.settings.inference
+    if inference != analysis.effects.error.name and not analysis.many_adopters:
+        notes.append(
+            f"A unit's own results have the same ATT, but their interval is by {inference!r} "
+            "inference, and can differ."
+        )
     if (own := number(analysis.att_of_units, like)) != number(analysis.att, like):
         notes.append(
             "The ATT fits the units with one date as their average. Each unit's own estimate comes "

@@ -48,16 +48,15 @@ def simulated_peers(gaps: np.ndarray, seed: int) -> np.ndarray:
 
     At -0.5 a path is noise, at 0 a random walk, and between them their sum. Above 0 it is smooth.
     """
-    from scipy.signal import lfilter
-
     random, changes = np.random.default_rng(seed), np.diff(gaps) - np.diff(gaps).mean()
     seen = changes[1:] @ changes[:-1] / (changes @ changes or np.inf)
     count = len(changes)  # the estimate falls short by about 1 / count, and errs by its root
     rhos = np.clip(random.normal(seen + 1 / count, count**-0.5, SIMULATED), -0.5, 0.95)
     shocks, steps = random.normal(size=(2, SIMULATED, len(gaps)))
-    walks = [
-        lfilter([1], [1, -max(rho, 0)], row).cumsum() for rho, row in zip(rhos, steps, strict=True)
-    ]
+    carried = np.maximum(rhos, 0)
+    for period in range(1, len(gaps)):
+        steps[:, period] += carried * steps[:, period - 1]
+    walks = steps.cumsum(axis=1)
     rough = np.maximum(-rhos, 0)[:, None]
     return np.sqrt(rough) * shocks + np.sqrt(1 - 2 * rough) * walks
 
