@@ -80,12 +80,38 @@ def peak(random):
     return case(y, dict.fromkeys(range(5), 90))
 
 
+def sales(random):
+    """21 markets with a weekly cycle, the largest first."""
+    sizes = np.sort(random.lognormal(7, 0.6, 21))[::-1]
+    week = 0.1 * np.sin(np.arange(60) * 2 * np.pi / 7)[:, None]
+    return sizes * np.exp(week + 0.05 * autoregressive(random, 60, 21, 0.3))
+
+
+def holiday(random):
+    y = sales(random)
+    y[54:56] *= 2 * (y.mean(axis=0) / 1000) ** 0.2
+    return case(y, dict.fromkeys(range(3), 50))
+
+
+def faulty(random, days, markets, kept):
+    y = random.permutation(sales(random), axis=1)
+    y[days, markets] *= kept
+    return case(y, {0: 50})
+
+
+def many_drift(random):
+    y = random.normal(0, 0.1, (20, 80)).cumsum(axis=0)
+    y[:, :24] += np.arange(20)[:, None] / 10
+    return case(y, {j: 12 + 2 * (j % 2) for j in range(24)})
+
+
 FADING = 0.7 ** np.arange(10)
 SITUATIONS = {
     "Nothing wrong": lambda r: moved(r, [0]),
     "The treated unit drifts": lambda r: moved(r, np.arange(50) / 10),
     "It has its own random walk": lambda r: moved(r, r.normal(0, 0.7, 50).cumsum()),
     "Six staggered adopters share a drift": shared_drift,
+    "24 adopters share one, among random walks": many_drift,
     "Three treated units, six controls": lambda r: case(
         stationary(r, 40, 9), {0: 30, 1: 30, 2: 30}
     ),
@@ -93,6 +119,9 @@ SITUATIONS = {
     "One of them halves at treatment": lambda r: markets(r, slice(75, None), 0.5),
     "One of them loses two days": lambda r: markets(r, slice(86, 88), 0.03),
     "The five largest markets, in a peak": peak,
+    "The three largest, in a holiday that favours size": holiday,
+    "The treated market's feed is down for two days": lambda r: faulty(r, slice(53, 55), 0, 0),
+    "Most controls' last day is partly in": lambda r: faulty(r, -1, slice(1, 15), 0.3),
     "A price that does nothing unusual": lambda r: priced(r, 0),
     "The treated unit's price rises": lambda r: priced(r, 3, term="own(price)"),
     "It rises, and slopes differ by unit": lambda r: priced(r, 3, r.uniform(1, 3, 21)),

@@ -10,9 +10,10 @@ from synthlearn.checks.caveats import caveats
 from synthlearn.checks.covariates import moved_covariates
 from synthlearn.checks.drift import drift
 from synthlearn.checks.early_start import early_start
-from synthlearn.checks.faults import late_periods, odd_values
+from synthlearn.checks.late_periods import find_late, late_periods
 from synthlearn.checks.levels import below_zero, out_of_reach
 from synthlearn.checks.lingering import lingering
+from synthlearn.checks.odd_values import odd_values
 from synthlearn.checks.outcome import Minor, NotRun, Outcome, Scrutiny, doubt
 from synthlearn.checks.outlier import wild_period
 from synthlearn.checks.pretrends import pretrends
@@ -54,6 +55,7 @@ CLAIMS = {
     "range": "The controls stayed within their earlier range",
     "steady gaps": "The forecast's errors neither trend nor wander",
 }
+SINCE_0_2 = ["odd values", "last period", "pre-trends", "size", "below zero"]
 
 
 class Status(NamedTuple):
@@ -86,7 +88,9 @@ class Review:
 
     @property
     def statuses(self) -> dict[str, Status]:
-        return {name: _status(name, self.checks[name]) for name in CLAIMS if name in self.checks}
+        lacking = NotRun("a fit by this version, which update() makes")  # in a stored review
+        found = dict.fromkeys(SINCE_0_2, lacking) | self.checks
+        return {name: _status(name, found[name]) for name in CLAIMS if name in found}
 
     @cached_property
     def caveats(self) -> list[Note]:
@@ -125,14 +129,19 @@ def _status(name: str, found: Outcome) -> Status:
 
 def _of_any_method(of: Scrutiny, own: dict[str, Outcome]) -> dict[str, Outcome]:
     """With the method's `own`, in the order of the warning: the likeliest cause comes first."""
-    late = late_periods(of)
-    found = {"last period": late, "odd values": odd_values(of, besides=late)}
+    late = find_late(of)
+    found = {"last period": late_periods(of, late), "odd values": odd_values(of, late)}
     if of.cases[0].panel.covariates:
         found["moved covariate"] = moved_covariates(of)
     if any(case.fit.baseline_weights is None for case in of.cases):
         found["reach"] = out_of_reach(of)
     found |= {"early start": early_start(of), "drift": drift(of), "pre-trends": None}
-    found |= {"breakaway": breakaway(of), "proportions": out_of_proportion(of)}
+    # Where most controls are late, those that break away are the sound ones.
+    waiting = NotRun("the last period to be mended first") if found["last period"] else None
+    found |= {
+        "breakaway": breakaway(of) if waiting is None else waiting,
+        "proportions": out_of_proportion(of),
+    }
     found |= {"size": beyond_sizes(of), "below zero": below_zero(of), **own}
     found["pre-trends"] = pretrends(of, doubted=any(found.values()))
     if found["drift"] and not found["pre-trends"]:

@@ -129,14 +129,13 @@ class Call:
         ignore, more = read_ignore(self.inputs.get("ignore")), edit.ignore
         if not (isinstance(ignore, dict) or isinstance(more, dict)):
             return replace(note, remedy={"ignore": [*(ignore or ()), *more]})
-        by_unit: dict[Any, list[Any]] = {}
+        by_unit, labels = dict[Any, list[Any]](), dict[str, Any]()
         # What is ignored of every treated unit is skipped for all.
         for given in filter(None, (ignore, more)):
             treated = (source.units[j] for j in source.starts)
             spans = given if isinstance(given, dict) else dict.fromkeys(treated, given)
             for unit, own in spans.items():
-                label = next((known for known in by_unit if text(known) == text(unit)), unit)
-                by_unit.setdefault(label, []).extend(own)
+                by_unit.setdefault(labels.setdefault(text(unit), unit), []).extend(own)
         return replace(note, remedy={"ignore": by_unit})
 
 

@@ -82,7 +82,7 @@ def _on_controls_holes(found: Grouping, source: Source) -> str:
         "for which no control has data. The effect and its total leave out any that are treated": (
             found.uncontrolled
         ),
-        "after treatment ended, since some controls lack data there": found.unfollowed,
+        "which the ATT does not need, since some controls lack data there": found.unneeded,
     }
     spans = {
         why: listing([*map(source.calendar.span, stretches(np.array(sorted(rows))))])

@@ -66,7 +66,9 @@ class Grouping:
     cut_short: list[Spell] = field(default_factory=list)  # followed only while controls remain
     only_controls: list[Spell] = field(default_factory=list)  # they adopt when none is left
     uncontrolled: set[int] = field(default_factory=set)  # skipped rows, which no control has
-    unfollowed: set[int] = field(default_factory=set)  # the same after treatment, which some lack
+    unneeded: set[int] = field(
+        default_factory=set
+    )  # the same which some lack, and no estimate needs
 
 
 def find_cohorts(source: Source, settings: Settings) -> Grouping:
@@ -84,8 +86,10 @@ def find_cohorts(source: Source, settings: Settings) -> Grouping:
                 found.only_controls += spells
                 continue
         cut_short, cohort = cohort.last < whole.last, shared_with_controls(source, cohort)
-        skipped = _lacked_by_controls(source, cohort, holes) if skip else _Lacked()
-        cohort = replace(cohort, rows=np.setdiff1d(cohort.rows, [*skipped.by_all, *skipped.after]))
+        skipped = (
+            _lacked_by_controls(source, cohort, holes, settings.carryover) if skip else _Lacked()
+        )
+        cohort = replace(cohort, rows=np.setdiff1d(cohort.rows, [*skipped.by_all, *skipped.idle]))
         try:
             windows_of(source, cohort, settings)
         except TooShort as error:
@@ -94,25 +98,29 @@ def find_cohorts(source: Source, settings: Settings) -> Grouping:
         found.cohorts.append(cohort)
         found.cut_short += spells * cut_short
         found.uncontrolled.update(skipped.by_all)
-        found.unfollowed.update(skipped.after)
+        found.unneeded.update(skipped.idle)
     return found
 
 
 class _Lacked(NamedTuple):
     by_all: Sequence[int] = ()
-    after: Sequence[int] = ()  # treatment has ended, by a control that has all the rows until then
+    idle: Sequence[int] = ()  # neither trained on nor averaged, by a control that has the rest
 
 
-def _lacked_by_controls(source: Source, cohort: Cohort, holes: np.ndarray) -> _Lacked:
+def _lacked_by_controls(
+    source: Source, cohort: Cohort, holes: np.ndarray, carryover: int
+) -> _Lacked:
     """The rows that are not worth the controls that they would cost."""
     if not len(rows := cohort.rows):
         return _Lacked()
     lacks = holes[:, source.controls_until(rows[-1] + 1, cohort.anticipation)][rows]
-    by_all, after = lacks.all(axis=1), np.arange(len(rows)) >= cohort.last
-    whole = ~lacks[~by_all & ~after].any(axis=0)
-    if by_all[cohort.first : cohort.last].all() or not whole.any():  # skipping would not help
+    by_all, idle = lacks.all(axis=1), np.arange(len(rows)) >= cohort.first
+    evaluated = slice(np.searchsorted(rows, cohort.start + carryover), cohort.last)
+    idle[evaluated] = False
+    whole = ~lacks[~by_all & ~idle].any(axis=0)
+    if by_all[evaluated].all() or not whole.any():  # skipping would not help
         return _Lacked()
-    costly = after & ~by_all & lacks[:, whole].any(axis=1)
+    costly = idle & ~by_all & lacks[:, whole].any(axis=1)
     return _Lacked(rows[by_all].tolist(), rows[costly].tolist())
 
 

@@ -13,9 +13,10 @@ from synthlearn.data.treatment.conditions import FEWEST_BEFORE
 from synthlearn.data.treatment.ignored import spans_of
 from synthlearn.errors import SynthError, listing, plural
 from synthlearn.languages import argument
-from synthlearn.notes import Note
+from synthlearn.notes import Note, Words
 
 POLICIES = ("raise", "drop", "interpolate", "zero")
+PERIODS_WORTH = 3  # skipping is offered if the share of controls lost is this many times its own
 
 
 def resolve_holes(
@@ -103,7 +104,12 @@ class _Repair:
         if len(dropped) == len(panel.controls):
             raise _Holes(f"{self._problem(name, holes, panel.units)} That leaves no control.")
         names = listing([panel.units[j] for j in dropped], 20)
-        self._note(f"Dropped {plural(len(dropped), 'control')} with missing {name}: {names}.")
+        seen = f"Dropped {plural(len(dropped), 'control')} with missing {name}: {names}."
+        rows, advice = np.flatnonzero(holes.any(axis=1)), list[Words]()
+        if len(rows) / len(holes) < len(dropped) / len(panel.controls) / PERIODS_WORTH:
+            skipping = argument("ignore", spans_of(rows, panel.calendar))
+            advice = ["To keep them and skip the periods that they lack, pass ", skipping, "."]
+        self.notes.append(Note("missing data", seen, advice))
         return replace(panel, controls=tuple(j for j in panel.controls if j not in dropped))
 
     def covariate(self, covariate: Covariate, panel: Panel) -> Covariate:

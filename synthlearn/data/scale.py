@@ -8,12 +8,13 @@ from typing import Any, Literal
 import numpy as np
 
 from synthlearn.data.formulas.syntax import Term, Tokens, arguments, closing, find_call, split
+from synthlearn.errors import SynthError
 
 _LOGS = {"log": 1.0, "log1p": 1.0, "log2": math.log(2), "log10": math.log(10)}
 _KEEP_PROPORTIONS = {"I", "Q", "lag", "float", "astype", "as.numeric", "as.double", "as.integer"}
 # A name marks a log at its start, as a word of its own, or beside a quantity that is often logged.
 _OTHER_WORDS = r"((in|out|on|off|o|an|ged|gedin|ger|ging)s?|s)(?![a-z])|ist|ic|roñ"
-_QUANTITIES = "wage|gdp|sales|inc(ome)?|price|pop|emp|rev(enue)?|cons|output|exp|rent|crime"
+_QUANTITIES = "wage|gdp|sales|inc(ome)?|price|pop|(un)?emp|rev(enue)?|cons|output|exp|rent|crime"
 _LOG_NAME = re.compile(
     rf"^(l[_.](?!per_)[a-z]{{2}}|l_[a-z]$|ln(?!g(?![a-z]))|log(?!{_OTHER_WORDS})|ihs|a(rc)?sinh)"
     r"|[\W_](ln|log(2|10|1p)?|ihs|a(rc)?sinh)($|[\W_])"
@@ -23,7 +24,9 @@ _LOG_NAME = re.compile(
 _RATE_NAME = re.compile(
     r"(^|[\W_])(rate|ratio|share|pct|percent(age)?|proportion|avg|average|ctr|cvr|cp[acm]|aov|roas"
     r"|per[\W_]?(?!day|week|month|quarter|year|period)(?<=[\W_])\w+|percapita)($|[\W_])|%"
+    r"|^(u|(un)?emp|conv|crime|hom|birth|death|tax)rate$"
 )
+_PERCENT_NAME = re.compile("pct|percent|%")
 LARGEST_LOG = 50  # a column with larger values is no log, whatever its name
 
 
@@ -100,25 +103,39 @@ class Scale:
 def scale_of(outcome: Term, history: np.ndarray, declared: str | None) -> Scale:
     """`declared` is the function, logged or plain, that the user wrote around the outcome."""
     scale = Scale("log", 1.0) if declared == "logged" else _by_formula(outcome)
+    values = history[np.isfinite(history)]
+    if declared == "logged" and (most := np.abs(values).max(initial=0)) > LARGEST_LOG:
+        raise SynthError(
+            f"{outcome} reaches {most:.4g}, so it is no natural log, as logged() says. To take its "
+            f"log, write log({outcome}). Divide log points by 100 first."
+        )
     if declared == "plain":
         return scale
     if scale.kind != "transform" and not declared and _divides(outcome.tokens):
         return replace(scale, rate="by formula")
-    values = history[np.isfinite(history)]
-    if len(outcome.columns) > 1 or not (outcome.column or scale.plain_log):
+    if len(outcome.columns) > 1 or scale.kind not in ("level", "log"):
         return scale
+    return _by_name(outcome, scale, values)
+
+
+def _by_name(outcome: Term, scale: Scale, values: np.ndarray) -> Scale:
+    """For one column, a multiple of it, or its log."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", outcome.columns[0]).lower()
-    if not ((log := _LOG_NAME.search(name)) or _RATE_NAME.search(name)):
+    log, rate = _LOG_NAME.search(name), _RATE_NAME.search(name)
+    if not (log or rate):
         return scale
-    if np.allclose(amounts := scale.amounts(values), np.round(amounts), rtol=1e-12, atol=0):
+    amounts = scale.amounts(values)
+    whole, most = np.allclose(amounts, np.round(amounts), 1e-12, 0), np.abs(amounts).max(initial=0)
+    if whole and not (_PERCENT_NAME.search(name) and most <= 100):
         return scale  # a count, whatever its name
-    if log and not scale.logged and np.abs(values).max() < LARGEST_LOG:
+    if log and not scale.logged and (most < LARGEST_LOG or not outcome.column):
+        column = outcome.columns[0]
         reason = (
-            f"the name {outcome} suggests a log or the like (write logged({outcome}) for a natural "
+            f"the name {column} suggests a log or the like (write logged({column}) for a natural "
             f"log, or plain({outcome}) for none)"
         )
         return Scale("transform", reason=reason)
-    return replace(scale, rate="by name") if _RATE_NAME.search(name) else scale
+    return replace(scale, rate="by name") if rate else scale
 
 
 def _by_formula(outcome: Term) -> Scale:

@@ -31,7 +31,7 @@ def mmm_table(tool: str, channel: Any, source: Source, total: Total, spend: Spen
         raise SynthError(f"channel must be the model's name for it, as text, not {channel!r}.")
     if total.caveat:
         raise SynthError(f"A marketing-mix model needs the outcome's own units. {total.caveat}")
-    if spend.sides:
+    if spend.opposed:
         raise SynthError(spend.warnings(total, ALPHA)[0].message)
     outcome = source.formula.outcome
     if any(token.text in ("*", "/") for token in outcome.tokens):

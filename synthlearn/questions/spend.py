@@ -15,6 +15,7 @@ from synthlearn.data.grid import describe_cells
 from synthlearn.data.panel import Panel
 from synthlearn.data.scale import Scale
 from synthlearn.data.source import Source
+from synthlearn.data.treatment.ignored import spans_of, stretches
 from synthlearn.errors import SynthError, listing, plural
 from synthlearn.inference.estimate import EXACT, UNKNOWN, Estimate, Student
 from synthlearn.languages import TREATED, argument
@@ -24,6 +25,7 @@ from synthlearn.questions.groups import by_group
 from synthlearn.questions.steady_spend import (
     Moves,
     clear_moves,
+    clear_moves_by_period,
     moves,
     odd_periods,
     too_steady_to_fit,
@@ -47,7 +49,8 @@ class Spend:
     observed: float | None = None  # not known if the change was given as a number
     correlation: float = 0  # of its error with the outcome's
     notes: tuple[Note, ...] = ()
-    sides: tuple[Side, ...] = ()  # in place of an estimate, where it rose in some units and fell
+    opposed: bool = False  # it rose in some units or periods and fell in others, so has no estimate
+    sides: tuple[Side, ...] = ()  # if that was by unit
 
     @property
     def change(self) -> float:
@@ -60,13 +63,13 @@ class Spend:
         return observed - self.change if observed - self.change > ROUNDING * observed else 0.0
 
     def returns(self, total: Total) -> Estimate:
-        if self.sides or total.analysis.panel.scale.rate == "by formula":
+        if self.opposed or total.analysis.panel.scale.rate == "by formula":
             return UNKNOWN
         return total.estimate.over(self.estimate, self.correlation)
 
     def warnings(self, total: Total, alpha: float) -> list[Note]:
-        if self.sides:
-            return [_not_netted(self, alpha)]
+        if self.opposed:
+            return [_not_netted(self, alpha)] if self.sides else list(self.notes)
         notes, radius = list(self.notes), self.estimate.radius(alpha)
         if skipped := total.analysis.settings.carryover:
             seen = f"The return leaves out the {plural(skipped, 'period')} of carryover=, "
@@ -132,7 +135,9 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
     if groups := _opposed(panels, analysis):
         apart = by_group(source, analysis, groups).analyses
         sides = (Side(groups[k], Total(x), read_spend(given, source, x)) for k, x in apart.items())
-        return Spend(UNKNOWN, given, sides=tuple(sides))
+        return Spend(UNKNOWN, given, opposed=True, sides=tuple(sides))
+    if note := _opposed_in_time(given, panels, analysis):
+        return Spend(UNKNOWN, given, notes=(note,), opposed=True)
     rows = [case.fit.windows.evaluate for case in analysis.cases]
     observed = sum(p.outcomes[r][:, p.treated].sum() for p, r in zip(panels, rows, strict=True))
     if any(map(too_steady_to_fit, panels)):
@@ -153,13 +158,30 @@ def _opposed(panels: list[Panel], outcome: Analysis) -> dict[str, list[Any]]:
     changes = np.zeros(len(panels[0].units))
     for panel, case in zip(panels, outcome.cases, strict=True):
         changes[list(panel.treated)] += clear_moves(panel, case)
-    sides = {"rose": changes > 0, "fell": changes < 0}
-    smaller, larger = sorted(abs(changes[side].sum()) for side in sides.values())
-    if smaller <= OPPOSED * larger:
-        return {}
+    sides = _sides(changes)
     return {
         k: [panels[0].units[j] for j in np.flatnonzero(side).tolist()] for k, side in sides.items()
     }
+
+
+def _opposed_in_time(column: str, panels: list[Panel], outcome: Analysis) -> Note | None:
+    changes = np.concatenate(list(map(clear_moves_by_period, panels, outcome.cases)))
+    if not (sides := _sides(changes)):
+        return None
+    effects = outcome.effects
+    rose, fell = (np.unique(effects.period[effects.evaluated][side]) for side in sides.values())
+    when = [listing([*map(effects.calendar.span, stretches(rows))], 3) for rows in (rose, fell)]
+    return Note(
+        "opposite spend",
+        f"There is no one return, since {column} rose in {when[0]}, and fell in {when[1]}.",
+        ("For that of the rise, pass ", argument("ignore", spans_of(fell, effects.calendar)), "."),
+    )
+
+
+def _sides(changes: np.ndarray) -> dict[str, np.ndarray]:
+    sides = {"rose": changes > 0, "fell": changes < 0}
+    smaller, larger = sorted(abs(changes[side].sum()) for side in sides.values())
+    return sides if smaller > OPPOSED * larger else {}
 
 
 def _with_outcome(panel: Panel, name: str, values: np.ndarray) -> Panel:

@@ -70,6 +70,18 @@ def clear_moves(spend: Panel, outcome: Case) -> np.ndarray:
     return np.asarray(len(rows) * changes * (np.abs(changes) > CLEARLY * errors))
 
 
+def clear_moves_by_period(spend: Panel, outcome: Case) -> np.ndarray:
+    """The same for the treated units together, in each evaluated period."""
+    treated, controls = list(spend.treated), list(spend.controls)
+    moved = spend.outcomes - _usual(spend.outcomes[: spend.start])
+    own, others = np.split(_sizes(outcome.panel, [*treated, *controls]), [len(treated)])
+    changes = moved[:, treated].sum(axis=1) - own.sum() * np.median(
+        moved[:, controls] / others, axis=1
+    )
+    since = changes[outcome.fit.windows.evaluate]
+    return np.asarray(since * (np.abs(since) > CLEARLY * changes[: spend.start].std()))
+
+
 def odd_periods(panel: Panel) -> tuple[np.ndarray, Code]:
     """The rows in which some treated unit left its steady level, and the option that skips them."""
     past = panel.outcomes[: panel.start, panel.treated]

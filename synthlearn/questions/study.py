@@ -155,7 +155,7 @@ class Study:
             other = fit(specify(self.source, checked_cohorts(self.source, settings)[0], settings))
         except SynthError:
             return ""
-        att, lower, upper = other.estimate.at(0.05)
+        att, lower, upper = other.estimate.sided(0).at(0.05)
         own = "" if self.call.options.get("learners") is None else " and its own learners"
         trust = ", though it warns too" if Review(other).warning else ""
         return (

@@ -65,7 +65,9 @@ class Readout:
 
     @cached_property
     def spend_notes(self) -> list[Note]:
-        return self.spend.warnings(self.study.total, self.alpha) if self.spend else []
+        if not self.spend or self.scale.rate:
+            return []
+        return self.spend.warnings(self.study.total, self.alpha)
 
     @property
     def outcome(self) -> str:

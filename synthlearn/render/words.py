@@ -22,13 +22,14 @@ def describe(readout: Readout, groups_doubted: bool = False) -> str:
     study, warnings = readout.study, []
     if warning := study.review.warning:
         warnings.append(("Warning: do not rely on this, because", explained(warning)))
-    if readout.spend and readout.scale.rate:
-        warnings.append(("A rate has no return.", ""))
-    elif notes := readout.spend_notes:
+    if notes := readout.spend_notes:
         warnings.append(("Warning about the return.", " ".join(note.message for note in notes)))
-    closing = [study.second_opinion, *reservations(study, groups_doubted)]
-    if not warnings:
-        closing.insert(0, reassurance(study, groups_doubted) or "")
+    closing = [
+        "A rate has no return." if readout.spend and readout.scale.rate else "",
+        (reassurance(study, groups_doubted) or "") if study.review.not_run or not notes else "",
+        study.second_opinion,
+        *reservations(study, groups_doubted),
+    ]
     lead, rest = _return(readout), [_effect(readout), _verdict(readout), *_afterwards(readout)]
 
     def room(finding: list[str]) -> int:

@@ -66,7 +66,7 @@ def test_a_fault_in_a_control_is_named(row, value):
     "shares",
     [
         [0] * 10,
-        [1] * 4 + [0] * 6,
+        [0.5] * 2 + [0.2] * 2 + [0] * 6,
         [0] * 6 + [1] * 4,
         np.linspace(0.9, 0, 10),
         0.4 ** np.arange(1, 11),
@@ -106,3 +106,73 @@ def test_no_check_changes_the_estimate():
     observed = data.query("unit == 'u0' and time > 30")["y"].mean()
     assert res.att == pytest.approx(observed - res.counterfactual.loc[31:].mean())
     assert res.counterfactual.equals(run_auto(changed([], 0, 0)).counterfactual)
+
+
+@pytest.mark.parametrize("row", [20, 34])
+def test_an_outage_that_many_treated_units_share_is_found(row):
+    y = market_sales(330, noise=0.1, spread=0.1)
+    y[row, :300] = 0
+    res = run_auto(as_long(y), treated=[f"u{j}" for j in range(300)])
+    note = note_of(res, "odd values")
+    assert "and 297 more" in note.message and len(note.remedy["ignore"]) == 300
+    assert silent(res.update(**note.remedy))
+
+
+def test_each_fault_is_named_with_its_own_value_beside_a_late_period():
+    y = market_sales().round()
+    y[-1], y[-2, 0], y[25:27, 0] = 0.4 * y[-1], -999, 0
+    res = run_auto(as_long(y))
+    assert "is 0 for u0 in 26 to 27, -999 for u0 in 39," in note_of(res, "odd values").message
+    assert note_of(res, "last period").remedy == {"ignore": [("40", "40")]}
+
+
+@pytest.mark.parametrize(
+    ("fault", "dates"),
+    [
+        ({"rows": [39], "units": slice(5, 19), "share": 0.4}, {"u0": 40}),
+        ({"rows": [39], "units": slice(5, 19), "share": 0.4}, {"u0": 31, "u1": 40}),
+        ({"rows": slice(30, 40), "units": 0, "value": -999}, {"u0": 31}),
+    ],
+)
+def test_no_remedy_is_offered_that_would_leave_nothing_to_evaluate(fault, dates):
+    res = run_auto(changed(**fault), treated=None, treat_time=dates)
+    (note,) = (note for note in res.notes if note.kind in CHECKS)
+    assert note.remedy is None and "too little is left" in res.calibration_warning
+
+
+@pytest.mark.parametrize("share", [0, 0.3])
+@pytest.mark.parametrize("units", [slice(1, None), slice(1, 15)])
+def test_most_controls_may_be_late_for_long_and_the_sound_ones_are_not_blamed(share, units):
+    res = run_auto(changed(slice(35, 40), units, share=share))
+    assert [(note.kind, note.remedy) for note in res.notes[:1]] == [
+        ("last period", {"ignore": [("36", "40")]})
+    ]
+    assert "exclude" not in res.calibration_warning
+
+
+def test_a_long_fall_of_the_whole_market_is_no_fault():
+    for rows in (slice(30, 40), slice(34, 40)):
+        assert silent(run_auto(changed(rows, slice(None), share=0.4)))
+
+
+def test_data_that_fill_in_by_degrees_are_named_whole():
+    res = run_auto(changed(slice(37, 40), 0, share=np.array([0.8, 0.55, 0.3])))
+    assert note_of(res, "last period").remedy == {"ignore": [("38", "40")]}
+
+
+def test_closing_on_sundays_excuses_only_sundays():
+    y = market_sales()
+    y[6::7], y[32:34, 0] = 0, 0
+    assert note_of(run_auto(as_long(y)), "odd values").remedy == {"ignore": {"u0": [("33", "34")]}}
+
+
+@pytest.mark.parametrize("fault", [{"share": 0.1}, {"value": -9998}, {"value": 999999.99}])
+def test_other_values_that_cannot_be_real(fault):
+    assert note_of(run_auto(changed([33], 0, **fault)), "odd values").remedy["ignore"] == {
+        "u0": [("34", "34")]
+    }
+
+
+def test_a_feed_that_stops_in_one_market_of_a_group_is_no_effect():
+    res = WAYS["group"](changed(slice(34, 40), 1, 0))
+    assert note_of(res, "odd values").remedy == {"ignore": {"u1": [("35", "40")]}}

@@ -105,3 +105,12 @@ def test_the_papers_warning_gives_autos_estimate_unless_the_method_was_named():
     for named in (synth_test(**call, method="paper"), res.update(method="paper")):
         assert named.calibration_warning and "With method" not in named.calibration_warning
     assert "auto" not in run(planted(make_panel(), 3)).describe()
+
+
+@pytest.mark.filterwarnings("ignore::synthlearn.SynthWarning")
+@pytest.mark.parametrize("formula", ["y ~ controls", "I(y / price) ~ controls"])
+def test_spend_does_not_hide_what_could_not_run(formula, tmp_path):
+    data = make_panel(12).query("time > 25").eval("cost = 5.0 * (unit == 'u0') * (time > 30)")
+    res = run_auto(data, formula, carryover=2)
+    assert "could not run" in res.describe(spend="cost")
+    assert "Failed</strong><span>The change" not in everywhere(res, tmp_path, spend="cost")[2]

@@ -246,3 +246,28 @@ def test_a_unit_that_is_left_out_is_not_said_to_be_evaluated():
         res = run(make_panel(15), "y ~ controls(not_yet_treated=True)", **call)
     said = {note.kind: note.message for note in res.notes}
     assert "u12" in said["too few periods"] and "u12" not in said["later adopters"]
+
+
+def test_the_day_from_which_computers_count_means_never_too(data):
+    data = data.assign(time=DAYS[data["time"] - 1])
+    dates = {unit: DAYS[t - 1] for unit, t in DATES.items()}
+    coded = data.assign(g=data["unit"].map(lambda unit: dates.get(unit, pd.Timestamp(0))))
+    with pytest.warns(SynthWarning, match="1970-01-01.* to mean never"):
+        assert (
+            run(coded, treated=None, treat_time="g").att
+            == run(data, treated=None, treat_time=dates).att
+        )
+
+
+@pytest.mark.parametrize(("row", "options"), [(31, {"carryover": 1}), (30, {"anticipation": 1})])
+def test_a_hole_in_a_period_that_is_not_averaged_costs_no_control(data, row, options):
+    with pytest.warns(SynthWarning, match=f"Skipped {row}, which the ATT does not need"):
+        res = run(data[~((data["unit"] > "u1") & (data["time"] == row))], missing="drop", **options)
+    assert res.att == pytest.approx(run(data, eta=res.eta, **options).att)
+
+
+def test_controls_that_share_a_hole_can_be_kept(data):
+    holed = data[~((data["unit"] > "u2") & (data["time"] == 9))]
+    with pytest.warns(SynthWarning, match=r"Dropped 3 .* pass ignore=\[\('9', '9'\)\]"):
+        res = run(holed, missing="drop")
+    assert_same(res.update(ignore=[("9", "9")]), run(data, ignore=[(9, 9)]))

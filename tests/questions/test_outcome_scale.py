@@ -161,3 +161,15 @@ def test_a_total_of_the_other_sign_is_explained(options):
     assert "The total's sign differs, since" in res.describe()
     assert "points to a rise" not in res.describe()
     assert "Its sign is not the ATT's" in res.summary().as_csv()
+
+
+def test_what_is_too_large_for_a_log_is_not_read_as_one(data):
+    with pytest.raises(SynthError, match="no natural log"):
+        run_panel(lifted(data), "logged(y) ~ controls")
+
+
+def test_a_multiple_is_what_its_column_is(data):
+    data = lifted(data).eval("conversion_rate = y / 1e4").assign(open_pct=lambda d: d["y"] // 20)
+    assert run_panel(data, "I(100 * log_y) ~ controls").effect_table().loc["relative"].isna().all()
+    for outcome in ("I(100 * conversion_rate)", "open_pct"):
+        assert "in total" not in run_panel(data, f"{outcome} ~ controls").describe()

@@ -291,3 +291,23 @@ def test_an_unknown_total_has_an_infinite_interval_only_where_a_known_one_has(al
     bounds = [-np.inf, np.inf] if np.isinf(known).sum() == 2 else [np.nan, np.nan]
     np.testing.assert_array_equal(res.return_on("cost", level), [np.nan, *bounds])
     assert res.total_effect(level).isna().all() and res.return_on(5, level).isna().all()
+
+
+@pytest.mark.parametrize("rise", [range(36, 41), range(38, 41)])
+@pytest.mark.filterwarnings("ignore:ignore= covers")
+def test_opposite_changes_in_time_are_not_netted(rise):
+    """The same units go dark, at a return of 2, and then spend more, at 0.8."""
+    data = make_panel(14)
+    change = data["unit"].isin(PAIR) * (
+        150 * data["time"].isin(rise) - 100 * data["time"].between(31, 35)
+    )
+    gained = change * np.where(change < 0, 2, 0.8)
+    data = data.assign(cost=100.0 + change, y=1000 + data["y"] + gained, on=change != 0)
+    res = run_auto(data, treated=None, treat_time=None, treatment="on")
+    with pytest.warns(
+        SynthWarning, match=r"rose in 3. to 40, and fell in 31 to 35.*ignore=\[\('31', '35'"
+    ):
+        assert res.return_on("cost").isna().all()
+    assert res.update(ignore=[("31", "35")]).return_on("cost")["estimate"] == pytest.approx(
+        0.8, rel=0.02
+    )

@@ -14,6 +14,8 @@ from synthlearn.notes import Note
 from synthlearn.validate import is_number
 
 _NEVER = BLANKS | {"nat", "never", "never treated", "untreated", "control", "inf", "infinity", "-"}
+# Negative numbers, nines among years, and the days from which computers count.
+_EARLY_CODE = re.compile(r"-\d+|9{2,3}|(1970-01-01|1960-01-01|1900-01-01|1899-12-3[01])( .*)?")
 _FAR_CODE = re.compile(r"(9{3,}|10{3,})(\D.*)?|99991231")
 
 
@@ -50,13 +52,14 @@ def adopters(dates: Mapping[Any, Any], calendar: Calendar) -> tuple[dict[Any, An
     return kept, [Note("late adopters", note)] * bool(late)
 
 
-def negative_code(dates: Mapping[Any, Any], calendar: Calendar) -> float | None:
-    """One negative date, such as -1, among periods that are not negative. It may mean never."""
-    if calendar.keys.dtype.kind not in "iuf" or calendar.keys[0] < 0:
+def early_code(dates: Mapping[Any, Any], calendar: Calendar) -> str | None:
+    """The one date before the data, if it is such as -1 or 1970-01-01, which may mean never."""
+    distinct = {text(date): date for date in dates.values()}
+    early = [written for written, date in distinct.items() if calendar.side(date) < 0]
+    negative_periods = calendar.keys.dtype.kind in "iuf" and calendar.keys[0] < 0
+    if len(early) != 1 or len(distinct) == 1 or negative_periods:
         return None
-    numbers = pd.to_numeric(pd.Series(list(dates.values()), dtype=object), errors="coerce")
-    codes = numbers[numbers < 0].unique()
-    return float(codes[0]) if len(codes) == 1 and (numbers >= 0).any() else None
+    return early[0] if _EARLY_CODE.fullmatch(early[0]) else None
 
 
 def is_blank(date: Any) -> bool:

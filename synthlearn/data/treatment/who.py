@@ -14,7 +14,7 @@ from synthlearn.data.calendar.dates import parse_period
 from synthlearn.data.calendar.periods import Calendar, read_calendar
 from synthlearn.data.columns import Columns, is_indicator, read_values, text
 from synthlearn.data.grid import Grid, describe_cells, find_units
-from synthlearn.data.treatment.adoption import adopters, dates_in_column, is_blank, negative_code
+from synthlearn.data.treatment.adoption import adopters, dates_in_column, early_code, is_blank
 from synthlearn.data.treatment.conditions import no_indicator
 from synthlearn.data.treatment.ignored import (
     ignored_cells,
@@ -78,18 +78,18 @@ class Treatment:
         return replace(who, treat_time=dates), notes
 
     def with_some_untreated(self, count: int, time: pd.Series) -> tuple[Treatment, list[Note]]:
-        """If all `count` units have a date, those with a negative code are taken as never treated.
+        """If all `count` units have a date, a code such as -1 is taken to mean never treated.
 
         Beside other untreated units, it more likely marks those that adopted before the data.
         """
         if not self.dates or len(self.dates) < count:
             return self, []
-        if (code := negative_code(self.dates, read_calendar(time)[0])) is None:
+        if (code := early_code(self.dates, read_calendar(time)[0])) is None:
             return self, []
-        never = [unit for unit, date in self.dates.items() if text(date) == text(code)]
-        seen = f"Took a treat_time of {code:g} to mean never treated, for {listing(never)}."
+        never = [unit for unit, date in self.dates.items() if text(date) == code]
+        seen = f"Took a treat_time of {code} to mean never treated, for {listing(never)}."
         advice = "If they adopted before the data begin, leave them out."
-        dates = {unit: date for unit, date in self.dates.items() if unit not in never}
+        dates = {unit: date for unit, date in self.dates.items() if text(date) != code}
         return replace(self, treat_time=dates), [Note("never treated", seen, advice)]
 
     def notes_on_ends(self, calendar: Calendar) -> list[Note]:

@@ -117,11 +117,12 @@ def _groups(readout: Readout, found: Groups) -> str:
 def _checks(readout: Readout) -> Iterator[str]:
     review, rows = readout.study.review, []
     for name, (status, message) in review.statuses.items():
-        said = "" if review.checks[name] is None else message
+        said = "" if name in review.checks and review.checks[name] is None else message
         rows.append((CLAIMS[name].format(period=readout.period), status, said))
     if readout.spend:
         said = " ".join(note.message for note in readout.spend_notes)
-        rows.append(("The change in spend is clear", "failed" if said else "passed", said))
+        failed = any(note.kind != "carryover" for note in readout.spend_notes)
+        rows.append(("The change in spend is clear", "failed" if failed else "passed", said))
     for claim, status, message in rows:
         kind, verdict = status.replace("not run", "skipped"), status.capitalize()
         note = f"<small>{escape(message)}</small>" if message else ""
