@@ -38,6 +38,11 @@ run <- function(formula = y ~ controls, data = make_panel(), ...) {
   quietly(do.call(synthlearn::synth_test, c(list(formula, data), options)))
 }
 
+run_auto <- function(formula = y ~ controls, data = make_panel(12), ...) {
+  quietly(synthlearn::synth_test(formula, data, unit = "unit", time = "day", treated = "u0",
+                                 treat_time = "2021-03-31", method = "auto", ...))
+}
+
 run_wide <- function(formula, data, ..., learners = "ols") {
   quietly(synthlearn::synth_test(formula, data, ..., learners = learners, n_boot = 199))
 }
