@@ -65,7 +65,7 @@ def _late(case: Case) -> Late | None:
         if count > MOST_LATE:
             # A long fall may be the market's, or one that treatment spared the treated.
             spared, empty = not len(own), not amounts(panel, panel.outcomes[-1, fallen]).any()
-            enough = len(fallen) >= pool / 2 and count < evaluated and (spared or empty)
+            enough &= len(fallen) >= pool / 2 and count < evaluated and (spared or empty)
         if enough:
             who = f"{len(fallen)} of {plural(pool, 'control')} fall"
         elif len(own) >= MANY_LATE * group and count <= min(MOST_LATE, evaluated / 3):

@@ -208,7 +208,8 @@ def test_invariances(Y, treated):
     other = fit(moved, treated=treated)
     pd.testing.assert_series_equal(other.counterfactual, base.counterfactual)
     assert other.bse["ATT"] == base.bse["ATT"]
-    assert other.calibration_warning == base.calibration_warning
+    of_the_data = ["odd values", "last period"]  # which alone may read treated outcomes
+    pd.testing.assert_frame_equal(other.checks.drop(of_the_data), base.checks.drop(of_the_data))
     assert row(other, "Found") == row(base, "Found")
 
 

@@ -129,7 +129,7 @@ def test_a_rate_has_no_total(data, outcome, tmp_path):
     )
     res = run_panel(data, f"{outcome} ~ controls", treated=PAIR)
     res.report(tmp_path / "page.html", spend="cost")
-    page, rows = (tmp_path / "page.html").read_text(), res.summary().as_csv()
+    page, rows = (tmp_path / "page.html").read_text(encoding="utf-8"), res.summary().as_csv()
     assert "in total" not in res.describe() and "The return is" not in res.describe(spend="cost")
     assert "Total effect" not in page and "Return on" not in page and "The mean effect on" in page
     assert "\nTotal," not in rows and "\nCumulative" not in rows and "\nRelative," in rows

@@ -47,7 +47,25 @@ changed <- function(old, new, path = NULL) {
 
 stored <- readRDS(file)
 now <- list(fits = fits, further = suppressWarnings(further(stored$fits)))
-stopifnot(length(changed(stored, now)) == 0)
+
+# Only the errors and the history's baseline were corrected (see corrections.py). No ATT moves.
+errors <- c(
+  "std_error", "t_value", "att_pvalue", "df.residual", "lower", "upper", "pvalue", "statistic",
+  "critical_values", "scale", "sigma", "total_effect", "further\\$[29]"
+)
+history <- c("series\\$(counterfactual|effect)", "predictions\\$.*", "event_study\\$estimate")
+corrected <- sprintf("(^|\\$)(%s)$", paste(c(errors, history), collapse = "|"))
+treated_part <- function(fit) {
+  list(fit$series[fit$series$window == "evaluate", ], fit$total_effect["estimate"])
+}
+stopifnot(
+  grepl(corrected, changed(stored, now)),
+  is.null(changed(lapply(stored$fits, treated_part), lapply(fits, treated_part))),
+  all.equal(stored$further[[2]]["estimate"], now$further[[2]]["estimate"]),
+  all.equal(stored$further[[9]]["estimate"], now$further[[9]]["estimate"]),
+  # A stored fit repeats with today's error.
+  all.equal(now$further, suppressWarnings(further(fits)))
+)
 
 pdf(NULL)
 for (object in c(stored$fits, stored$further[4:6])) {

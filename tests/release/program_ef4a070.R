@@ -67,8 +67,17 @@ changed <- function(old, new, path = NULL) {
 stored <- readRDS(file)
 repeated <- further(stored$fits)
 
+# The history now has the effect's baseline.
+paths <- c("series$counterfactual", "series$effect")
+history <- c(paths, paste0("predictions$", names(fits$one$weights)))
+one_date <- c("one", "group", paste0("staggered$units$", names(dates)))
+treated_part <- function(fit) fit$series[fit$series$window == "evaluate", ]
+stopifnot(holds(lapply(stored$fits, treated_part), lapply(fits, treated_part)))
+
 # Exactly these were corrected (see corrections.py), and a repeated fit gives the right ones.
 corrected <- c(
+  outer(paste0("fits$", one_date, "$"), history, paste0),
+  paste0("fits$staggered$", c(paths, "event_study$estimate")),
   "fits$group$total_effect", "plans$design$table$share", "plans$design$table$mde",
   paste0("fits$staggered$", c(
     "std_error", "t_value", "att_pvalue", "df.residual", "intervals$lower", "effect_table$lower",
