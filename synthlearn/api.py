@@ -29,6 +29,7 @@ def synth_test(
     *,
     unit: Any = None,
     time: Any = None,
+    subset: Any = None,
     treat_time: Any = None,
     treated: Any = None,
     treatment: Any = None,
@@ -70,12 +71,16 @@ def synth_test(
         Write ``logged(y)`` for an outcome that is already a natural log, and ``plain(y)`` for one
         that is neither a log nor a rate, whatever it looks like.
     data : DataFrame or path
-        From pandas, polars or pyarrow, or a CSV, TSV, Excel, Stata or Parquet file of at most
-        500 MB. It is not changed. One warning says whatever had to be decided about a file.
+        From pandas, polars or pyarrow, or a CSV, TSV, Excel, Stata, SPSS or Parquet file of at
+        most 500 MB, compressed or not. A file may have a row per unit and a column per period.
+        It is not changed. One warning says whatever had to be decided about a file.
     unit, time : str, optional
-        Column or index-level names. No `unit` means wide data; no `time` means the index.
-        `time` may be several columns, such as ``["year", "month"]``.
-    missing : {"raise", "drop", "interpolate", "zero"}
+        Column or index-level names. No `unit` means wide data; no `time` means a frame's index,
+        or a file's column of periods. `time` may be several columns: ``["year", "month"]``.
+    subset : str or list, optional
+        The rows to use, as a condition such as ``"measure == sales"`` or ``"year >= 1980"``.
+        Those in a list must all hold.
+    missing : {"raise", "drop", "interpolate", "interpolate_or_drop", "zero"}
         What to do with holes. Every change comes with a warning.
     engine : {"formulaic", "patsy"}
         What evaluates the formula's terms.
@@ -201,6 +206,7 @@ def synth_power(
     effects: Any,
     unit: Any = None,
     time: Any = None,
+    subset: Any = None,
     treated: Any = None,
     treat_time: Any = None,
     treatment: Any = None,
@@ -221,7 +227,7 @@ def synth_power(
 
     Parameters
     ----------
-    formula, data, unit, time, treated, unit_weights, ignore, engine, context
+    formula, data, unit, time, subset, treated, unit_weights, ignore, engine, context
         As in `synth_test`.
     duration : int
         The experiment's length in periods, any carry-over included.
@@ -270,6 +276,7 @@ def synth_design(
     *,
     unit: Any,
     time: Any = None,
+    subset: Any = None,
     size: Any,
     duration: Any,
     cells: int = 1,
@@ -289,7 +296,7 @@ def synth_design(
 
     Parameters
     ----------
-    formula, data, unit, time, ignore, engine, context
+    formula, data, unit, time, subset, ignore, engine, context
         As in `synth_test`, with long data. History ends where a column ``treated`` turns on,
         unless `ignore` covers that campaign.
     size : int or (fewest, most)
@@ -337,7 +344,7 @@ def synth_design(
     settings = read_settings(options)
     context = caller_variables() if context is None else context
     given = {"formula": formula, "data": data, "unit": unit, "time": time, "ignore": ignore}
-    given |= {"engine": engine, "context": context}
+    given |= {"subset": subset, "engine": engine, "context": context}
     call = Call.of(given, undecided=True, candidates=[*brief.include, *brief.exclude])
     found = find_designs(call.source, settings, brief)
     warn(*found.notes, found.warning)

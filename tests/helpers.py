@@ -2,13 +2,14 @@
 
 import os
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from synthlearn import synth_test
+from synthlearn import SynthWarning, synth_test
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -120,3 +121,11 @@ def note_of(res, kind):
 def quoted_att(text):
     """The other ATT that a warning gives."""
     return float(re.search(r"the ATT is (?:otherwise |about )?(-?[\d.]*\d(e[-+]\d+)?)", text)[1])
+
+
+def heard(call, *args, **options):
+    """A result, and its plain warnings as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SynthWarning)
+        res = call(*args, **options)
+    return res, " ".join(str(each.message) for each in caught if each.category is SynthWarning)

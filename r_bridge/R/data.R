@@ -20,14 +20,17 @@ with_data <- function(call, data) {
 from_file <- function(call) {
   scope <- environment(call$formula)
   variables <- mget(all.vars(call$formula), scope, inherits = TRUE, ifnotfound = list(NULL))
-  named <- c("unit", "time", "treated", "treat_time", "treatment", "end_time", "unit_weights")
+  named <- c(
+    "unit", "time", "subset", "treated", "treat_time", "treatment", "end_time", "unit_weights",
+    "include"
+  )
   file <- ask_python("read_file", list(), list(
     path = enc2utf8(path.expand(call$data)), formula = enc2utf8(deparse1(call$formula)),
-    options = call$options[names(call$options) %in% c(named, "include")],
+    options = call$options[names(call$options) %in% named],
     numbers = Filter(function(x) is.numeric(x) && length(x) == 1, variables)
   ))
   call$data <- file$frame
-  call$file <- list(name = file$name, note = file$note)
+  call$file <- file[names(file) != "frame"]
   if (!is.null(file$time)) call$options$time <- file$time
   call
 }
@@ -38,6 +41,9 @@ checked_options <- function(options) {
   if (!all(nzchar(names(options)))) fail("Options must be given by name, as in n_boot = 999.")
   options <- Filter(Negate(is.null), options)
   # A bare `time` or `date` is no error in R: it finds the function of that name.
+  if (!is.null(options[["subset"]]) && !is.character(options$subset)) {
+    fail("subset takes a condition in quotes, such as \"measure == sales\".")
+  }
   for (name in intersect(names(options), c("unit", "time", "treatment", "treated", "treat_time"))) {
     given <- options[[name]]
     if (!is.atomic(given) && !is.list(given)) unquoted(paste(name, "is an R", class(given)[1]))

@@ -9,10 +9,13 @@
 #'   outcome: for a sum, write `I(y + z)`. Write `logged(y)` if it is already a natural log, and
 #'   `plain(y)` if it is neither a log nor a rate, whatever it looks like.
 #' @param data A data frame, tibble, data.table or `ts` matrix; or the path of a CSV, TSV, Excel,
-#'   Stata or Parquet file. One warning says whatever had to be decided about a file.
+#'   Stata, SPSS or Parquet file, compressed or not. A file may have a row per unit and a column
+#'   per period. One warning says whatever had to be decided about a file.
 #' @param unit,time Column names. Without `unit` the data are wide, a column per unit. Without
-#'   `time` the periods are the row names, or the times of a `ts`. `time` may be several columns,
-#'   as in `c("year", "month")`.
+#'   `time` the periods are the row names, the times of a `ts`, or a file's column of periods.
+#'   `time` may be several columns, as in `c("year", "month")`.
+#' @param subset The rows to use, as a condition in quotes such as `"measure == sales"` or
+#'   `"year >= 1980"`. Several must all hold.
 #' @param treated The treated unit, or several to be analysed as their average.
 #' @param treat_time The first treated period; or one for each unit, named by unit, where `NA`, `0`
 #'   or `Inf` means never; or the name of a column that holds each unit's.
@@ -52,10 +55,11 @@
 #' summary(fit)
 #' @export
 synth_test <- function(formula, data, ..., unit = NULL, time = NULL, treated = NULL,
-                       treat_time = NULL, treatment = NULL, learners = NULL, ignore = NULL) {
+                       treat_time = NULL, treatment = NULL, learners = NULL, ignore = NULL,
+                       subset = NULL) {
   call <- new_call("test", formula, data, list(
     unit = unit, time = time, treated = treated, treat_time = treat_time, treatment = treatment,
-    learners = learners, ignore = ignore, ...
+    learners = learners, ignore = ignore, subset = subset, ...
   ))
   with_inputs(ask_python("fit", list(call)), call)
 }

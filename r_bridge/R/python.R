@@ -163,7 +163,8 @@ ask_python <- function(question, calls, arguments = list()) {
     data <- plain_frame(call$data)
     bytes(list(
       method = call$method, data = data, options = call$options, att = call$att, steps = call$steps,
-      revision = call$revision, file = call$file, interactive = interactive()
+      revision = call$revision, file = call$file, interactive = interactive(),
+      row_names = if (is.null(call$times)) call$added
     ))
   })
   hosts <- lapply(unname(calls), function(call) {

@@ -1,6 +1,7 @@
 #' Fit again with some arguments changed
 #'
-#' It uses the data that the fit holds. Changing `method` to `"auto"` or `"panel"`
+#' It uses the data that the fit holds, but reads a file again for another `subset`.
+#' Changing `method` to `"auto"` or `"panel"`
 #' drops the paper's options. One of a fit's `units` or `spells`, or a backdated fit, gives the
 #' same unit, spell or date of the changed analysis.
 #'
@@ -26,10 +27,14 @@ update.synth_fit <- function(object, formula = NULL, ..., data = NULL) {
   call <- old[setdiff(names(old), c("att", "revision", "steps"))]
   call$formula <- changed_formula(old$formula, formula)
   call$options <- c(options, checked_options(changes))
+  # Of a file, the fit holds the subset's rows alone.
+  other_rows <- !identical(call$options[["subset"]], old$options[["subset"]])
+  if (is.null(data) && other_rows && !is.null(old$file)) data <- file_of(old)
   if (is.null(data)) {
     call <- ts_options(from_frame(call))
   } else {
-    if (identical(call$options[["time"]], old[["added"]])) call$options$time <- NULL
+    found <- c(old[["added"]], old$file[["time"]])
+    if (identical(call$options[["time"]], found)) call$options$time <- NULL
     call <- with_data(call[c("method", "formula", "options")], data)
   }
   call$steps <- lapply(old$steps, function(step) {
@@ -40,6 +45,12 @@ update.synth_fit <- function(object, formula = NULL, ..., data = NULL) {
     list(spell = step$name, name = step$name)
   })
   with_inputs(ask_python("fit", list(call)), call)
+}
+
+file_of <- function(call) {
+  path <- call$file[["path"]]
+  if (is.null(path)) fail("To change subset, pass the file's path as data too.")
+  path
 }
 
 papers_options <- c(

@@ -13,7 +13,8 @@ and \code{lag()} stays inside a unit. Other terms have their usual meaning in R.
 outcome: for a sum, write \code{I(y + z)}.}
 
 \item{data}{A data frame, tibble, data.table or \code{ts} matrix; or the path of a CSV, TSV, Excel,
-Stata or Parquet file. One warning says whatever had to be decided about a file.}
+Stata, SPSS or Parquet file, compressed or not. A file may have a row per unit and a column
+per period. One warning says whatever had to be decided about a file.}
 
 \item{...}{\code{unit}, \code{time}, \code{treated} and any other option of \code{\link[=synth_test]{synth_test()}}; \code{percent = TRUE} to
 read \code{effects} as percentages; \code{test} (\code{"sharp"}, \code{"average"} or \code{"att"}); \code{alpha}; the target

@@ -14,7 +14,8 @@ synth_test(
   treat_time = NULL,
   treatment = NULL,
   learners = NULL,
-  ignore = NULL
+  ignore = NULL,
+  subset = NULL
 )
 }
 \arguments{
@@ -25,7 +26,8 @@ outcome: for a sum, write \code{I(y + z)}. Write \code{logged(y)} if it is alrea
 \code{plain(y)} if it is neither a log nor a rate, whatever it looks like.}
 
 \item{data}{A data frame, tibble, data.table or \code{ts} matrix; or the path of a CSV, TSV, Excel,
-Stata or Parquet file. One warning says whatever had to be decided about a file.}
+Stata, SPSS or Parquet file, compressed or not. A file may have a row per unit and a column
+per period. One warning says whatever had to be decided about a file.}
 
 \item{...}{\code{method = "auto"}, which we recommend, judges the learners on the whole panel. Or
 any other option of the Python function: \code{end_time}, \code{unit_weights}, \code{alternative},
@@ -34,8 +36,8 @@ any other option of the Python function: \code{end_time}, \code{unit_weights}, \
 \code{placebo}, \code{folds}, \code{missing}, \code{seed}, \code{n_jobs} and \code{progress}. Write a dict as a named list.}
 
 \item{unit, time}{Column names. Without \code{unit} the data are wide, a column per unit. Without
-\code{time} the periods are the row names, or the times of a \code{ts}. \code{time} may be several columns,
-as in \code{c("year", "month")}.}
+\code{time} the periods are the row names, the times of a \code{ts}, or a file's column of periods.
+\code{time} may be several columns, as in \code{c("year", "month")}.}
 
 \item{treated}{The treated unit, or several to be analysed as their average.}
 
@@ -51,6 +53,9 @@ It may switch off and on again. For other codes, give a condition: \code{"group 
 
 \item{ignore}{Periods that train nothing, such as an outage or an earlier campaign:
 \code{c(first, last)}, a list of such spans, or a list of either that is named by unit.}
+
+\item{subset}{The rows to use, as a condition in quotes such as \code{"measure == sales"} or
+\code{"year >= 1980"}. Several must all hold.}
 }
 \value{
 A list of class \code{synth_test}, or \code{synth_staggered} if the units' dates, ends or periods

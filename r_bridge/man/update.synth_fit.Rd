@@ -19,7 +19,8 @@
 A fit, as from \code{\link[=synth_test]{synth_test()}}.
 }
 \description{
-It uses the data that the fit holds. Changing \code{method} to \code{"auto"} or \code{"panel"}
+It uses the data that the fit holds, but reads a file again for another \code{subset}.
+ Changing \code{method} to \code{"auto"} or \code{"panel"}
 drops the paper's options. One of a fit's \code{units} or \code{spells}, or a backdated fit, gives the
 same unit, spell or date of the changed analysis.
 }

@@ -17,6 +17,7 @@ from synthlearn.data.formulas.engines import PythonEngine
 from synthlearn.data.formulas.rewrite import rewritten
 from synthlearn.data.read import read_arrays, read_frame
 from synthlearn.data.source import Source
+from synthlearn.data.subset import read_subset
 from synthlearn.data.treatment.ignored import read_ignore
 from synthlearn.data.treatment.who import Treatment
 from synthlearn.errors import SynthError
@@ -27,7 +28,7 @@ from synthlearn.validate import own_copy
 
 # The arguments that say how to read the data. The rest are `Settings`.
 WHO = ["treated", "treat_time", "treatment", "end_time", "unit_weights", "ignore"]
-INPUTS = ["formula", "data", "unit", "time", *WHO, "engine", "context"]
+INPUTS = ["formula", "data", "unit", "time", "subset", *WHO, "engine", "context"]
 
 
 class _Scope(dict[str, Any]):
@@ -51,10 +52,11 @@ class Call:
     def of(cls, given: Mapping[str, Any], **planning: Any) -> Call:
         """`planning` has further fields of the `Treatment`."""
         inputs = {name: given.get(name) for name in INPUTS}
-        inputs |= {name: own_copy(inputs[name]) for name in ("time", *WHO)}
+        inputs |= {name: own_copy(inputs[name]) for name in ("time", "subset", *WHO)}
         who: list[Any] = [inputs[name] for name in WHO]
         source, inputs = _read(inputs, Treatment(*who, **planning))
-        typed = {k: as_typed(inputs[k]) for k in ("unit", "time", *WHO) if inputs[k] is not None}
+        shown = "unit", "time", "subset", *WHO
+        typed = {name: as_typed(inputs[name]) for name in shown if inputs[name] is not None}
         typed["formula"], context = as_typed(inputs["formula"]), inputs["context"]
         if isinstance(inputs["data"], Loaded):
             typed["data"] = as_typed(inputs["data"].name)
@@ -159,8 +161,7 @@ def _read(inputs: dict[str, Any], who: Treatment) -> tuple[Source, dict[str, Any
         formula, data, engine = from_r(formula, data, engine, [unit, time])
     # From version 3, pandas copies a column only when someone writes to it.
     data = as_pandas(data).copy(deep=int(pd.__version__.partition(".")[0]) < 3)
-    source = read_frame(formula, data, unit, time, who, engine, context)
-    if file and file.note:
-        source = replace(source, remarks=[Note("file", file.note), *source.remarks])
+    subset = read_subset(inputs["subset"])
+    source = read_frame(formula, data, unit, time, who, engine, context, subset, file)
     kept = file._replace(frame=data) if file else data
     return source, inputs | {"formula": formula, "data": kept, "engine": engine}

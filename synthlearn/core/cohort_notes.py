@@ -39,7 +39,7 @@ def _names(spells: list[Spell], source: Source) -> str:
 def _on_too_short(found: Grouping, source: Source, settings: Settings) -> str:
     count, names = len(found.too_short), _names(list(found.too_short), source)
     noun = "spell" if source.spells.pauses else "adopter"
-    if settings.missing == "drop":
+    if settings.drops:
         return f"Left out {plural(count, noun)} with too few periods: {names}."
     why = str(next(iter(found.too_short.values())))
     if found.holes.any():
@@ -66,7 +66,7 @@ def _on_holes(found: Grouping, source: Source, settings: Settings) -> str | None
     if not holes.any():
         return None
     cells = describe_cells(holes, source.calendar, source.units)
-    if settings.missing == "drop":
+    if settings.drops:
         note = f"Skipped the periods in which a treated unit has no data: {cells}."
         if several and not source.spells.pauses and len(set(source.starts.values())) == 1:
             note += " The units now differ in their periods, so the results are staggered ones."

@@ -72,7 +72,7 @@ class Grouping:
 
 
 def find_cohorts(source: Source, settings: Settings) -> Grouping:
-    skip = settings.missing == "drop"
+    skip = settings.drops
     treated = np.isin(range(len(source.units)), list(source.starts))
     holes = ~source.observed(with_lags=skip) & ~source.unusable
     found = Grouping(holes=holes & treated)

@@ -17,6 +17,7 @@ from synthlearn.estimators.settings import Settings
 from synthlearn.estimators.windows import Windows
 from synthlearn.inference.bootstrap import block_length
 from synthlearn.inference.null import null_path
+from synthlearn.learners.kinds import predictors_wanted
 from synthlearn.notes import Note, distinct
 
 MOST_NOTES = 5  # on several cohorts' repairs, which could otherwise come once for every adopter
@@ -39,8 +40,10 @@ def specify(
 def _panel(source: Source, cohort: Cohort, settings: Settings) -> tuple[Panel, list[Note]]:
     windows = windows_of(source, cohort, settings)
     null_path(settings.null, source.calendar.take(cohort.rows), windows, cohort.rows - cohort.start)
-    panel, notes = source.panel(cohort, windows.train, windows.edges, settings.missing)
+    missing = "drop" if settings.drops else settings.missing  # any short holes are filled by now
+    panel, notes = source.panel(cohort, windows.train, windows.edges, missing)
     panel = with_predictors(panel, source, settings)
+    notes += source.notes_on(k for x in predictors_wanted(settings.ensemble).values() for k in x)
     notes += moved_predictors(panel, windows.pre if settings.refit else windows.train)
     if not settings.by_trials:
         _require_papers_settings(panel, windows, settings)

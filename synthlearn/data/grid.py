@@ -1,7 +1,7 @@
 """Where each row of a frame falls in the period-by-unit grid."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,8 +77,13 @@ class Grid:
         return pd.api.extensions.take(values, self.rows.ravel(), allow_fill=True)
 
 
-def make_grid(time: pd.Series, unit_codes: np.ndarray, units: Sequence[Any]) -> Grid:
-    """Lay out the rows whose unit code is not -1."""
+def make_grid(
+    time: pd.Series,
+    unit_codes: np.ndarray,
+    units: Sequence[Any],
+    advise: Callable[[np.ndarray, np.ndarray], str],
+) -> Grid:
+    """Lay out the rows whose unit code is not -1. If some clash, `advise` gets their cells."""
     used = np.flatnonzero(unit_codes >= 0)
     calendar, places = read_calendar(time if used.size == len(time) else time.iloc[used])
     shape = (len(calendar), len(units))
@@ -95,7 +100,7 @@ def make_grid(time: pd.Series, unit_codes: np.ndarray, units: Sequence[Any]) -> 
     rows[cells] = used
     if np.count_nonzero(rows >= 0) < used.size:
         repeated = np.bincount(cells, minlength=rows.size).reshape(shape) > 1
-        fix = "Keep one row for each, or aggregate them."
+        fix = advise(used, cells) or "Keep one row for each, or aggregate them."
         if len(units) == 1:
             fix += " If the data are long, with a row per unit and period, pass unit=."
         raise SynthError(

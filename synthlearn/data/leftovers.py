@@ -11,6 +11,7 @@ import pandas as pd
 from synthlearn.errors import SynthError, listing
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
+_HAS_A_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 _TOP = 20  # rows searched for the header
 
 
@@ -36,6 +37,12 @@ def misread(frame: pd.DataFrame, wanted: str) -> SynthError | None:
                     + (", skipping the lines above its header" if number else "")
                     + (", and decimal=',' if it has decimal commas." if separator == ";" else ".")
                 )
+    dated = sum(bool(_HAS_A_YEAR.search(str(name))) for name in frame.columns)
+    if dated > max(3, frame.shape[1] / 2):
+        return SynthError(
+            f"There is no column {wanted!r}: the frame seems to have a column for each period. "
+            "Pass the path of its file, or make it long, with a row for each unit and period."
+        )
     return None
 
 
@@ -104,8 +111,8 @@ def refuse_respellings(
     ]
     if found:
         raise SynthError(
-            f"One label is spelt in more than one way: {listing(found)}. Make the spellings agree, "
-            "for example with .str.strip(). If the units differ, rename one."
+            f"One label is spelt in more than one way: {listing(found)}. Make the spellings agree. "
+            "If the units differ, rename one."
         )
 
 

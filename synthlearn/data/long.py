@@ -1,6 +1,7 @@
 """Reading long data: a row per unit and period."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from synthlearn.data.grid import check_size, find_units, make_grid, read_units
 from synthlearn.data.leftovers import refuse_respellings
 from synthlearn.data.lookalikes import total_as_control
 from synthlearn.data.source import Source
+from synthlearn.data.subset import telling_apart
 from synthlearn.data.treatment.spells import (
     history_cut_short,
     is_treatment,
@@ -68,7 +70,7 @@ def read_long(
     units = [labels[j] for j in kept]
     places = np.full(len(labels), -1)
     places[kept] = np.arange(len(kept))
-    grid = make_grid(time, places[codes], units)
+    grid = make_grid(time, places[codes], units, partial(telling_apart, data, formula.columns))
     marks = None if indicator is None else grid.spread(indicator).reshape(grid.rows.shape)
     if marks is not None:
         require_marks(marks, grid, units, treatment.column)

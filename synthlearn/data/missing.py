@@ -15,7 +15,8 @@ from synthlearn.errors import SynthError, listing, plural
 from synthlearn.languages import argument
 from synthlearn.notes import Note, Words
 
-POLICIES = ("raise", "drop", "interpolate", "zero")
+POLICIES = ("raise", "drop", "interpolate", "interpolate_or_drop", "zero")
+LONGEST_SHORT = 2  # periods in a run of holes. A longer line would pass for a quiet unit
 PERIODS_WORTH = 3  # skipping is offered if the share of controls lost is this many times its own
 
 
@@ -32,6 +33,7 @@ def resolve_holes(
             works["interpolate"] = bool(_repaired(panel, outcome, "interpolate", edges))
         except _Holes:
             works["interpolate"] = False
+        works["interpolate_or_drop"] = works["drop"] and not works["interpolate"] and _spares(panel)
         others = [name for name in POLICIES if works.get(name) and name != policy]
         advice = remedies(others)
         if empty.any() and works["drop"]:
@@ -44,12 +46,40 @@ def remedies(policies: Sequence[str]) -> str:
     meanings = {
         "drop": "missing='drop' to do without them",
         "interpolate": "missing='interpolate'",
+        "interpolate_or_drop": "missing='interpolate_or_drop' to fill the short holes first",
         "zero": "missing='zero' if an absent row means an outcome of 0",
     }
     offered = ", or ".join(meanings[name] for name in policies)
     return (
         f"Supply them, or pass {offered}." if offered else "Supply them, or remove those periods."
     )
+
+
+def short_holes_filled(values: np.ndarray, barred: np.ndarray) -> np.ndarray:
+    """By period and unit, with straight lines across the short holes between two values.
+
+    A `barred` cell is neither filled nor read. A period that all others lack is left too.
+    """
+    known, rows = np.isfinite(values), np.arange(len(values))[:, None]
+    before = np.maximum.accumulate(np.where(known | barred, rows, -1))
+    after = np.minimum.accumulate(np.where(known | barred, rows, len(values))[::-1])[::-1]
+    short = ~known & ~barred & (before >= 0) & (after < len(values))
+    short &= after - before <= LONGEST_SHORT + 1
+    if values.shape[1] > 1:
+        short &= (known & ~barred).any(axis=1, keepdims=True)
+    usable, filled = np.where(barred, np.nan, values), values.copy()
+    row, unit = np.nonzero(short)
+    first, last = before[short], after[short]
+    share = (row - first) / (last - first)
+    filled[short] = (1 - share) * usable[first, unit] + share * usable[last, unit]
+    return filled
+
+
+def _spares(panel: Panel) -> bool:
+    """Whether filling the short holes would save a control."""
+    values = panel.control_outcomes
+    filled = short_holes_filled(values, np.zeros(values.shape, dtype=bool))
+    return bool((np.isfinite(filled).all(axis=0) > np.isfinite(values).all(axis=0)).any())
 
 
 class _Holes(Exception):
@@ -109,6 +139,8 @@ class _Repair:
         if len(rows) / len(holes) < len(dropped) / len(panel.controls) / PERIODS_WORTH:
             skipping = argument("ignore", spans_of(rows, panel.calendar))
             advice = ["To keep them and skip the periods that they lack, pass ", skipping, "."]
+        elif _spares(panel):
+            advice = ["To keep those whose holes are short, pass missing='interpolate_or_drop'."]
         self.notes.append(Note("missing data", seen, advice))
         return replace(panel, controls=tuple(j for j in panel.controls if j not in dropped))
 

@@ -1,13 +1,15 @@
 """The two ways in: a formula with a frame, or arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from synthlearn.data.calendar.spellings import refuse_restarts, settled
 from synthlearn.data.columns import Columns, text
+from synthlearn.data.files.load import Loaded
 from synthlearn.data.formulas.engines import Formulaic
 from synthlearn.data.formulas.formula import Formula, read_formula
 from synthlearn.data.formulas.syntax import Term, column_token
@@ -15,7 +17,9 @@ from synthlearn.data.leftovers import empty_rows, require_labels
 from synthlearn.data.long import read_long
 from synthlearn.data.lookalikes import is_timeline
 from synthlearn.data.source import Source
+from synthlearn.data.subset import fixed_columns, rows_in
 from synthlearn.data.time_columns import joined
+from synthlearn.data.timelines import require_rows_in_order
 from synthlearn.data.treatment.conditions import add_condition
 from synthlearn.data.treatment.who import Treatment
 from synthlearn.data.wide import read_wide
@@ -31,31 +35,71 @@ def read_frame(
     treatment: Treatment,
     engine: Any,
     context: Mapping[str, Any],
+    subset: Sequence[str] = (),
+    file: Loaded | None = None,
 ) -> Source:
+    """If the frame came from a `file`, it holds the subset's rows alone."""
     columns = Columns(data)
     if isinstance(time, list | tuple) and text(time) not in columns.known:
         time = list(time) if len(time) != 1 else time[0]
-    count = len(columns.frame)
     if unit is not None and time is not None and text(unit) == text(time):
         raise SynthError(f"unit and time are both {unit!r}. They must name different columns.")
     parsed = read_formula(formula, columns, engine, context)
+    if file and file.aliases:
+        parsed, treatment = _unaliased(parsed, treatment, file.aliases)
+    chosen, count = np.flatnonzero(rows_in(columns, () if file else subset)), len(columns.frame)
+    if len(chosen) < count:
+        columns = Columns(columns.frame.iloc[chosen])
     columns, rows = _without_empty_rows(columns, unit, time)
+    rows = chosen[rows]
+    columns.reserved |= fixed_columns(columns, subset)
     if isinstance(time, list):
         periods, treatment = joined(columns, time, treatment)
     else:
         periods = _time_column(columns, unit, time)
+    if time is None and unit is None and periods.equals(pd.Series(range(len(periods)))):
+        require_rows_in_order(columns.frame)
     require_labels({**({} if unit is None else {"unit": columns[unit]}), "time": periods}, rows)
+    refuse_restarts(periods, None if unit is None else columns[unit])
+    periods, reading, remarks = settled(periods, treatment.periods)
+    if remarks:
+        treatment = replace(treatment.respelt(reading.of_argument), of_cell=reading.of_cell)
     add_condition(columns, treatment.column)
     if unit is None:
         source = read_wide(parsed, columns, periods, treatment)
     else:
         source = replace(read_long(parsed, columns, unit, periods, treatment), unit_name=text(unit))
-    source = replace(source, remarks=[*parsed.notes, *source.remarks])
-    if not (empty := count - len(rows)):
+    empty = len(chosen) - len(rows)
+    skipped = [Note("empty rows", f"Skipped {plural(empty, 'empty row')}.")] * bool(empty)
+    notes = [*parsed.notes, *remarks, *source.remarks, *skipped]
+    source = replace(source, remarks=notes, subset=subset)
+    if file:
+        source = _with_notes_of(file, source)
+    if len(rows) == count:
         return source
     grid = replace(source.grid, rows=np.where(source.grid.rows < 0, -1, rows[source.grid.rows]))
-    skipped = Note("empty rows", f"Skipped {plural(empty, 'empty row')}.")
-    return replace(source, grid=grid, remarks=[*source.remarks, skipped])
+    return replace(source, grid=grid)
+
+
+def _with_notes_of(file: Loaded, source: Source) -> Source:
+    source = replace(source, column_notes=file.column_notes, column_errors=file.column_errors)
+    said = [Note("file", file.note)] if file.note else []
+    said += source.notes_on(source.formula.columns)  # R's update() does not read the file again
+    return replace(source, remarks=[*said, *source.remarks])
+
+
+def _unaliased(
+    formula: Formula, treatment: Treatment, aliases: Mapping[str, Mapping[str, Any]]
+) -> tuple[Formula, Treatment]:
+    def unit(label: Any) -> Any:
+        return (aliases.get("unit") or {}).get(text(label), label)
+
+    def period(label: Any) -> Any:
+        return (aliases.get("time") or {}).get(text(label), label)
+
+    include = None if formula.include is None else [*map(unit, formula.include)]
+    formula = replace(formula, include=include, exclude=[*map(unit, formula.exclude)])
+    return formula, treatment.respelt(period, unit)
 
 
 def _without_empty_rows(data: Columns, unit: Any, time: Any) -> tuple[Columns, np.ndarray]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,7 @@ from synthlearn.data.formulas.syntax import Term, arithmetic
 from synthlearn.data.formulas.terms import Evaluator, lag_depth
 from synthlearn.data.grid import Grid, check_size, describe_cells
 from synthlearn.data.lookalikes import copies_of_the_outcome
-from synthlearn.data.missing import resolve_holes
+from synthlearn.data.missing import resolve_holes, short_holes_filled
 from synthlearn.data.panel import Covariate, Panel
 from synthlearn.data.scale import scale_of
 from synthlearn.data.treatment.ignored import stretches
@@ -68,6 +68,10 @@ class Source:
     others: Mapping[str, np.ndarray] | None = None  # the numeric columns that no term reads
     ignored: np.ndarray | None = None  # by period and unit
     unit_name: str | None = None  # the unit column's
+    subset: Sequence[str] = ()
+    # Of a file's columns that the call did not use: how each was read, or why it could not be.
+    column_notes: Mapping[str, str] | None = None
+    column_errors: Mapping[str, str] | None = None
 
     @cached_property
     def lost(self) -> int:
@@ -120,8 +124,10 @@ class Source:
             notes.append(Note("lags", said))
         return notes
 
-    def under(self, missing: str) -> Source:
-        """The source as a policy for holes reads its absent rows."""
+    def under(self, missing: str, anticipation: int) -> Source:
+        """The source as a policy for holes reads its absent rows, and its short holes."""
+        if missing == "interpolate_or_drop":
+            return self._short_holes_filled(anticipation).under("drop", anticipation)
         if self.spells.unclear and missing != "drop":
             why = next(iter(self.spells.unclear.values()))
             raise SynthError(f"{why} Or pass missing='drop' to skip those periods.")
@@ -137,6 +143,27 @@ class Source:
 
     def _names(self, units: Sequence[int]) -> str:
         return listing([self.units[j] for j in units], 10)
+
+    def _short_holes_filled(self, anticipation: int) -> Source:
+        """From untreated values alone, so that no effect is invented or spread."""
+        periods, variables, notes = len(self.grid.calendar), dict(self.variables), []
+        barred = np.zeros((periods, len(self.units)), dtype=bool)
+        for unit, start in self.spells.starts.items():
+            barred[max(start - anticipation, 0) :, unit] = True
+        barred |= False if self.ignored is None else self.ignored
+        for name, flat in self.variables.items():
+            if not isinstance(flat, np.ndarray):
+                continue
+            values = flat.reshape(periods, -1)
+            common = values.shape[1] < len(self.units)
+            filled = short_holes_filled(values, np.zeros_like(values, bool) if common else barred)
+            if (cells := np.isfinite(filled) & ~np.isfinite(values)).any():
+                where = describe_cells(cells, self.grid.calendar, [name] if common else self.units)
+                count = plural(int(cells.sum()), "missing value")
+                of = "" if self.wide else f" of {name}"
+                notes.append(Note("missing data", f"Interpolated {count}{of}: {where}."))
+                variables[name] = filled.ravel()
+        return replace(self, variables=variables, remarks=[*self.remarks, *notes])
 
     def _zero_filled(self) -> Source:
         """The same with an outcome of 0 wherever a unit has no row."""
@@ -174,13 +201,20 @@ class Source:
                 known[lag:] &= self.grid.rows[:-lag] >= 0
         return known[self.lost :]
 
+    def notes_on(self, columns: Iterable[Any]) -> list[Note]:
+        """For whatever comes to use them."""
+        said = {folded(name): note for name, note in (self.column_notes or {}).items()}
+        return [Note("file", said[name]) for name in map(folded, columns) if name in said]
+
     def column(self, name: Any) -> np.ndarray:
-        """A numeric column as it came, by the grid's period and unit."""
+        """A numeric column as it came, by the grid's period and unit. See `notes_on` too."""
         name, kept = text(name), {**(self.others or {}), **self.variables}
         if name not in self.known:
             if len(alike := [known for known in self.known if folded(known) == folded(name)]) != 1:
                 raise not_found("column", name, sorted(self.known))
             name = alike[0]
+        if reason := (self.column_errors or {}).get(name):
+            raise SynthError(reason)
         if self.wide and name != self.formula.outcome.columns[0]:
             raise SynthError(
                 f"In wide data a column is one unit's. To use {name!r}, give long data."

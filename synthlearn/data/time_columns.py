@@ -1,8 +1,7 @@
 """Periods that are spread over several columns, such as a year and a month."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ import pandas as pd
 
 from synthlearn.data.calendar.dates import parse_period
 from synthlearn.data.columns import Columns, text
-from synthlearn.data.treatment.ignored import read_ignore
 from synthlearn.data.treatment.who import Treatment
 from synthlearn.errors import SynthError, listing
 
@@ -45,11 +43,6 @@ def joined(data: Columns, names: Sequence[Any], who: Treatment) -> tuple[pd.Seri
             return parts
         return spelling.format(**{r: _part(r, part) for r, part in zip(roles, parts, strict=True)})
 
-    def in_argument(given: Any) -> Any:
-        return (
-            {k: spell(v) for k, v in given.items()} if isinstance(given, Mapping) else spell(given)
-        )
-
     codes, distinct = pd.MultiIndex.from_arrays(columns).factorize()
     labels = [None if pd.isna(list(parts)).any() else spell(parts) for parts in distinct]
     if bad := [repr(x) for x in labels if x is not None and parse_period(x, None) is None]:
@@ -58,12 +51,7 @@ def joined(data: Columns, names: Sequence[Any], who: Treatment) -> tuple[pd.Seri
             "the columns in one. Weeks are numbered as in ISO 8601."
         )
     periods = pd.Series(np.array(labels, object)[codes], name="-".join(map(text, names)))
-    return periods, replace(
-        who,
-        treat_time=in_argument(who.treat_time),
-        end_time=in_argument(who.end_time),
-        ignore=read_ignore(who.ignore, spell),
-    )
+    return periods, who.respelt(spell)
 
 
 def _role(column: pd.Series, place: int, count: int) -> str:

@@ -1,6 +1,7 @@
 """Reading wide data: a row per period and a column per unit."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from synthlearn.data.grid import check_size, make_grid
 from synthlearn.data.leftovers import total_among
 from synthlearn.data.lookalikes import counts_periods, total_as_control
 from synthlearn.data.source import Source
+from synthlearn.data.subset import telling_apart
 from synthlearn.data.treatment.ignored import read_ignore
 from synthlearn.data.treatment.spells import history_cut_short, is_treatment, read_spells
 from synthlearn.data.treatment.who import (
@@ -40,7 +42,9 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
             f"{listing(others)}. If the data are long, or several units are treated, pass unit=."
         )
     treatment = treatment.keyed_by([treated])
-    grid = make_grid(time, np.zeros(len(time), dtype=int), [treated])
+    grid = make_grid(
+        time, np.zeros(len(time), dtype=int), [treated], partial(telling_apart, data, [treated])
+    )
     has_default = "treated" in data.known and treated != "treated" and is_indicator(data["treated"])
     if has_default and treatment.column is None and treatment.treat_time is None:
         treatment = replace(treatment, column="treated")

@@ -50,6 +50,11 @@ class Settings:
     progress: bool | None = None
 
     @property
+    def drops(self) -> bool:
+        """Whether what has holes is left out."""
+        return self.missing in ("drop", "interpolate_or_drop")
+
+    @property
     def by_trials(self) -> bool:
         return self.method != "paper"
 

@@ -150,7 +150,7 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
             f"spend={given!r} does not change with the treatment, so there is no return on it. "
             "Name another column, or give the change as a number."
         )
-    return replace(spend, observed=observed)
+    return replace(spend, observed=observed, notes=(*source.notes_on([given]), *spend.notes))
 
 
 def _opposed(panels: list[Panel], outcome: Analysis) -> dict[str, list[Any]]:

@@ -50,7 +50,7 @@ class Study:
     @classmethod
     def of(cls, call: Call) -> Study:
         settings = read_settings(call.options)
-        source = call.source.under(settings.missing)
+        source = call.source.under(settings.missing, settings.anticipation)
         cohorts, notes = checked_cohorts(source, settings)
         spec = specify(source, cohorts, settings, notes)
         warn(*spec.notes)

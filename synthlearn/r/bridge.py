@@ -8,9 +8,12 @@ from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from synthlearn.api import synth_design, synth_power, synth_test
 from synthlearn.data.files.load import Loaded, load
 from synthlearn.data.files.wanted import Wanted
+from synthlearn.data.timelines import require_rows_in_order
 from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning
 from synthlearn.languages import in_r
 from synthlearn.parallel import watched
@@ -98,6 +101,9 @@ def _stop_workers() -> None:
         executor.terminate()
 
 
+_OF_A_FILE = ["name", "note", "column_notes", "column_errors", "aliases"]
+
+
 def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
     sent: Any = serial.loads(serialized)
     call = decode(sent, lambda number: RFunction(session, number))
@@ -117,7 +123,10 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
         if isinstance(given := options.get("learners"), dict):
             options["learners"] = {k: with_settings(v, coding.period) for k, v in given.items()}
         if file := call.get("file"):
-            data = Loaded(data, file["name"], file.get("note"))
+            about: dict[str, Any] = {name: file.get(name) or None for name in _OF_A_FILE}
+            data = Loaded(data, **about)
+        elif time and time == call.get("row_names") and not stored and _counts(data[time]):
+            require_rows_in_order(data.drop(columns=time))
         run: Any = {"power": synth_power, "design": synth_design}.get(call["method"], synth_test)
         res = run(formula, data, engine=session, **options)
         for step in call.get("steps") or []:  # from the fit to a unit, a spell or a backdating
@@ -125,6 +134,11 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
     if stored:
         check_repeated(res.__wrapped__.analysis, call)
     return res, coding
+
+
+def _counts(row_names: pd.Series) -> bool:
+    """Whether they only number the rows, which then stand for the periods in their order."""
+    return row_names.tolist() == list(range(1, len(row_names) + 1))
 
 
 def _follow(res: Any, step: dict[str, Any]) -> Any:
@@ -169,7 +183,7 @@ def _by_group(res: Any, groups: Any, alpha: float) -> Any:
 def _read_file(path: str, formula: str, options: dict[str, Any], numbers: Any) -> Any:
     """R keeps the frame, so that a stored fit is whole without its file."""
     file = load(path, Wanted.of(formula, options or {}, numbers or {}))
-    return {name: getattr(file, name) for name in ("frame", "name", "note", "time")}
+    return {name: getattr(file, name) for name in ("frame", "time", "path", *_OF_A_FILE)}
 
 
 _QUESTIONS: dict[str, Callable[..., Any]] = {

@@ -322,6 +322,7 @@ class Results(Door[Study], Summarised):
         range. It has no intercept or scale, so its level can differ from the counterfactual's.
         """
         names, rows = balance(self._analysis, self._study.source, columns)
+        warn(*self._study.source.notes_on(names))
         if lacking := [name for name, row in zip(names, rows, strict=True) if np.isnan(row).any()]:
             seen = (
                 f"Some units have no value of {listing(lacking)} before treatment, hence the NaN."

@@ -66,6 +66,7 @@ class SyntheticLearner(Door[Call]):
         *,
         unit: Any = None,
         time: Any = None,
+        subset: Any = None,
         treat_time: Any = None,
         treated: Any = None,
         treatment: Any = None,
@@ -93,6 +94,6 @@ class SyntheticLearner(Door[Call]):
 
     def fit(self, **options: Any) -> SynthResults | StaggeredResults:
         """Run the analysis. Options given here take the place of the model's."""
-        if "ignore" in options:
-            raise SynthError("ignore= describes the data, so give it to the model, not to fit().")
+        for name in options.keys() & {"ignore", "subset"}:
+            raise SynthError(f"{name}= describes the data, so give it to the model, not to fit().")
         return results_of(Study.of(self.__wrapped__.with_options(options)), self)

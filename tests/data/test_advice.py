@@ -131,22 +131,6 @@ def test_a_date_between_periods_gets_its_neighbours(data, argument):
         assert np.isfinite(attempt(data, **call | {argument: date}).att)
 
 
-@pytest.mark.parametrize(
-    "periods",
-    [
-        WEEKS.strftime("%d/%m/%y"),
-        WEEKS.strftime("%m/%d/%y"),
-        WEEKS.strftime("%d-%b-%y"),
-        (WEEKS - pd.Timestamp("1899-12-30")).days,
-        (WEEKS - pd.Timestamp(0)) // pd.Timedelta(seconds=1),
-    ],
-)
-def test_the_suggested_conversion_gives_the_dates(data, periods):
-    data = data.assign(time=periods[data["time"] - 1])
-    code = re.search(r"pandas\.to_datetime\(.*?\)", refusal(data, treat_time="2023-07-31"))[0]
-    assert eval(code, {"pandas": pd, "data": data}).unique().tolist() == WEEKS.tolist()
-
-
 @pytest.mark.parametrize("first", ["2024-03-30", "2024-10-26"])
 def test_hours_across_a_change_of_the_clocks(data, first):
     hours = pd.date_range(first, periods=40, freq="h", tz="Europe/Berlin")

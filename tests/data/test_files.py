@@ -1,10 +1,17 @@
 """A file gives the frame's result however it was saved, or a message that names the cause."""
 
+import bz2
 import gzip
+import io
+import lzma
 import re
+import tarfile
 import warnings
+import zipfile
+from csv import QUOTE_NONNUMERIC
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from helpers import assert_same, make_panel, run, wide
@@ -12,7 +19,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from synthlearn import SynthError, SyntheticLearner, SynthWarning, synth_design, synth_power
-from synthlearn.data.files import formats
+from synthlearn.data.files import opening
 from synthlearn.data.files.load import load
 from synthlearn.data.files.wanted import Wanted
 
@@ -48,6 +55,21 @@ def accounting(value):
     return f"(${-value:,.2f})" if value < 0 else f"${value:,.2f}"
 
 
+def zipped(files):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def tarred(content):
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w:gz") as archive:
+        member = tarfile.TarInfo("sales.csv")
+        member.size = len(content)
+        archive.addfile(member, io.BytesIO(content))
+    return buffer.getvalue()
+
+
 def saved(folder, content, name="sales.csv"):
     (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return folder / name
@@ -56,6 +78,21 @@ def saved(folder, content, name="sales.csv"):
 WAYS = {
     "plain": (csv, None),
     "byte-order mark": (lambda d: csv(d, lineterminator="\r\n").encode("utf-8-sig"), None),
+    "write.table": (
+        lambda d: d.to_csv(sep=" ", index_label=False, quoting=QUOTE_NONNUMERIC),
+        "spaces between fields.*first column that its header does not name",
+    ),
+    "write.table, tabs": (lambda d: d.to_csv(sep="\t", index_label=False), "does not name"),
+    "another sep=": (lambda d: "sep=^\r\n" + csv(d, sep="^"), r"'\^' between fields"),
+    "bzip2": (lambda d: bz2.compress(csv(d).encode()), None),
+    "xz": (lambda d: lzma.compress(csv(d).encode()), None),
+    "zip": (lambda d: zipped({"a/b.csv": csv(d), "__MACOSX/a/._b.csv": "\x05\x16"}), None),
+    "zip of several": (
+        lambda d: zipped({"about.csv": "unit,note\na,b", "b.csv": csv(d), "c.pdf": "%PDF"}),
+        "from the file 'b.csv'",
+    ),
+    "tar": (lambda d: tarred(csv(d).encode()), None),
+    "flags": (lambda d: csv(d, lambda y: f"{y} p" if y > 2000 else f"{y} "), "flag 'p'"),
     "tabs": (lambda d: csv(d, sep="\t"), None),
     "gzip": (lambda d: gzip.compress(csv(d).encode()), None),
     "spaces": (lambda d: csv(d.assign(unit=d["unit"] + "\xa0")).replace(",y,", ", y ,"), None),
@@ -73,6 +110,7 @@ WAYS = {
     "sep=": (lambda d: "sep=;\n" + csv(d, sep=";"), "line above its header"),
     "totals": (lambda d: csv(d) + "Total: Account,--,9,9\n", r"row 242 \(totals\)"),
     "summed periods": (lambda d: csv(d) + "Gesamt,4920,9,9\n", r"row 242 \(totals\)"),
+    "units": (lambda d: csv(d).replace("\n", "\n,,-,\n", 1), r"row 2 \(units of measure\)"),
     "totals first": (lambda d: csv(d).replace("\n", "\nTotal,,9,9\n", 1), r"row 2 \(totals\)"),
     "unnamed totals": (
         lambda d: csv(d).replace("\n", f"\n,,{d['y'].sum():.2f},\n", 1),
@@ -171,6 +209,13 @@ def test_the_calls_own_names_choose_the_encoding(tmp_path, name, page):
         ("unit,time,y\na,2024.2,5\na,2024.10,6\n", "read as decimals"),
         ("Sales\nunit,time,y\na,1,5\n,2,6\n", "'unit' is empty in the file's rows 4"),
         ("unit,time,y\n", "no rows below it"),
+        ("unit,time,y\na,1,900\na,2,1.2 m\na,3,950\n", "'1.2 m'"),
+        ("unit,time,y\na,1,9\na,2,<5\na,3,8\n", "'<5'"),
+        (
+            zipped({"a.csv": "unit,time,y\na,1,5", "b.csv": "unit,time,y\na,2,5"}),
+            "'a.csv', 'b.csv'",
+        ),
+        (b"\x28\xb5\x2f\xfd", "zstd"),
         ("", "empty"),
         ("<html><table>", "HTML"),
         (b"PK\x03\x04 and no more", "damaged"),
@@ -187,7 +232,7 @@ def test_other_columns_settle_a_doubt_and_unused_ones_block_nothing(tmp_path):
     assert read.frame.loc[0, ["y", "x"]].tolist() == [1234, 0.5]
     read = load(saved(tmp_path, "unit;time;y;x\na;1;7;1.234\n"), WANTED)
     assert read.frame.at[0, "x"] == "1.234"
-    assert "x as text" in read.note
+    assert "could be 1.234 or 1234" in read.column_errors["x"]
 
 
 def test_a_point_before_three_digits_between_commas_is_decimal_and_is_noted(tmp_path):
@@ -221,12 +266,63 @@ def test_statas_labels_and_row_numbers(tmp_path):
         assert "only names the rows" in said[0]
 
 
+def test_what_is_decided_of_a_column_is_said_when_it_is_used(sales, tmp_path):
+    on = (sales["unit"] == "São Paulo") & (sales["time"] > 30)
+    costs = {"cost": np.where(on, "5.000", "2.000"), "fee": np.where(on, "$5", "€2")}
+    path = saved(tmp_path, csv(sales[["unit", "time"]].assign(y=sales["y"] // 1, **costs)))
+    res, said = fit(path, "y ~ controls", method="panel", learners=None, n_boot=9999)
+    assert said == []
+    for use in (res.return_on, res.balance, lambda name: res.describe(spend=name)):
+        with pytest.warns(SynthWarning, match="cost with the point before its three last digits"):
+            use("cost")
+        with pytest.raises(SynthError, match="'fee' mixes units"):
+            use("fee")
+
+
+def test_a_workbooks_percentages_beside_text_are_refused(sales, tmp_path):
+    mixed = [0.1 if time < 31 else "10%" for time in sales["time"]]
+    sales.assign(y=mixed).to_excel(tmp_path / "rates.xlsx", index=False)
+    with pytest.raises(SynthError, match="mixes units"):
+        fit(tmp_path / "rates.xlsx")
+
+
+def test_a_far_cell_is_refused_only_in_the_sheet_that_is_needed(sales, tmp_path):
+    sales.to_excel(path := tmp_path / "far.xlsx", index=False)
+    book = openpyxl.load_workbook(path)
+    book.create_sheet("Notes")["XFD1048576"] = "x"
+    book.active["XFD1048576"].number_format = "0.0"  # a style alone takes no room
+    book.save(path)
+    assert_same(fit(path)[0], fit(sales)[0])
+    book.active["XFD1048576"] = " "
+    book.save(path)
+    with pytest.raises(SynthError, match="'Sheet1' reaches to XFD1048576, above the limit"):
+        fit(path)
+
+
+@pytest.mark.parametrize(
+    ("late", "read"),
+    [("5.000", "decimal point"), ('"1,234.5"', 1234.5), (":", np.nan), ("x", "not a number")],
+)
+def test_a_cell_far_below_the_first_rows_is_judged_like_them(tmp_path, late, read):
+    rows = "unit,time,y\n" + "".join(f"a,{k},{k + 1000}\n" for k in range(500))
+    path = saved(tmp_path, f"{rows}a,500,{late}\na,501,7\n")
+    if late == "x":
+        with pytest.raises(SynthError, match=r"not a number: 'x' \(row 502\)"):
+            load(path, WANTED)
+    elif isinstance(read, str):
+        assert read in load(path, WANTED).note
+    else:
+        np.testing.assert_equal(load(path, WANTED).frame["y"].tolist()[-3:], [1499, read, 7])
+
+
 def test_two_sheets_that_would_both_do_are_named(sales, tmp_path):
     with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
         for name in ("2023", "2024"):
             sales.head().to_excel(book, sheet_name=name, index=False)
-    with pytest.raises(SynthError, match=r"sheets '2023', '2024'.*sheet_name="):
-        fit(tmp_path / "two.xlsx")
+    with pytest.raises(SynthError, match=r"sheets '2023', '2024'") as error:
+        fit(path := tmp_path / "two.xlsx")
+    call = re.search(r"pandas\.read_excel\(.*?\)", str(error.value))[0]
+    assert eval(call, {"pandas": pd, "path": path})["y"].equals(sales["y"].head())
 
 
 def test_only_a_small_local_file_is_opened(sales, tmp_path, monkeypatch):
@@ -239,10 +335,10 @@ def test_only_a_small_local_file_is_opened(sales, tmp_path, monkeypatch):
     ]:
         with pytest.raises(SynthError, match=message):
             fit(given_path)
-    monkeypatch.setattr(formats, "MOST_BYTES", 5000)
+    monkeypatch.setattr(opening, "MOST_BYTES", 5000)
     with pytest.raises(SynthError, match=r"above the limit.*once unpacked"):
         fit(saved(tmp_path, gzip.compress(b"0" * 9000)))
-    monkeypatch.setattr(formats, "format_of", lambda path: pytest.fail("it was opened"))
+    monkeypatch.setattr(opening, "format_of", lambda raw: pytest.fail("it was opened"))
     with pytest.raises(SynthError, match="above the limit"):
         fit(saved(tmp_path, csv(sales)))
 

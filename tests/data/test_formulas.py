@@ -1,9 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from formulaic import model_matrix
 from helpers import assert_same, run, seen_by_learner, wide
 
 from synthlearn import SynthError, SynthWarning, synth_test
+from synthlearn.data.formulas.expansion import count_columns
+from synthlearn.data.formulas.syntax import parse
 
 pytestmark = pytest.mark.filterwarnings("ignore:The analysis drops the first periods")
 
@@ -250,3 +253,25 @@ def test_the_callers_own_log_is_used(data):
     call = {"unit": "unit", "time": "time", "treated": "u0", "treat_time": 31, "method": "auto"}
     own = synth_test("y ~ controls + log(price)", data, **call)
     assert own.att == pytest.approx(synth_test("y ~ controls + I(price**2)", data, **call).att)
+
+
+@pytest.mark.parametrize("term", ["a*b*c", "(a + b + c)**2", "(a + b + c)^3", "a*g", "(a + b):c"])
+def test_a_terms_columns_are_counted_as_formulaic_makes_them(term):
+    frame = pd.DataFrame(np.eye(8, 3), columns=list("abc")).assign(g=list("wxyz") * 2)
+    tokens = parse(f"a ~ {term}", frame.columns)[1][0].tokens
+    assert count_columns(tokens, {"g": 4}) == model_matrix(term, frame).shape[1] - 1
+
+
+@pytest.mark.parametrize("joined", ["*".join, lambda names: f"({'+'.join(names)})**9"])
+def test_a_term_that_expands_to_thousands_is_refused(data, joined):
+    names = [f"x{k}" for k in range(16)]
+    data = data.assign(**dict.fromkeys(names, data["price"]))
+    with pytest.raises(SynthError, match="columns, above the limit of 1,000"):
+        run(data, f"y ~ controls + {joined(names)}")
+
+
+@pytest.mark.parametrize("term", ["note", "C(number)", "price:note"])
+def test_a_column_that_names_the_rows_is_no_covariate(data, term):
+    data = data.assign(note=[f"id{k}" for k in data.index], number=data.index)
+    with pytest.raises(SynthError, match=r"(note|number\))' has 240 different labels"):
+        run(data, f"y ~ controls + {term}")

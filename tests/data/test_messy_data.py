@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, cell, make_panel, planted, run, wide
+from helpers import assert_same, cell, heard, make_panel, planted, run, wide
 
 from synthlearn import SynthError, SynthWarning
 
@@ -271,3 +271,18 @@ def test_controls_that_share_a_hole_can_be_kept(data):
     with pytest.warns(SynthWarning, match=r"Dropped 3 .* pass ignore=\[\('9', '9'\)\]"):
         res = run(holed, missing="drop")
     assert_same(res.update(ignore=[("9", "9")]), run(data, ignore=[(9, 9)]))
+
+
+def test_short_holes_are_filled_and_the_rest_dropped(data):
+    def without(*holes):
+        return data.assign(y=data["y"].mask(np.any([cell(data, *x) for x in holes], axis=0)))
+
+    short = [("u0", 9), ("u1", 12, 13), ("u2", 31)]
+    holey = without(*short, ("u3", 1, 2), ("u4", 5, 6, 7), ("u0", 30), ("u0", 35))
+    res, said = heard(run, holey, missing="interpolate_or_drop")
+    filled = wide(without(*short)).interpolate().stack().rename("y").reset_index()
+    kept = filled.query("unit not in ['u3', 'u4'] and time not in [30, 35]")
+    assert res.att == pytest.approx(heard(run, kept)[0].att)
+    assert "Interpolated 4 missing values of y" in said and "Dropped 2 controls" in said
+    with pytest.raises(SynthError, match="missing='interpolate_or_drop' to fill the short holes"):
+        run(without(*short, ("u3", 1, 2)))

@@ -89,15 +89,13 @@ def test_the_summary_shows_the_period_that_treat_time_became(data):
 @pytest.mark.parametrize(
     ("periods", "treat_time", "message"),
     [
-        (MONTHS.strftime("%d/%m/%Y"), "2020-07", "day/month or month/day"),
         (DAYS, "01/04/2021", "day/month or month/day"),
         (
             [*DAYS.strftime("%d/%m/%Y")[:20], *DAYS.strftime("%m/%d/%Y")[20:]],
             "2021-03-31",
             "mix day-first",
         ),
-        (DAYS.strftime("%d/%m/%y"), "2021-03-31", "Cannot read"),
-        ([f"wave {i}" for i in range(40)], "wave 30", "ordered categorical"),
+        ([f"wave {'i' * n}" for n in range(1, 41)], "wave i", "ordered categorical"),
         ([*QUARTERS.astype(str)[:39], "2010-01"], "2007Q3", "one kind of period"),
         (range(1, 41), 30.5, "not a period of the data, which run from 1 to 40"),
         (range(1, 41), 99, "not a period"),

@@ -157,6 +157,10 @@ CORRECTIONS = [
         "awkward: many adopters",
         "With many adopters, the placebos' mean error set the interval at every level.",
     ),
+    Correction(
+        "da4b90b", "awkward: newest first", "A wide file's rows were taken for its periods."
+    ),
+    Correction("da4b90b", "awkward: half converted", "Swapped days and months were left so."),
     Correction("da4b90b", "awkward: budget", "A budget lost designs that it could afford."),
 ]
 

@@ -153,9 +153,25 @@ def awkward():
     }
 
 
+def misread():
+    """The same for files and periods."""
+    sales, days = shops(), pd.date_range("2024-01-01", periods=84)
+    table = sales.pivot(index="day", columns="market", values="y").add_prefix("m")
+    table = table.assign(date=days, on=1 * days.isin(days[60:70]))
+    swapped = [f"{x:%Y-%d-%m}" if x.day <= 12 else f"{x:%d/%m/%Y}" for x in days]
+    halves = sales.assign(day=np.array(swapped)[sales["day"]])
+    with tempfile.TemporaryDirectory() as folder:
+        table.iloc[::-1].to_csv(path := Path(folder, "wide.csv"), index=False)
+        backwards = synth_test("m0 ~ m1 + m2 + m3", path, treatment="on", method="panel")
+    half = synth_test(
+        "y ~ controls", halves, **SHOPS, treated=0, treat_time="2024-03-14", method="panel"
+    )
+    return {"newest first": backwards.att, "half converted": half.att}
+
+
 def the_rest():
     found = signatures(synthlearn, learners) | {"available": synthlearn.available_learners()[:33]}
-    return found | {f"awkward: {name}": value for name, value in awkward().items()}
+    return found | {f"awkward: {name}": value for name, value in (awkward() | misread()).items()}
 
 
 if __name__ == "__main__":

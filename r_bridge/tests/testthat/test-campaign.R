@@ -22,7 +22,8 @@ test_that("a path gives the frame's fit, which then needs no file", {
   expect_equal(confint(read), confint(fit))
   expect_equal(is.na(read$inputs$data$NOTE), !on)
   expect_match(summary(read, level = 0.9)$text, "semicolons")
-  expect_equal(return_on(read, "cost"), return_on(fit, "cost"))
+  expect_warning(found <- return_on(read, "cost"), "COST with a decimal comma")
+  expect_equal(found, return_on(fit, "cost"))
   expect_error(synth_test(y ~ controls, path), "no file", class = "synth_input_error")
 })
 

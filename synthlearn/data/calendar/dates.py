@@ -28,6 +28,7 @@ _MONTHS = {key: i for i, name in enumerate(_NAMES, 1) for key in (name, name[:3]
 
 _SEP, _YEAR, _DAY = r"[-/:.,_\s]*", r"(?P<year>\d{4})", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})"
+_WEEK = r"(?:w|wk|week|kw|cw)[-_.\s]*(?P<week>\d\d?)"
 _CLOCK = r"(?:[:,\s]+(?P<clock>\d\d?:\d\d.*))?"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,\s]+")
 _PATTERNS = [
@@ -35,8 +36,9 @@ _PATTERNS = [
     for pattern in (
         rf"{_YEAR}{_SEP}q(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4]){_SEP}{_YEAR}",
-        rf"{_YEAR}{_SEP}h(?P<half>[12])",
-        rf"{_YEAR}{_SEP}w(?P<week>\d\d?)",
+        rf"{_YEAR}{_SEP}[hs](?P<half>[12])",
+        rf"{_YEAR}{_SEP}{_WEEK}",
+        rf"{_WEEK}[-/.,_\s]+{_YEAR}",
         rf"{_YEAR}(?:[-/]|{_SEP}m)(?P<month>\d\d?)",
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
         rf"{_NAME}{_SEP}{_YEAR}",
@@ -48,9 +50,10 @@ _PATTERNS = [
 ]
 _NUMBER = re.compile(r"[-+]?\d{1,18}(\.\d+)?")
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([ t].*)?|\d{8}[ t]\d.*")
-_HALF = re.compile(rf"\d{_SEP}h[12]", re.IGNORECASE)
+_HALF = re.compile(rf"\d{_SEP}[hs][12]", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"\d:\d\d|([-/.]\d\d?|\d{8})[ tT]+\d|[-/.]\d{4} +\d")
 DOTTED_MONTH = re.compile(r"(?P<month>0[1-9]|1[0-2])\.(?P<year>(19|20)\d\d)")
+SHORT_YEAR = re.compile(r"(\w{1,9}[-/. ]){1,2}\d\d( \d\d?:.*)?")
 _STATA_WEEK = re.compile(r"\d{4}w\d\d?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})( .*)?")
 
@@ -81,8 +84,7 @@ def parse_period(text: str, day_first: bool | None) -> Any:
         first, second, year, clock = found.groups(default="")
         if day_first is None and int(first) != int(second):
             raise SynthError(
-                f"{text!r} could be day/month or month/day. Write dates as YYYY-MM-DD, or convert "
-                "them with pandas.to_datetime(..., format='%d/%m/%Y') or format='%m/%d/%Y'."
+                f"{text!r} could be day/month or month/day. Write dates as YYYY-MM-DD."
             )
         day, month = (first, second) if day_first else (second, first)
         text = f"{year}-{month}-{day}{clock}"
@@ -145,30 +147,3 @@ def coded_days(numbers: np.ndarray) -> pd.DatetimeIndex | None:
         return None
     days = pd.to_datetime(numbers.astype(int).astype(str), format="%Y%m%d", errors="coerce")
     return None if days.hasnans else days
-
-
-def two_digit_year_formats(texts: Sequence[str]) -> list[str]:
-    """The formats with such a year that read them all. Those that keep the dates closest lead."""
-    if not (
-        found := re.fullmatch(r"\w{1,9}([-/. ])\w{1,9}(\1\d\d)?( \d\d?:\d\d)?(:\d\d)?", texts[0])
-    ):
-        return []
-    orders = ["dmy", "mdy", "ymd", "dby", "bdy"] if found[2] else ["by", "yb", "By", "my"]
-    clock = " %H:%M" * bool(found[3]) + ":%S" * bool(found[4])
-    formats = [found[1].join(f"%{part}" for part in order) + clock for order in orders]
-    read = {form: pd.to_datetime(texts, format=form, errors="coerce") for form in formats}
-    spans = {form: dates.max() - dates.min() for form, dates in read.items() if not dates.hasnans}
-    return sorted(spans, key=spans.__getitem__)
-
-
-def counted_dates(numbers: np.ndarray) -> str | None:
-    """The arguments of to_datetime, if the numbers may be a spreadsheet's or Unix's dates."""
-    recent = {
-        "unit='D', origin='1899-12-30'": (25_569, 58_441),
-        "unit='s'": (3e8, 2.9e9),
-        "unit='ms'": (3e11, 2.9e12),
-    }
-    fits = (
-        how for how, (low, high) in recent.items() if low < numbers.min() and numbers.max() < high
-    )
-    return next(fits, None)

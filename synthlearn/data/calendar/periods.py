@@ -16,7 +16,6 @@ from synthlearn.data.calendar import dates
 from synthlearn.data.calendar.steps import open_hours, rollovers, unusual_steps
 from synthlearn.data.columns import factorize, text
 from synthlearn.errors import SynthError, listing, not_found
-from synthlearn.languages import Code
 from synthlearn.validate import is_number
 
 
@@ -72,17 +71,8 @@ class Calendar:
 
     def _instead_of(self, period: Any, key: Any) -> str:
         numbered = self.keys.dtype.kind in "iuf"
-        if isinstance(period, str) and key is None and dates.two_digit_year_formats([period]):
+        if isinstance(period, str) and key is None and dates.SHORT_YEAR.fullmatch(period):
             return "Write its year with four digits, as YYYY-MM-DD."
-        if (
-            numbered
-            and not is_number(key)
-            and (how := dates.counted_dates(self.keys.to_numpy(float)))
-        ):
-            column = f"data[{self.labels.name!r}]"
-            return (
-                f"If those stand for dates, convert them with pandas.to_datetime({column}, {how})."
-            )
         if numbered and is_number(key):
             later = int(np.sum(self.keys < key))
         else:
@@ -115,6 +105,15 @@ class Calendar:
         if self._matches(key if isinstance(key, pd.Period) else moment).any():
             return 0
         return int(moment > last) - int(moment < first)
+
+    def sides(self, period: Any) -> np.ndarray:
+        """For each of these, -1 if it comes before a period, 1 if after, and 0 if within."""
+        if self.ranked:
+            return np.sign(np.arange(len(self)) - self.locate(period, "the condition"))
+        moments, moment = [*map(_moment, self._clock)], _moment(key := self._read(period))
+        if moment is None or None in moments:
+            raise SynthError(f"Give a period such as {self.name(len(self) // 2)!r}.")
+        return np.where(self._matches(key), 0, [1 if x > moment else -1 for x in moments])
 
     def cuts_a_day(self, period: Any) -> bool:
         """Whether a period is a midnight, which may be meant as all the periods of its day."""
@@ -164,7 +163,7 @@ class Calendar:
         """Periods since the first, counting those that the calendar skips, if it skips any."""
         if not self._jumps.any():
             return None
-        steps = np.diff(self._ticks())
+        steps = np.diff(self.ticks())
         lengths = np.maximum(np.round(steps / np.median(steps[~self._jumps])), 2)
         return np.append(0, np.where(self._jumps, lengths, 1).cumsum()).astype(int)
 
@@ -173,7 +172,7 @@ class Calendar:
         """Which steps from one period to the next skip some."""
         if len(self) < 3:
             return np.zeros(0, dtype=bool)
-        jumps = unusual_steps(self._ticks())
+        jumps = unusual_steps(self.ticks())
         if self.keys.dtype.kind == "M":  # a retailer's months of four and five weeks skip none
             jumps &= unusual_steps(self.keys.asi8)
             if len(self) > 7 and self.step < pd.Timedelta(days=2):
@@ -237,7 +236,7 @@ class Calendar:
                 return wall.to_period("D")
         return None
 
-    def _ticks(self) -> np.ndarray:
+    def ticks(self) -> np.ndarray:
         """Each period's place on a scale where a regular calendar has equal steps."""
         spans = self._spans
         if spans is not None and spans.freqstr == "D" and (spans.day_of_week < 5).all():
@@ -388,15 +387,7 @@ def _parse_labels(labels: pd.Index, day_first: bool | None, name: Any) -> pd.Ind
         fix = (
             "Use numbers, dates, text such as '2005Q3' or '2021-04-30', or an ordered categorical."
         )
-        if formats := dates.two_digit_year_formats([*map(str, labels)]):
-            call = Code(f"pandas.to_datetime(data[{name!r}]", f"as.Date(data[[{name!r}]]")
-            fix = (
-                "A year of two digits could be the day, or in another century. Write it with four, "
-                f"or convert them with {call}, format={formats[0]!r})"
-                + "".join(f", or format={other!r}" for other in formats[1:])
-                + "."
-            )
-        elif len(unread) <= 2 < len(keys):
+        if len(unread) <= 2 < len(keys):
             fix += " If it is a row of totals or a note, remove it."
         raise SynthError(
             f"Cannot read {listing(unread)} in the time column {name!r} as periods. {fix}"

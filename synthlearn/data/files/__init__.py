@@ -1,1 +1,1 @@
-"""Reading a CSV, Excel, Stata or Parquet file into a frame."""
+"""Reading a file into a frame. `load.py` lists the steps, which run one way."""

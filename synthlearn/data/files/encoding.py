@@ -1,4 +1,4 @@
-"""From a file's bytes to its text."""
+"""From a file's bytes to its text, in UTF-8."""
 
 import codecs
 import re
@@ -22,25 +22,36 @@ _SAMPLE = 4_000_000  # bytes from the first foreign one on: ample to tell code p
 
 
 class Decoded(NamedTuple):
-    content: str
+    content: bytes
     encoding: str
     decided: list[str]  # nothing, if it is UTF-8
 
 
 def decoded(raw: bytes, wanted: Wanted) -> Decoded:
+    found = _in_utf8(raw, wanted)
+    content = found.content.replace(b"\x00", b"")
+    if re.search(rb"\r[^\n]", content[:_SAMPLE]):  # an old Mac's line ends
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return found._replace(content=content)
+
+
+def _in_utf8(raw: bytes, wanted: Wanted) -> Decoded:
     if encoding := _unicode(raw):
         try:
-            return Decoded(raw.decode(encoding), encoding, [f"as {encoding[:6].upper()}"])
+            return Decoded(raw.decode(encoding).encode(), encoding, [f"as {encoding[:6].upper()}"])
         except UnicodeDecodeError:
             raise SynthError(
                 f"It is {encoding.upper()}, but cut off or damaged. Export it again."
             ) from None
     if re.search(rb"[\x01-\x08\x0e-\x19]", raw[:4096]):
-        raise SynthError("It is not CSV, TSV, Excel, Stata or Parquet. Save it as one of those.")
+        raise SynthError(
+            "It is not CSV, TSV, Excel, Stata, SPSS or Parquet. Save it as one of those."
+        )
+    raw = raw.removeprefix(codecs.BOM_UTF8)
     try:
-        return Decoded(raw.decode("utf-8-sig"), "utf-8", [])
+        return Decoded(raw if raw.isascii() else raw.decode().encode(), "utf-8", [])
     except UnicodeDecodeError:
-        return _in_a_code_page(raw.removeprefix(codecs.BOM_UTF8), wanted)
+        return _in_a_code_page(raw, wanted)
 
 
 def _unicode(raw: bytes) -> str | None:
@@ -64,7 +75,7 @@ def _in_a_code_page(raw: bytes, wanted: Wanted) -> Decoded:
     likely = [*(["cp1252"] if _is_western(readings["cp1252"]) else _guessed(sample)), *_CODE_PAGES]
     for page in sorted(likely, key=lambda page: -wanted.found_in(readings[page])):
         try:
-            content = raw.decode(page)
+            content = raw.decode(page).encode()
         except UnicodeDecodeError:
             continue
         example = cells[0].decode(page, "ignore").strip('" ')

@@ -1,35 +1,49 @@
-"""Reading a file, with one note on whatever had to be decided."""
+"""Reading a file, with one note on whatever had to be decided.
+
+The steps run one way. The path gives bytes; each sheet or file in them offers a header; the best
+one is read as a table; that loses the rows that are no observations, becomes long if its periods
+run across, and keeps the subset; and then its columns get their types.
+"""
 
 import os
-import re
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from synthlearn.data.calendar.dates import DOTTED_MONTH
-from synthlearn.data.columns import BLANKS, Columns, text
-from synthlearn.data.files import formats
-from synthlearn.data.files.delimited import read_delimited, refuse_spills
-from synthlearn.data.files.encoding import decoded
-from synthlearn.data.files.numbers import Dialect, read_numbers
-from synthlearn.data.files.sheet import blank_rows, cleaned, named, observations
+from synthlearn.data.columns import Columns
+from synthlearn.data.files import across, opening
+from synthlearn.data.files.delimited import refuse_spills, text_file
+from synthlearn.data.files.header import NO_NAME, Header, dated_columns
+from synthlearn.data.files.numbers import Numbers, phrases
+from synthlearn.data.files.rows import observations
+from synthlearn.data.files.table import Candidate, Table, blank_rows
+from synthlearn.data.files.typed import read_typed
+from synthlearn.data.files.values import typed
 from synthlearn.data.files.wanted import Wanted
+from synthlearn.data.files.workbook import sheets
+from synthlearn.data.subset import rows_in
+from synthlearn.data.timelines import time_column
+from synthlearn.data.treatment.conditions import column_in
 from synthlearn.errors import SynthError, listing
-
-_NO_NAME = re.compile(r"Unnamed: \d+")
-_TRUTH = {"true": 1, "false": 0, "wahr": 1, "falsch": 0, "vrai": 1, "faux": 0}
+from synthlearn.languages import Code
 
 
 class Loaded(NamedTuple):
-    frame: pd.DataFrame
+    frame: pd.DataFrame  # of the subset's rows alone
     name: str  # the file's, without its folder
     note: str | None
-    time: str | None = None  # the column of periods, if the file itself marks one
+    time: str | None = None  # the column of periods, if the call names none
     path: str = ""
     wanted: Wanted | None = None  # what it was read for
     stamp: tuple[int, int] = (0, 0)  # its size, and when it was written
+    # Of the columns that the call does not use, for whatever comes to use them.
+    column_notes: Mapping[str, str] | None = None
+    column_errors: Mapping[str, str] | None = None
+    # Under "unit" and "time": what a code or a value label stands for in the frame.
+    aliases: Mapping[str, Mapping[str, Any]] | None = None
 
     def again(self, wanted: Wanted) -> "Loaded":
         """For other columns too. Those that were read must not change on the way."""
@@ -42,186 +56,174 @@ class Loaded(NamedTuple):
 
 
 def load(given: str | os.PathLike[str], wanted: Wanted) -> Loaded:
-    path = formats.checked_path(given)
+    path = opening.checked_path(given)
+    cannot = f"Cannot read {path.name!r}"
     try:
-        formats.require_small((stat := path.stat()).st_size)
-        frame, decided, time = _read(path, wanted)
+        stat = path.stat()
+        table, numbers = _with_types(_tidied(path, wanted), wanted)
     except SynthError as error:
-        raise SynthError(f"Cannot read {path.name!r}. {error}") from None
-    except ImportError as error:
-        raise SynthError(
-            f"Cannot read {path.name!r} without a further package ({error}). Parquet needs "
-            "pip install pyarrow, and .xls needs pip install xlrd. Or save it as .xlsx or CSV."
-        ) from error
+        raise SynthError(f"{cannot}. {error}") from None
     except OSError as error:
         raise SynthError(
-            f"Cannot read {path.name!r} ({error.strerror or error}). Close it in other programs, "
-            "check that you may read it, or export it again."
+            f"{cannot} ({error.strerror or error}). Close it in other programs, check that you "
+            "may read it, or export it again."
         ) from error
+    except MemoryError as error:
+        raise SynthError(f"{cannot}: there is too little memory. {opening.PASS_A_FRAME}") from error
     except Exception as error:  # each library has its own for a broken file
         raise SynthError(
-            f"Cannot read {path.name!r}: it is damaged, or has a password ({error}). "
-            "Export it again."
+            f"{cannot}: it is damaged, or has a password ({error}). Export it again."
         ) from error
-    note = f"Read {path.name}: {'; '.join(decided)}." if decided else None
-    stamp = stat.st_size, stat.st_mtime_ns
-    return Loaded(frame, path.name, note, time, os.path.abspath(path), wanted, stamp)
+
+    def note(decided: Any) -> str:
+        return f"Read {path.name}: {'; '.join(decided)}."
+
+    unused = {name: styles for name, styles in numbers.styles.items() if not wanted.uses(name)}
+    return Loaded(
+        table.body,
+        path.name,
+        note(table.decided) if table.decided else None,
+        table.time,
+        os.path.abspath(path),
+        wanted,
+        (stat.st_size, stat.st_mtime_ns),
+        {name: note(phrases({name: styles})) for name, styles in unused.items()},
+        {name: f"{cannot}. {reason}" for name, reason in numbers.unclear.items()},
+        table.aliases,
+    )
 
 
-class _Read(NamedTuple):
-    frame: pd.DataFrame
-    decided: list[str]
-    time: str | None
-
-
-def _read(path: Path, wanted: Wanted) -> _Read:
-    kind = formats.format_of(path)
-    if kind == "Stata":
-        return _of_frame(formats.read_stata(path, wanted), wanted)
-    if kind == "Parquet":
-        return _of_frame(formats.read_parquet(path), wanted)
-    if kind == "Excel":
-        cells, decided = formats.read_excel(path, wanted)
-        return _of_sheet(cells, decided, wanted, Dialect())
-    found = decoded(formats.unpacked(path) if kind == "gzip" else path.read_bytes(), wanted)
-    if not found.content.strip():
-        raise SynthError("It is empty. Export it again.")
-    cells, separator, layout = read_delimited(found.content, wanted)
-    reader = f"pandas.read_csv(path, sep={separator!r}"
-    reader += f", encoding={found.encoding!r}" if found.decided else ""
-    reader += f", skiprows={cells.index[0] - 1}" if len(cells) and cells.index[0] > 1 else ""
-    dialect = Dialect(separator == ",", reader)
-    return _of_sheet(cells, found.decided + layout, wanted, dialect, separator)
-
-
-def _of_sheet(
-    cells: pd.DataFrame, decided: list[str], wanted: Wanted, dialect: Dialect, separator: str = ""
-) -> _Read:
-    if cells.empty:
-        raise SynthError("It is empty. Export it again.")
-    names = named(cells.iloc[0].tolist(), wanted)
-    body = pd.concat([cleaned(cells.iloc[1:, j]) for j in range(len(names))], axis=1, keys=names)
-    if blank_rows(body).all():
+def _tidied(path: Path, wanted: Wanted) -> Table:
+    """Its cells, with a row for each observation that the call asks for."""
+    chosen, where = _chosen(_candidates(path, wanted))
+    table = chosen.read()
+    table = replace(table, decided=(*where, *table.decided))
+    if blank_rows(table.body).all():
         raise SynthError("It has a header, and no rows below it. Export it again.")
-    body, renamed = _respelt(_without_margins(body), wanted)
-    body, skipped = observations(body, wanted)
-    body = _without_margins(body)
-    if body.empty:
-        raise SynthError("It has no row but totals and notes. Export it again.")
-    if separator:
-        refuse_spills(body, separator, wanted)
-    for name in wanted.keys.intersection(body):
-        if len(rows := body.index[body[name].isna()]):
+    dated = dated_columns(list(table.body.columns), wanted) if chosen.header.across else {}
+    Columns(table.body)  # refuses two columns of one name
+    table = _without_margins(table)
+    if dated:
+        table = across.with_labels(table, dated, wanted)
+    table = _respelt(table, wanted)
+    if chosen.is_loose:
+        table = _without_margins(observations(table, wanted, bool(dated)))
+        if table.body.empty:
+            raise SynthError("It has no row but totals and notes. Export it again.")
+        refuse_spills(table, wanted)
+    if dated:
+        table = _respelt(across.lengthened(table, dated, wanted), wanted)
+    table = _subset(table, wanted)
+    if dated:
+        periods = list(dict.fromkeys(each.period for each in dated.values()))
+        table = across.without_empty_ends(table, wanted, periods)
+    for name in wanted.keys.intersection(table.body) if chosen.is_loose else ():
+        if len(rows := table.body.index[table.body[name].isna()].unique()):
             raise SynthError(
                 f"The column {name!r} is empty in the file's rows {listing(rows)}. Fill it in "
                 "every row, merged cells too, or remove those rows."
             )
-    body, time, first = _with_row_names(body, wanted, bool(_NO_NAME.fullmatch(body.columns[0])))
-    frame, styles = _typed(body, wanted, time, dialect)
-    return _Read(frame, [*decided, *skipped, *first, *renamed, *styles], time)
+    return table
 
 
-def _without_margins(body: pd.DataFrame) -> pd.DataFrame:
-    return body.drop(columns=[n for n in body if _NO_NAME.fullmatch(n) and body[n].isna().all()])
+def _candidates(path: Path, wanted: Wanted) -> list[Candidate]:
+    found, files = [], opening.unpacked(path)
+    for name, raw in files.items():
+        try:
+            found += _tables_in(name, raw, wanted)
+        except SynthError:  # an archive may hold a manual too
+            if len(files) == 1:
+                raise
+    if not found:
+        raise SynthError("It holds no table. Export it again.")
+    return found
 
 
-def _with_row_names(
-    frame: pd.DataFrame, wanted: Wanted, has_them: bool
-) -> tuple[pd.DataFrame, str | None, list[str]]:
-    """pandas and R write them first. They are the periods of wide data, and never a covariate."""
-    if has_them and not wanted.keys:
-        time = "period" + "_" * ("period" in frame)
-        return (
-            frame.rename(columns={frame.columns[0]: time}),
-            time,
-            ["with its first column as the periods"],
-        )
-    if has_them and wanted.sweeps:
-        return frame.iloc[:, 1:], None, ["without its first column, which only names the rows"]
-    return frame, None, []
+def _tables_in(name: str, raw: bytes, wanted: Wanted) -> list[Candidate]:
+    if (kind := opening.format_of(raw)) == "text":
+        return [text_file(name, raw, wanted)]
+    if kind == "Excel":
+        found = sheets(raw, wanted)
+        return [x._replace(name=f"{name}: {x.name}", skip=None) for x in found] if name else found
+    table = read_typed(raw, kind, wanted)
+    names = list(table.body.columns)
+    is_across = wanted.unit is not None and bool(dated_columns(names, wanted))
+    return [Candidate(name, Header(0, wanted.hits(names), is_across), lambda: table, False)]
 
 
-def _of_frame(frame: pd.DataFrame, wanted: Wanted) -> _Read:
-    """Its columns have types already, but text in them may need what a sheet's does."""
-    index, time = frame.index, None
-    if any(index.names) or not (wanted.keys or index.equals(pd.RangeIndex(len(index)))):
-        levels = [text("period" if name is None else name) for name in index.names]
-        frame = frame.rename_axis(levels).reset_index(drop=set(levels) <= set(frame))
-        periods = [name for name in levels if name != wanted.unit]
-        time = periods[0] if len(periods) == 1 and not wanted.time else None
-    frame, renamed = _respelt(frame.set_axis(named(list(frame.columns), wanted), axis=1), wanted)
-    indexed = frame.columns[0] == "index" and not (time or wanted.hits(["index"]))
-    frame, rows, first = _with_row_names(frame, wanted, indexed)
-    frame, time = frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), time or rows
-    cells = pd.DataFrame({n: cleaned(frame[n]) for n in frame if _is_text(frame[n])}, frame.index)
-    typed, styles = _typed(cells, wanted, time, Dialect())
-    frame = frame.reset_index(drop=True)
-    frame[typed.columns] = typed
-    return _Read(frame, [*first, *renamed, *styles], time)
-
-
-def _is_text(column: pd.Series) -> bool:
-    """An ordered categorical keeps its order, which may be that of the periods."""
-    unordered = isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered
-    return pd.api.types.infer_dtype(column.cat.categories if unordered else column) == "string"
-
-
-def _respelt(frame: pd.DataFrame, wanted: Wanted) -> tuple[pd.DataFrame, list[str]]:
-    Columns(frame)  # refuses two columns of one name
-    spellings = wanted.spellings(frame.columns)
-    pairs = [f"{header!r} as {name}" for header, name in spellings.items()]
-    return frame.rename(columns=spellings), [f"with {listing(pairs)}"] if pairs else []
-
-
-def _typed(
-    cells: pd.DataFrame, wanted: Wanted, time: str | None, dialect: Dialect
-) -> tuple[pd.DataFrame, list[str]]:
-    keys = [name for name in cells if name in {*wanted.keys, time}]
-    columns = {name: _labels(cells[name], name == wanted.unit) for name in keys}
-    rest = pd.DataFrame({n: _as_numbers_if_true_or_false(cells[n]) for n in cells if n not in keys})
-    needed = rest.columns if wanted.sweeps else wanted.columns
-    numbers, styles = read_numbers(rest, needed, dialect)
-    for name in rest:
-        columns[name] = _whole(numbers[name]) if name in numbers else _other(rest[name])
-    return pd.DataFrame({name: columns[name] for name in cells}, pd.RangeIndex(len(cells))), styles
-
-
-def _as_numbers_if_true_or_false(cells: pd.Series) -> pd.Series:
-    distinct = cells.head(1000).dropna().unique()
-    if not len(distinct) or not all(str(cell).lower() in _TRUTH for cell in distinct):
-        return cells
-    return cells.map(lambda cell: _TRUTH.get(str(cell).lower(), cell)).astype(object)
-
-
-def _labels(cells: pd.Series, of_units: bool) -> np.ndarray:
-    """Numbers, unless that would change a label: the postcode 01234, or the month 10.2020."""
-    codes, distinct = pd.factorize(cells.to_numpy())
-    labels = [text(cell) for cell in distinct]
-    if not of_units:
-        labels = [re.sub(r"^(\d{4}),(\d+)$", r"\1.\2", label) for label in labels]  # 2012,25
-    form = r"-?(0|[1-9]\d{0,14})" + (r"(\.0)?" if of_units else r"(\.\d+)?")
-    if all(re.fullmatch(form, label) and not DOTTED_MONTH.fullmatch(label) for label in labels):
-        # Months or weeks after a point: as numbers, 2024.10 would come before 2024.2.
-        if {"2", "10"} <= {label.partition(".")[2] for label in labels}:
-            raise SynthError(
-                f"The column {cells.name!r} has periods such as 2024.2 and 2024.10, which would be "
-                "read as decimals. Write them as 2024-10, or as 2024-W10 for weeks."
+def _chosen(candidates: list[Candidate]) -> tuple[Candidate, list[str]]:
+    """The one that suits the call, and words for which that is."""
+    best = max(candidates, key=lambda each: each.header.fit)
+    kind = "file" if best.skip is None else "sheet"
+    if best.header.fit < 1.5:  # the table may be in a sheet that could not be opened
+        best = next((each for each in candidates if each.too_large), best)
+    alike = [repr(each.name) for each in candidates if each.header.fit == best.header.fit]
+    if len(alike) > 1 and best.header.fit:
+        fix = "Unpack the archive, and pass the one that you mean."
+        if kind == "sheet":
+            call = Code(
+                f"pandas.read_excel(path, sheet_name={best.name!r}, skiprows={best.skip}, "
+                "engine='calamine')",
+                f"readxl::read_excel(path, sheet={best.name!r}, skip={best.skip})",
             )
-        return _whole(np.array([*map(float, labels), np.nan])[codes])
-    if of_units:  # "NA" is Namibia
-        return np.array([*labels, None], dtype=object)[codes]
-    return _other(cells)
+            fix = "Save the one that you mean as a file of its own"
+            fix += "." if best.header.across else f", or pass {call}."
+        raise SynthError(f"The {kind}s {listing(alike)} all have these columns. {fix}")
+    return best, [f"from the {kind} {best.name!r}"] * (len(candidates) > 1)
 
 
-def _other(cells: pd.Series) -> np.ndarray:
-    if cells.isna().all():
-        return np.full(len(cells), np.nan)
-    blank = cells.isin([cell for cell in cells.unique() if str(cell).lower() in BLANKS - {"none"}])
-    cells = cells.mask(blank, None)
-    dated = pd.api.types.infer_dtype(cells) in ("datetime", "date")
-    return pd.to_datetime(cells).to_numpy() if dated else cells.to_numpy()
+def _without_margins(table: Table) -> Table:
+    body = table.body
+    empty = [name for name in body if NO_NAME.fullmatch(name) and body[name].isna().all()]
+    return table.then(body.drop(columns=empty)) if empty else table
 
 
-def _whole(values: np.ndarray) -> np.ndarray:
-    exact = (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
-    return values.astype(np.int64) if exact else values
+def _respelt(table: Table, wanted: Wanted) -> Table:
+    if not (spellings := wanted.spellings(table.body.columns)):
+        return table
+    pairs = [f"{header!r} as {name}" for header, name in spellings.items()]
+    return table.then(table.body.rename(columns=spellings), f"with {listing(pairs)}")
+
+
+def _subset(table: Table, wanted: Wanted) -> Table:
+    """Before the other columns are read, since each measure may write numbers in its own way."""
+    if not wanted.subset:
+        return table
+    names = [
+        name for name in table.body if name in {*wanted.subset, *map(column_in, wanted.subset)}
+    ]
+    frame = table.body.assign(
+        **typed(table.then(table.body[names]), wanted).frame.set_axis(table.body.index)
+    )
+    return table.then(table.body[rows_in(Columns(frame), wanted.subset)])
+
+
+def _with_types(table: Table, wanted: Wanted) -> tuple[Table, Numbers]:
+    first = table.body.columns[0]
+    row_names = first if NO_NAME.fullmatch(first) and not table.time else None
+    if row_names and wanted.keys:  # which are never a covariate
+        said = ["without its first column, which only names the rows"]
+        table = table.then(table.body.iloc[:, 1:], *said) if wanted.sweeps else table
+    elif not (wanted.keys or table.time):
+        table = _with_periods(table, wanted, row_names)
+    frame, numbers = typed(table, wanted)
+    for name in filter(wanted.uses, numbers.unclear):
+        raise SynthError(numbers.unclear[name])
+    used = {name: styles for name, styles in numbers.styles.items() if wanted.uses(name)}
+    return table.then(frame, *phrases(used)), numbers
+
+
+def _with_periods(table: Table, wanted: Wanted, row_names: str | None) -> Table:
+    """Of wide data, where the call names no column of periods."""
+    body = table.body
+    frame = typed(replace(table, time=row_names), wanted).frame
+    if name := time_column(
+        frame.drop(columns=[wanted.outcome], errors="ignore"), row_names, wanted.periods
+    ):
+        body = body.drop(columns=[row_names] if row_names else [])
+        return table.then(body, f"with {name!r} as the periods", time=name)
+    if row_names is None:
+        return table
+    name = "period" + "_" * ("period" in body)
+    body = body.rename(columns={row_names: name})
+    return table.then(body, "with its first column as the periods", time=name)

@@ -5,7 +5,7 @@ A column is read in one way throughout. Its own cells decide which, then the oth
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,10 +14,18 @@ import pandas as pd
 
 from synthlearn.data.columns import BLANKS
 from synthlearn.errors import SynthError, listing
+from synthlearn.languages import Code
 
 MARKS = {".": "point", ",": "comma"}
-DOUBTFUL_POINT = "with the point before its three last digits as a decimal point"
 _EMPTY = BLANKS | {"-", "--", "\N{EN DASH}", "\N{EM DASH}"}
+# Eurostat's marks for a hole, then the World Bank's, Stata's, and those of British and US agencies.
+_NO_VALUE = re.compile(
+    r"(?i):( ?[a-z@]{1,4})?|\.{2,3}|…|\.[a-z]|n\.[ad]\.?|\[[cwxz]\]|\((d|s|x|na)\)"
+)
+# After a number: provisional, estimated, revised, a break in the series, and so on. No k or m is
+# among them, since those would be thousands and millions.
+_FLAG = re.compile(r"(?<=\d)(?: [bcdefinprsuz]{1,3}| ?\[[befpru]\]| ?\([bepruEPR]\)| ?\*{1,3})$")
+_UNDER_ONE = {"<1", "< 1"}  # Google Trends
 _PLAIN = str.maketrans(
     {
         **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full-width forms
@@ -47,14 +55,55 @@ _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
 class Dialect(NamedTuple):
-    commas_separate: bool = False
-    reader: str | None = None  # the start of a call of pandas that reads the file
+    """What the rest of a file shows of how it is written."""
+
+    separator: str = ""  # none, if it is not text
+    encoding: str | None = None
+    lines_above: int = 0  # its header
+    point_shown: bool = False  # by the columns that were plain numbers
+
+    def reader(self, decimal: str) -> Code:
+        """A call that reads it with that decimal mark."""
+        other = ",."[decimal == ","]
+        python = f"pandas.read_csv(path, sep={self.separator!r}"
+        python += f", encoding={self.encoding!r}" if self.encoding else ""
+        python += f", skiprows={self.lines_above}, decimal={decimal!r}, thousands={other!r})"
+        locale = f"decimal_mark={decimal!r}, grouping_mark={other!r}"
+        locale += f", encoding={self.encoding.upper()!r}" if self.encoding else ""
+        r = f"readr::read_delim(path, {self.separator!r}, skip={self.lines_above}"
+        return Code(python, f"{r}, locale=readr::locale({locale}))")
+
+
+class Numbers(NamedTuple):
+    """By column."""
+
+    values: dict[str, np.ndarray]
+    styles: dict[str, set[str]]  # how they were written, if not plainly
+    unclear: dict[str, str]  # why a column that is mostly numbers cannot be read
+
+
+def is_hole(cell: str) -> bool:
+    return cell.lower() in _EMPTY or bool(_NO_VALUE.fullmatch(cell))
+
+
+def shows_point(cell: str) -> bool:
+    """Of a plain number: whether it has a point, which cannot be one between thousands."""
+    return "." in cell.lstrip(".") and not _EITHER.fullmatch(cell.lstrip("+-"))
+
+
+def are_plain(cells: Sequence[str], holes: Collection[str]) -> bool:
+    """Whether they are bare numbers, and not labels like 007 or periods like 01.2024."""
+    filled = [cell for cell in cells if cell not in holes]
+    if filled and all(map(_PERIOD.fullmatch, filled)):
+        return False
+    return _plain_floats(filled) is not None and not any(re.match(r"0\d", cell) for cell in filled)
 
 
 class Written(NamedTuple):
     sign: int
     digits: str
     affix: str
+    remark: str = ""  # on anything else that was decided of it
 
     def under(self, mark: str) -> float:
         plain = self.digits.replace(" ", "").replace(",."[mark == ","], "")
@@ -67,6 +116,11 @@ class Written(NamedTuple):
 
 
 def _written(cell: str) -> Written | None:
+    if cell in _UNDER_ONE:
+        return Written(1, "5e-1", "", "with <1 as 0.5")
+    if flag := _FLAG.search(cell):
+        number = _written(cell[: flag.start()])
+        return number and number._replace(remark=f"without the flag {flag[0].strip()!r}")
     cell = re.sub(r"(?<=\d)[.,]-$", "", cell.translate(_PLAIN))  # a price with no cents
     if found := _NOTHING.fullmatch(cell):
         return Written(1, "0", found["before"] or found["after"] or "")
@@ -85,7 +139,8 @@ class Column:
 
     def __init__(self, cells: pd.Series) -> None:
         self.cells, self.name = cells, cells.name
-        self._codes, self._distinct = pd.factorize(cells.to_numpy())
+        self._codes, distinct = pd.factorize(cells)
+        self._distinct = np.asarray(distinct, dtype=object)
         self._plain = _plain_floats(self._distinct)
         self._odd: dict[int, Written | None] = {}
         # Most columns are plain, and one cell such as 12.5 settles those without a close look.
@@ -94,7 +149,7 @@ class Column:
         if self._plain is None or (points and not self._shows_point):
             self._shows_point = False
             texts = ((k, cell) for k, cell in enumerate(self._distinct) if isinstance(cell, str))
-            self._odd = {k: _written(cell) for k, cell in texts if cell.lower() not in _EMPTY}
+            self._odd = {k: _written(cell) for k, cell in texts if not is_hole(cell)}
         self._numbers = {k: number for k, number in self._odd.items() if number}
 
     @cached_property
@@ -130,10 +185,12 @@ class Column:
                 f"{listing([self._cell(k) for k in unread[:3]], 3, len(unread))}. Correct it, or "
                 "leave the cell empty."
             )
-        affixes = {number.affix for number in self._numbers.values()}
-        if len(affixes - {""}) > 1 or {"%", ""} <= affixes:
-            first = {number.affix: k for k, number in reversed(self._numbers.items())}
-            examples = listing([*map(self._cell, first.values())])
+        # A workbook's own number has no sign, though Excel may show 0.1 as 10%.
+        bare = [k for k, cell in enumerate(self._distinct) if not isinstance(cell, str)]
+        affixes = {number.affix: k for k, number in reversed(self._numbers.items())}
+        affixes |= {"": bare[0]} if bare else {}
+        if len(affixes.keys() - {""}) > 1 or {"%", ""} <= affixes.keys():
+            examples = listing([*map(self._cell, affixes.values())])
             raise SynthError(f"The column {self.name!r} mixes units: {examples}. Convert to one.")
         mark = self._mark(usual_mark, dialect)
         values = (
@@ -145,10 +202,13 @@ class Column:
             else self._plain
         )
         digits = "".join(number.digits for number in self._numbers.values())
-        styles = {f"without the sign {affix}" for affix in affixes - {""}}
+        styles = {f"without the sign {affix}" for affix in affixes if affix}
+        styles |= {number.remark for number in self._numbers.values() if number.remark}
+        marks = (x for x in self._distinct[np.isnan(values)] if _NO_VALUE.fullmatch(str(x)))
+        styles |= {f"with {mark!r} as a hole" for mark in marks}
         styles |= {"with a decimal comma"} if mark == "," and "," in digits else set()
         if mark == "." and "." in digits and not self.shown_marks:
-            styles.add(DOUBTFUL_POINT)
+            styles.add("with the point before its three last digits as a decimal point")
         for separator, name in (MARKS | {" ": "space"}).items():
             if separator != mark and separator in digits:
                 styles.add(f"with a {name} between thousands")
@@ -172,14 +232,15 @@ class Column:
         final_zero = any(self._numbers[k].digits.endswith("0") for k in either)
         grouped = bool(whole) and final_zero and max(map(len, whole)) <= 3
         other = ",."[seen == ","]
-        decided = usual or ("." if dialect.commas_separate else other if grouped else None)
+        decided = usual or ("." if dialect.separator == "," else other if grouped else None)
         if decided is None or (decided == seen and grouped):
             number = self._numbers[either[0]]
             fix = "Store them as numbers, not as text."
-            if dialect.reader:
+            if dialect.separator:
                 fix = (
-                    f"Pass {dialect.reader}, decimal={seen!r}) for the first, or {dialect.reader}, "
-                    f"thousands={seen!r}, decimal={other!r}) for the second."
+                    "Export it again with no mark between thousands, and more decimals if it has "
+                    f"any. Or pass {dialect.reader(seen)} for the first, or "
+                    f"{dialect.reader(other)} for the second."
                 )
             raise SynthError(
                 f"In the column {self.name!r}, {self._cell(either[0])} could be "
@@ -201,25 +262,30 @@ def _plain_floats(cells: Any) -> np.ndarray | None:
 
 
 def _float(cell: Any) -> float:
-    return np.nan if isinstance(cell, str) and cell.lower() in _EMPTY else float(cell)
+    return np.nan if isinstance(cell, str) and is_hole(cell) else float(cell)
 
 
-def read_numbers(
-    cells: pd.DataFrame, needed: Collection[str], dialect: Dialect
-) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The columns that hold numbers, and what was decided. One that is `needed` must be clear."""
-    columns = [column for name in cells if (column := Column(cells[name])).is_numeric]
+def read_numbers(cells: Iterable[pd.Series], dialect: Dialect) -> Numbers:
+    """Of the columns that mostly hold numbers."""
+    columns = [column for column in map(Column, cells) if column.is_numeric]
     witnesses = [column for column in columns if not (column.unread or column.holds_periods)]
     shown = {mark for column in witnesses for mark in column.shown_marks}
-    usual = shown.pop() if len(shown) == 1 else None
-    found, by_style = {}, dict[str, list[str]]()
+    shown |= {"."} if dialect.point_shown else set()
+    usual, found = shown.pop() if len(shown) == 1 else None, Numbers({}, {}, {})
     for column in columns:
         try:
-            found[column.name], styles = column.read(usual, dialect)
-        except SynthError:
-            if column.name in needed:
-                raise
-            styles = {"as text, since its numbers are unclear"}
-        for style in sorted(styles if column.name in needed else styles - {DOUBTFUL_POINT}):
-            by_style.setdefault(style, []).append(column.name)
-    return found, [f"{listing(names, 3)} {style}" for style, names in by_style.items()]
+            found.values[column.name], styles = column.read(usual, dialect)
+        except SynthError as error:
+            found.unclear[column.name] = str(error)
+        else:
+            found.styles.update({column.name: styles} if styles else {})
+    return found
+
+
+def phrases(styles: Mapping[str, set[str]]) -> list[str]:
+    """For a note, with the columns of one style together."""
+    by_style: dict[str, list[str]] = {}
+    for name, own in styles.items():
+        for style in sorted(own):
+            by_style.setdefault(style, []).append(name)
+    return [f"{listing(names, 3)} {style}" for style, names in by_style.items()]

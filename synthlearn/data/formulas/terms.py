@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from synthlearn.data.formulas.engines import Engine, plain_function
+from synthlearn.data.formulas.expansion import require_few_columns
 from synthlearn.data.formulas.syntax import (
     Term,
     Token,
@@ -90,6 +91,7 @@ class Evaluator:
         if not term.columns:
             self._check_names(term)
             raise SynthError(f"The term {term} uses no column of the data. Add it as a column.")
+        self._require_few_columns(term)
         aliases = {name: f"v{i}_v" for i, name in enumerate(term.columns)}
         code = source(
             tuple(
@@ -112,6 +114,12 @@ class Evaluator:
             label = re.sub(r"v(\d+)_v", lambda m: term.columns[int(m[1])], str(name))
             matrices[label] = full.reshape(len(self.train), -1)
         return matrices
+
+    def _require_few_columns(self, term: Term) -> None:
+        columns, periods = {name: self.variables[name] for name in term.columns}, len(self.train)
+        labels = {name: x for name, x in columns.items() if isinstance(x, pd.Categorical)}
+        levels = {name: len(x.dropna().unique()) for name, x in labels.items()}
+        require_few_columns(term, levels, periods, max(map(len, columns.values())) // periods)
 
     def _plain_log(self, code: str, column: str) -> dict[str, np.ndarray] | None:
         """The log of a whole column. Through the engine it would cost more than the analysis."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -28,6 +28,10 @@ from synthlearn.notes import Edit, Note
 from synthlearn.validate import one_or_many
 
 
+def _unchanged(label: Any) -> Any:
+    return label
+
+
 @dataclass(frozen=True)
 class Treatment:
     """The user's arguments, which must agree with each other."""
@@ -41,6 +45,7 @@ class Treatment:
     dated: bool = True  # False when planning an experiment that has no date yet
     undecided: bool = False  # and no treated unit yet either
     candidates: Any = None  # the units that a design must treat, as the user spells them
+    of_cell: Callable[[Any], Any] = _unchanged  # spells a column's dates as the periods are spelt
 
     @cached_property
     def dates(self) -> dict[Any, Any] | None:
@@ -56,6 +61,31 @@ class Treatment:
             )
         return one_or_many(self.treated)
 
+    @property
+    def periods(self) -> list[Any]:
+        """The first and last treated ones, as far as the arguments give them."""
+        given = self.treat_time, self.end_time
+        return [x for g in given for x in (dict(g).values() if _by_unit(g) else [g])]
+
+    def respelt(
+        self, period: Callable[[Any], Any] = _unchanged, unit: Callable[[Any], Any] = _unchanged
+    ) -> Treatment:
+        """The same, with each period and each unit as the data spell it."""
+
+        def each(given: Any, value: Callable[[Any], Any]) -> Any:
+            if _by_unit(given):
+                return {unit(label): value(own) for label, own in given.items()}
+            return None if given is None else value(given)
+
+        return replace(
+            self,
+            treated=None if self.named is None else [*map(unit, self.named)],
+            treat_time=each(self.treat_time, period),
+            end_time=each(self.end_time, period),
+            unit_weights=each(self.unit_weights, _unchanged),
+            ignore=each(read_ignore(self.ignore, period), _unchanged),
+        )
+
     def with_adopters(
         self, data: Columns, codes: np.ndarray, units: Sequence[Any], time: pd.Series
     ) -> tuple[Treatment, list[Note]]:
@@ -70,7 +100,8 @@ class Treatment:
                 and parse_period(given, True) is None
             ):
                 data.reserved.add(text(given))
-                dates: Any = dates_in_column(data[given], codes, units, name)
+                cells = dates_in_column(data[given], codes, units, name)
+                dates: Any = {unit: self.of_cell(cell) for unit, cell in cells.items()}
                 who = replace(who, **{name: dates})
         if not (who.dates or who.treat_time is not self.treat_time):
             return who, []
@@ -232,6 +263,10 @@ class Treatment:
                 "Drop or correct one."
             )
         return marked if end is None else end
+
+
+def _by_unit(given: Any) -> bool:
+    return isinstance(given, Mapping | pd.Series)
 
 
 def _says_only_when(values: np.ndarray, time: pd.Series) -> bool:

@@ -157,7 +157,7 @@ def _cut(periods: int, longest: int) -> int:
 
 
 def _market(source: Source, settings: Settings, brief: Brief) -> tuple[_Market, list[Note]]:
-    source = source.under(settings.missing)
+    source = source.under(settings.missing, settings.anticipation)
     rows, skipped = untreated_rows(source, settings)
     rows = rows[~source.unusable[rows].any(axis=1)]  # any unit may come to be treated
     periods, longest = len(rows), brief.duration[-1]

@@ -27,7 +27,7 @@ def untreated_rows(source: Source, settings: Settings) -> tuple[np.ndarray, list
     rows = rows[~source.unusable[rows][:, treated].any(axis=1)]
     rows = shared_with_controls(source, Cohort(tuple(treated), rows, end)).rows
     known = source.observed(with_lags=True)[rows][:, treated].all(axis=1)
-    if settings.missing != "drop" or known.all():
+    if not settings.drops or known.all():
         return rows, []
     skipped = listing([source.calendar.name(row) for row in rows[~known]])
     said = f"Skipped the periods in which a treated unit has no data: {skipped}."

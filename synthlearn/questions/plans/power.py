@@ -127,7 +127,7 @@ class PowerCurve:
 
 
 def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
-    source = source.under(settings.missing)
+    source = source.under(settings.missing, settings.anticipation)
     if settings.side:
         plan = replace(plan, test="att")
     rows, remarks = untreated_rows(source, settings)

@@ -11,24 +11,19 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from synthlearn.data.calendar.dates import parse_period
 from synthlearn.data.calendar.periods import read_calendar
+from synthlearn.data.calendar.stata import StataPeriods
 from synthlearn.data.columns import text
+from synthlearn.data.treatment.conditions import parts_of
 from synthlearn.errors import SynthError
 from synthlearn.notes import Note, warn
 from synthlearn.r.wire.serial import Vector
 from synthlearn.r.wire.values import decode
-from synthlearn.validate import is_number
-
-_EPOCH = pd.Timestamp(1960, 1, 1)
-_IN_A_YEAR = {"d": 365.25, "w": 52, "m": 12, "q": 4, "h": 2}  # %ty holds the year itself
-_YEARS = (1700, 2250)  # what every pandas can hold
 
 
 class Label(str):
@@ -90,73 +85,10 @@ class ValueLabels:
         return name.code if isinstance(name, Label) else value
 
 
-@dataclass(frozen=True)
-class StataPeriods:
-    """Days, weeks, months, quarters or half-years, counted from the first of 1960."""
-
-    kind: str
-    first: float
-    last: float
-    dated: bool  # haven has made the column a Date
-
-    @classmethod
-    def of(cls, vector: Vector, column: pd.Series) -> StataPeriods | None:
-        found = re.match(r"%-?(?:t([dwmqh])|d)", str(*vector.get("format.stata")[:1]))
-        values, dated = column.dropna(), "Date" in vector.get("class")
-        if not found or values.empty or not (dated or values.dtype.kind in "iuf"):
-            return None
-        numbers = (values - _EPOCH).dt.days if dated else values
-        self = cls("d" if dated else found[1] or "d", numbers.min(), numbers.max(), dated)
-        return self if dated or all(map(self._holds, numbers.unique().tolist())) else None
-
-    def name(self, value: Any) -> Any:
-        """The period of a stored number, or of Stata's text. A code for "never" stays as it is."""
-        if isinstance(value, str) and re.fullmatch(r"-?\d{1,9}", value):
-            number = self._stored(int(value))
-        elif is_number(value):
-            number = self._stored(value)
-        else:
-            number = self._number(value) if self.kind in "wh" else None
-        return value if number is None else self.period(number)
-
-    def period(self, number: float) -> Any:
-        if self.kind == "d":
-            return pd.Timestamp(np.datetime64("1960-01-01") + int(number))
-        years, part = divmod(int(number), int(_IN_A_YEAR[self.kind]))
-        if self.kind == "w":  # not ISO's weeks: the first starts on 1 January, and the 52nd is long
-            return pd.Timestamp(1960 + years, 1, 1) + pd.Timedelta(weeks=part)
-        if self.kind == "h":
-            return pd.Timestamp(1960 + years, 1 + 6 * part, 1)
-        return f"{1960 + years}{self.kind}{part + 1}"
-
-    def _holds(self, number: float) -> bool:
-        return _YEARS[0] < 1960 + number / _IN_A_YEAR[self.kind] < _YEARS[1] and number % 1 == 0
-
-    def _stored(self, number: float) -> float | None:
-        if not self._holds(number):
-            return None
-        if self.dated and self.period(self.first).year <= number <= self.period(self.last).year:
-            return None  # beside dates, such a number is a year
-        never = number == 0 or number < 0 < self.first or re.fullmatch("9{3,}", text(number))
-        return None if never and not self.first <= number <= self.last else number
-
-    def _number(self, value: Any) -> int | None:
-        """The week or half-year that some text names, or that holds a date."""
-        length = int(_IN_A_YEAR[self.kind])
-        if isinstance(value, str):
-            if found := re.fullmatch(rf"(\d{{4}})\W?{self.kind}(\d\d?)", value.strip().lower()):
-                if not 1 <= int(found[2]) <= length:
-                    raise SynthError(
-                        f"{value!r} is not a period: Stata's year runs from {self.kind}1 to "
-                        f"{self.kind}{length}. Give one of those."
-                    )
-                return (int(found[1]) - 1960) * length + int(found[2]) - 1
-            value = parse_period(value, None)
-        if not isinstance(value, date) or not _YEARS[0] < value.year < _YEARS[1]:
-            return None
-        week = min((value.timetuple().tm_yday - 1) // 7, 51)
-        part = week if self.kind == "w" else (value.month - 1) // 6
-        return (value.year - 1960) * length + part
+def _stata_periods(vector: Vector, column: pd.Series) -> StataPeriods | None:
+    return StataPeriods.of(
+        str(*vector.get("format.stata")[:1]), column, "Date" in vector.get("class")
+    )
 
 
 class Coding:
@@ -171,7 +103,7 @@ class Coding:
         }
         self._unit, self._time = unit, time
         self.units = self._read(ValueLabels.of, data, unit)
-        self._stata = self._read(StataPeriods.of, data, time)
+        self._stata = self._read(_stata_periods, data, time)
         self._labels = None if self._stata else self._read(ValueLabels.of, data, time)
         self._by_label = self._labels is not None and _can_stand_for_periods(self._labels)
 
@@ -224,6 +156,8 @@ class Coding:
     ) -> tuple[pd.DataFrame, dict[str, Any]]:
         """The frame and the options to fit with."""
         options, named = self.arguments(options), data.copy(deep=False)
+        for name in options.keys() & {"treatment", "subset"}:
+            options[name] = _each(lambda given: self._condition(given, data), options[name])
         if self.units:
             named[self._unit] = _mapped(self.units.name, data[self._unit])
         for column in (options.get("treat_time"), options.get("end_time")):
@@ -243,9 +177,17 @@ class Coding:
         # As the index, so that the column keeps its numbers for the formula's terms.
         return named.set_axis(pd.Index(periods, name=self._time)), options | {"time": None}
 
+    def _condition(self, given: Any, data: pd.DataFrame) -> Any:
+        """A condition such as "group == test" may use a value's label, or its code."""
+        parts = parts_of(given) if isinstance(given, str) and given not in self._vectors else None
+        if not parts or not (labels := self._read(ValueLabels.of, data, parts.column)):
+            return given
+        value = labels.name(parts.value) if parts.column == self._unit else labels.code(parts.value)
+        return f"{parts.column} {parts.comparison} {text(value)}"
+
     def _dates(self, data: pd.DataFrame, column: str) -> pd.Series:
         """A column of the units' first or last treated periods, under the periods' names."""
-        own = self._stata and self._read(StataPeriods.of, data, column)
+        own = self._stata and self._read(_stata_periods, data, column)
         other_kind = own and own.kind != self._stata.kind and not own.dated
         # A column in a format of its own has no range in which 0 would be a period.
         name = replace(own, first=1, last=0).name if other_kind else self.period

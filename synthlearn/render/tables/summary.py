@@ -1,5 +1,7 @@
 """What the summary of an analysis says."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from synthlearn.core.analysis import Analysis
@@ -36,7 +38,7 @@ def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
         meaning += " Each spell is judged against the unit's untreated periods before it."
     return Summary(
         f"{method_name(analysis.settings)}{kind}: effect on {analysis.panel.outcome}",
-        [Table([], _facts(analysis)), effect, *details],
+        [Table([], _facts(analysis, study.source.subset)), effect, *details],
         [
             meaning,
             *effect_notes,
@@ -47,7 +49,7 @@ def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
     )
 
 
-def _facts(analysis: Analysis) -> list[list[str]]:
+def _facts(analysis: Analysis, subset: Sequence[str]) -> list[list[str]]:
     panel, first = analysis.panel, analysis.cases[0]
     pool, ensemble = pool_rows(panel), ensemble_rows(analysis.settings)
     if analysis.staggered:
@@ -74,6 +76,7 @@ def _facts(analysis: Analysis) -> list[list[str]]:
     return [
         ["Treated", treated],
         *pool,
+        *[["Subset", " and ".join(subset)]] * bool(subset),
         *ignored,
         *how,
         ["Inference", methods.inference_text(analysis)],
