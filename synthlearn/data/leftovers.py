@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -38,10 +39,13 @@ def misread(frame: pd.DataFrame, wanted: str) -> SynthError | None:
                     + (", and decimal=',' if it has decimal commas." if separator == ";" else ".")
                 )
     dated = sum(bool(_HAS_A_YEAR.search(str(name))) for name in frame.columns)
-    if dated > max(3, frame.shape[1] / 2):
+    if dated > max(3, frame.shape[1] / 2) and not get_close_matches(
+        wanted, map(str, frame.columns)
+    ):
         return SynthError(
-            f"There is no column {wanted!r}: the frame seems to have a column for each period. "
-            "Pass the path of its file, or make it long, with a row for each unit and period."
+            f"There is no column {wanted!r}: the data seem to have a column for each period. That "
+            "is read from a file's path, if each such header is a period alone, like 1990 or "
+            "2020-01. Otherwise make them long, with a row for each unit and period."
         )
     return None
 

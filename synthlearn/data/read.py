@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from synthlearn.data.calendar.spellings import refuse_restarts, settled
+from synthlearn.data.calendar.restarts import refuse_restarts
+from synthlearn.data.calendar.spellings import settled
 from synthlearn.data.columns import Columns, text
 from synthlearn.data.files.load import Loaded
 from synthlearn.data.formulas.engines import Formulaic
@@ -60,8 +61,8 @@ def read_frame(
     if time is None and unit is None and periods.equals(pd.Series(range(len(periods)))):
         require_rows_in_order(columns.frame)
     require_labels({**({} if unit is None else {"unit": columns[unit]}), "time": periods}, rows)
-    refuse_restarts(periods, None if unit is None else columns[unit])
     periods, reading, remarks = settled(periods, treatment.periods)
+    refuse_restarts(periods, None if unit is None else columns[unit])
     if remarks:
         treatment = replace(treatment.respelt(reading.of_argument), of_cell=reading.of_cell)
     add_condition(columns, treatment.column)

@@ -37,8 +37,12 @@ def rows_in(data: Columns, conditions: Sequence[str]) -> np.ndarray:
                 "'measure == sales', with one of ==, !=, <, <=, > and >=."
             )
     if not kept.any():
-        raise SynthError(f"No row meets all of {argument('subset', list(conditions))}. Loosen it.")
+        raise no_rows(conditions)
     return kept
+
+
+def no_rows(conditions: Sequence[str]) -> SynthError:
+    return SynthError(f"No row meets all of {argument('subset', list(conditions))}. Loosen it.")
 
 
 def fixed_columns(data: Columns, conditions: Sequence[str]) -> set[str]:

@@ -2,122 +2,130 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from synthlearn.data.calendar.periods import read_calendar
-from synthlearn.data.calendar.spellings import could_be_period, run_like_periods, settled
+from synthlearn.data.calendar.restarts import restarts
+from synthlearn.data.calendar.spellings import days_of_the_year, run_like_periods, settled
 from synthlearn.data.columns import text
 from synthlearn.errors import SynthError
 from synthlearn.validate import is_number
 
 _TIME_NAME = re.compile(
-    r"(?i)(iso|fiscal|calendar)?[\s_]*(t|time|period|date|year|yr|quarter|qtr|month|week|wk|day)s?"
+    r"(?i)(iso|fiscal|calendar)?[\s_]*(t|time(stamp)?|period[eo]?|wave|date|datum|fecha"
+    r"|year|yr|jahr|année|año|quarter|qtr|quartal|month|monat|mois|mes"
+    r"|week|wk|woche|kw|semaine|semana|day|tag|jour|día)"
     r"[\s_]*(no\.?|nr\.?|num(ber)?|index|id|start|end|starting|ending)?"
 )
+FIRST_YEAR = 1000  # smaller numbers count periods or rows, and larger ones may be dates
+
+
+class Timeline(NamedTuple):
+    """A column that could be the periods."""
+
+    name: Any
+    in_order: bool | None  # None if that cannot be told
+    usable: bool  # as time=
+    counts: pd.Series | None = None  # its values, if they are as small as rows' numbers
+
+
+class TimeColumn(NamedTuple):
+    name: str | None  # None if the rows stand for the periods
+    passed_over: bool = False  # whether some column looked like them all the same
 
 
 def names_time(name: Any) -> bool:
     return bool(_TIME_NAME.fullmatch(text(name)))
 
 
-def time_column(frame: pd.DataFrame, row_names: str | None, given: Sequence[Any]) -> str | None:
-    """The column of a file that gives its periods, or None if its rows do, as they stand.
-
-    `given` has the call's own periods. Where they could be read either way, it is refused.
-    """
+def time_column(frame: pd.DataFrame, row_names: str | None, given: Sequence[Any]) -> TimeColumn:
+    """Of a file. Where the call's `given` periods could be read in two ways, it is refused."""
     numbers = pd.Series(range(len(frame))) if row_names is None else frame[row_names]
-    if not _counts_rows(numbers):
-        return None
+    if numbers.dtype.kind not in "iu":
+        return TimeColumn(None)
     frame = frame.drop(columns=[row_names] if row_names else [])
-    if not (found := _timelines(frame)):
-        _require_years_in_order(frame)
-        return None
-    name, column = found[0], frame[found[0]]
-    in_order = _ascends(column)
+    frame, numbers = frame.iloc[numbers.argsort(kind="stable")], numbers.sort_values()
+    found = _timelines(frame, given)
     counted = [period for period in given if is_number(period) and period in set(numbers)]
-    if column.dtype.kind in "iuf" and column.max() < 1000:
-        if in_order and np.array_equal(column, numbers):
-            return name
-        if clash := [period for period in counted if period in set(column)]:
-            raise SynthError(
-                f"The period {text(clash[0])} could be a row's number, or a value of the column "
-                f"{name!r}. Pass time={name!r}, and give periods as they stand in that column."
-            )
-        if not in_order:  # it might count down, as in weeks before a launch
-            raise _out_of_order(name)
-    if counted and in_order:
-        return None
-    if counted or (len(found) > 1 and any(_ascends(frame[n]) != in_order for n in found)):
-        raise _out_of_order(name)
-    return name
+    for line in found:
+        if line.counts is not None and line.usable and not np.array_equal(line.counts, numbers):
+            for period in set(counted) & set(line.counts):
+                raise SynthError(
+                    f"The period {text(period)} could be a row's number, or a value of the column "
+                    f"{line.name!r}. Pass time={line.name!r}, and give periods as they stand there."
+                )
+    for line in (line for line in found if line.usable and not counted):
+        if line.in_order or line.counts is None:  # small numbers might count down, to a launch
+            return TimeColumn(line.name)
+    _require_order(frame, found)
+    return TimeColumn(None, bool(found))
 
 
 def require_rows_in_order(frame: pd.DataFrame) -> None:
     """Of a frame whose rows stand for its periods."""
-    found = _timelines(frame, named_only=True)
-    if found and not any(_ascends(frame[name]) for name in found):
-        raise _out_of_order(found[0])
-    if not found:
-        _require_years_in_order(frame)
+    kinds = frame.dtypes.items()
+    _require_order(frame, _timelines(frame[[n for n, k in kinds if k.kind != "f"]], ()))
 
 
-def _out_of_order(name: Any) -> SynthError:
-    return SynthError(
-        f"The rows are not in the order of the column {name!r}, and nothing says which column "
-        f"holds the periods. Pass time={name!r}, and give periods as they stand in that column. "
-        "If it holds no periods, remove it."
-    )
-
-
-def _require_years_in_order(frame: pd.DataFrame) -> None:
-    """For periods that are spread over several columns."""
-    names = [name for name in frame if names_time(name)]
-    years = [name for name in names if re.search("(?i)y(ea)?r", text(name))]
-    if years and frame[years[0]].dtype.kind in "iuf" and frame[years[0]].diff().min() < 0:
-        columns = [years[0], *(name for name in names if name != years[0])]
+def _require_order(frame: pd.DataFrame, found: list[Timeline]) -> None:
+    if any(line.in_order for line in found):
+        return
+    for line in (line for line in found if line.in_order is False):
+        fix = f"Pass time={line.name!r}, and give periods as they stand in that column."
         raise SynthError(
-            "The rows are not in the order of time, and nothing says which columns hold the "
-            f"periods. Pass time={columns if columns[1:] else columns[0]!r}."
+            f"The rows are not in the order of the column {line.name!r}, and nothing says which "
+            f"column holds the periods. {fix if line.usable else 'Sort them, the oldest first.'}"
         )
+    parts = [name for name in frame if names_time(name)]
+    for name in (name for name in parts if frame[name].dtype.kind in "iuf"):
+        if frame[name].min() > FIRST_YEAR and frame[name].diff().min() < 0:
+            columns = [name, *(part for part in parts if part != name)]
+            raise SynthError(
+                "The rows are not in the order of time, and nothing says which columns hold the "
+                f"periods. Pass time={columns if columns[1:] else name!r}."
+            )
 
 
-def _counts_rows(column: pd.Series) -> bool:
-    return column.dtype.kind in "iu" and column.min() in (0, 1) and column.max() <= len(column)
-
-
-def _timelines(frame: pd.DataFrame, named_only: bool = False) -> list[Any]:
-    """The columns that could be the periods, the likeliest first: dates, then named numbers."""
-    ranks = {}
-    for name, kind in frame.dtypes.items():
-        if kind.kind in "iuf" and named_only and not names_time(name):
+def _timelines(frame: pd.DataFrame, given: Sequence[Any]) -> list[Timeline]:
+    """Dates come first, then small numbers."""
+    found = []
+    for name, column in frame.items():
+        if len(values := column.dropna()) < 3 or 2 * values.nunique() <= len(values):
             continue
-        values = frame[name].dropna()
-        if kind.kind in "iuf":
-            if len(values) > 2 and values.is_unique and _steps_evenly(values, names_time(name)):
-                ranks[name] = 1 if names_time(name) else 2
-        elif kind.kind != "b":
-            written = list(dict.fromkeys(map(text, values)))
-            dated = all(could_be_period(re.sub(r"^\D+(?=\d+$)", "", x)) for x in written)
-            if 2 * len(written) > len(values) and (kind.kind == "M" or dated):
-                ranks[name] = 0
-    return [name for name in ranks if ranks[name] == min(ranks.values())]
+        if values.dtype.kind not in "iuf":
+            if all(re.search(r"\d", text(value)) for value in values):
+                found.append(_read(values, given))
+        elif values.is_unique and _steps_evenly(np.sort(values.to_numpy(float)), names_time(name)):
+            counts = values.max() < FIRST_YEAR
+            unnamed = Timeline(name, None, False, values)  # it may be a rank, or a trend
+            found.append(unnamed if counts and not names_time(name) else _read(values, given))
+    return sorted(found, key=lambda line: line.counts is not None)
 
 
-def _steps_evenly(values: pd.Series, named: bool) -> bool:
-    """An outcome may rise steadily, so a column with no telling name must count exactly."""
-    ordered = np.sort(values.to_numpy(float))
-    if named or (ordered[0] > 1000 and (ordered % 1 == 0).all()):
-        steady = bool(np.mean(np.diff(ordered) <= 7) > 0.8)  # 202412, 202501 or 20240101, 20240108
-        return (named or steady) and run_like_periods([*map(text, ordered.tolist())])
-    return bool((np.diff(ordered) == 1).all())
+def _steps_evenly(ordered: np.ndarray, named: bool) -> bool:
+    """An outcome may rise steadily, so a column with no telling name must step as dates do."""
+    steps = np.diff(ordered)
+    if not named and ((ordered % 1).any() or ordered[0] < FIRST_YEAR):
+        return bool((steps == 1).all())
+    days = steps / 86_400 if (steps % 86_400 == 0).all() else steps
+    as_dates = np.mean(np.isin(days, (1, 7))) > 0.7 or np.isin(days, range(28, 32)).all()
+    return bool(named or as_dates) and run_like_periods([*map(text, ordered.tolist())])
 
 
-def _ascends(column: pd.Series) -> bool:
+def _read(values: pd.Series, given: Sequence[Any]) -> Timeline:
     try:
-        places = read_calendar(settled(column.dropna(), ()).periods)[1]
-    except SynthError:  # which is said once the column is named as time=
-        return False
-    return bool((np.diff(places) >= 0).all())
+        periods = settled(values, given).periods
+        calendar, places = read_calendar(periods)
+    except SynthError:
+        days = days_of_the_year([*map(text, values)])
+        rising = None if days is None else bool(np.median(np.diff(days)) > 0)
+        return Timeline(values.name, rising, False)
+    counts = periods if periods.dtype.kind in "iuf" and calendar.keys[-1] < FIRST_YEAR else None
+    if direction := restarts(periods):
+        return Timeline(values.name, direction > 0, False, counts)
+    # A label such as "Week 3" is never taken for a row's number, and never counts down.
+    counts = counts if values.dtype.kind in "iuf" else None
+    return Timeline(values.name, bool((np.diff(places) >= 0).all()), True, counts)

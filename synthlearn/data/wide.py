@@ -15,6 +15,7 @@ from synthlearn.data.leftovers import total_among
 from synthlearn.data.lookalikes import counts_periods, total_as_control
 from synthlearn.data.source import Source
 from synthlearn.data.subset import telling_apart
+from synthlearn.data.timelines import names_time
 from synthlearn.data.treatment.ignored import read_ignore
 from synthlearn.data.treatment.spells import history_cut_short, is_treatment, read_spells
 from synthlearn.data.treatment.who import (
@@ -24,7 +25,8 @@ from synthlearn.data.treatment.who import (
     require_marks,
 )
 from synthlearn.errors import SynthError, listing
-from synthlearn.notes import Note
+from synthlearn.languages import argument
+from synthlearn.notes import Edit, Note
 
 
 def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treatment) -> Source:
@@ -107,6 +109,16 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
         )
         for name, values in zip(controls, outcomes[1:], strict=True)
         if text(time.name) not in data.known and counts_periods(values)
+    ]
+    remarks += [
+        Note(
+            "time as control",
+            f"The control {name} seems to be a part of the date.",
+            ("Write ", argument("exclude", [name], "controls"), "."),
+            Edit(exclude=[name]),
+        )
+        for name, values in zip(controls, outcomes[1:], strict=True)
+        if text(time.name) in data.known and names_time(name) and not (values % 1).any()
     ]
     matrix = np.column_stack(outcomes)
     if total_among(matrix) == len(matrix) - 1:

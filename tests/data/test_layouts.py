@@ -204,3 +204,76 @@ def test_where_the_order_is_in_doubt_the_advice_settles_it(tmp_path, table, as_f
         run(data, **BY_COLUMN)
     time = eval(re.search(r"time=(\[.*?\]|'.*?')", str(error.value))[1])
     assert_right(heard(run, data, **BY_COLUMN | {"time": time}))
+
+
+WEEKS = [*range(36, 53), *range(1, 24)]
+
+
+@pytest.mark.parametrize(
+    "periods",
+    [WEEKS, [f"Week {k}" for k in WEEKS], [f"FY{year % 100:02}" for year in YEARS]],
+)
+def test_headers_that_start_again_are_refused(tmp_path, periods):
+    with pytest.raises(SynthError, match="start again after"):
+        read(tmp_path, across(periods).to_csv(), time=None, treat_time=periods[30])
+
+
+@pytest.mark.parametrize(
+    ("periods", "name"),
+    [
+        (DAYS.strftime("%d-%b"), "date"),
+        (DAYS.strftime("%F - %F"), "span"),
+        (DAYS.strftime("Week of %b %d, %Y"), "span"),
+        (DAYS.as_unit("s").asi8, "stamp"),
+        (WEEKS, "week"),
+    ],
+)
+def test_counted_rows_must_run_forwards_however_the_periods_are_written(tmp_path, periods, name):
+    table = dated(periods, name)
+    found = read(tmp_path, table.to_csv(index=False), **WIDE, treat_time=30)
+    assert_right(found)
+    assert "rows, counted from 0" in found[1]
+    with pytest.raises(SynthError, match="not in the order"):
+        read(tmp_path, table.iloc[::-1].to_csv(index=False), **WIDE, treat_time=30)
+
+
+def test_row_names_and_counters_yield_to_a_column_of_periods(tmp_path):
+    table = dated().assign(week=range(11, 51), rank=range(40, 0, -1)).set_axis(range(12, 52))
+    with pytest.raises(SynthError, match="Pass time='week'"):
+        read(tmp_path, table.to_csv(), **WIDE, treat_time=41)
+    assert_right(read(tmp_path, table.to_csv(), **WIDE, treat_time="2024-01-31"))
+    ranked = table.drop(columns=["day", "week"]).to_csv(index=False)
+    assert_right(read(tmp_path, ranked, **WIDE, treat_time=30))
+    call = WIDE | {"formula": "u0 ~ . - rank", "treat_time": "2024-01-31"}
+    res, said = read(tmp_path, table.to_csv(), **call)
+    assert "week seems to be a part of the date" in said
+    assert_right(heard(res.update, **res.notes[1].remedy))
+
+
+def test_a_header_may_have_a_mark_but_no_period_is_lost_silently(tmp_path):
+    marked = across([*YEARS[:-3], "2018r", "2019 (p)", "2020*"])
+    assert_right(read(tmp_path, marked.to_csv(), treat_time=2011))
+    with pytest.raises(SynthError, match="'2020 so far' stands among the periods"):
+        read(tmp_path, across([*YEARS[:-1], "2020 so far"]).to_csv(), treat_time=2011)
+    pairs = across([name for year in YEARS[:20] for name in (year, "")])
+    with pytest.raises(SynthError, match="header of two rows"):
+        read(tmp_path, pairs.to_csv(), treat_time=1996)
+
+
+@pytest.mark.parametrize(("name", "place"), [("North", 0), ("North Total", 3)])
+def test_a_pivots_subtotal_is_no_control(tmp_path, name, place):
+    table = across()
+    parts = [table[:place], table[:3].sum().to_frame(name).T, table[place:]]
+    found = read(tmp_path, pd.concat(parts).to_csv(), treat_time=2011)
+    assert_right(found)
+    assert f"row {place + 2} (totals)" in found[1]
+
+
+def test_a_slip_in_the_outcome_does_not_choose_the_pivots_sheet(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        across(range(1, 41)).to_excel(book, sheet_name="Pivot")
+        for name in ("README", "Data"):
+            DATA.rename(columns={"y": "sales"}).to_excel(book, sheet_name=name, index=False)
+    assert "sheet 'Data'" in heard(run, path, "sales ~ controls")[1]
+    with pytest.raises(SynthError, match="Did you mean 'sales'"):
+        run(path, "sale ~ controls")

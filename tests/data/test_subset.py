@@ -90,3 +90,17 @@ def test_wide_data_and_the_planners_take_it():
     ]:
         tables = [plan(method="panel", **call, **own, **data).table for data in pairs]
         pd.testing.assert_frame_equal(*tables)
+
+
+@pytest.mark.parametrize(("other", "chosen"), [("1.1", "1.10"), ("1", "01"), ("EU", "NA")])
+def test_a_files_codes_are_matched_as_they_are_written(tmp_path, other, chosen):
+    data = pd.concat([VISITS.assign(code=other), SALES.assign(code=chosen)])
+    data.to_csv(path := tmp_path / "data.csv", index=False)
+    assert_same(run(path, subset=f"code == {chosen}"), run(SALES))
+
+
+def test_merged_cells_are_refused(tmp_path):
+    data = STACKED.assign(measure=STACKED["measure"].mask(STACKED["measure"].duplicated()))
+    data.to_csv(path := tmp_path / "data.csv", index=False)
+    with pytest.raises(SynthError, match="merged cells"):
+        run(path, subset="measure != visits")

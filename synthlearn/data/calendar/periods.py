@@ -110,7 +110,10 @@ class Calendar:
         """For each of these, -1 if it comes before a period, 1 if after, and 0 if within."""
         if self.ranked:
             return np.sign(np.arange(len(self)) - self.locate(period, "the condition"))
-        moments, moment = [*map(_moment, self._clock)], _moment(key := self._read(period))
+        key = self._read(period)
+        if self.keys.dtype.kind in "iuf" and is_number(key):
+            return np.sign(self.keys.to_numpy(float) - key)
+        moments, moment = [*map(_moment, self._clock)], _moment(key)
         if moment is None or None in moments:
             raise SynthError(f"Give a period such as {self.name(len(self) // 2)!r}.")
         return np.where(self._matches(key), 0, [1 if x > moment else -1 for x in moments])

@@ -17,7 +17,6 @@ from synthlearn.data.calendar.dates import day_comes_first, parse_period
 from synthlearn.data.calendar.periods import Calendar, read_calendar
 from synthlearn.data.columns import factorize, text
 from synthlearn.errors import SynthError
-from synthlearn.languages import argument
 from synthlearn.notes import Note
 from synthlearn.validate import is_number
 
@@ -42,7 +41,10 @@ _PART = r"(q[1-4]|\d\d?(?!\d)|[a-z]{3,9})"
 _IN_PARTS = re.compile(
     rf"{_PART}[-/.,' ]*{_PART}(?:[-/.,' ]*(\d\d|\d{{4}}))?(?P<clock>[ ,]+\d\d?:\d\d.*)?"
 )
-_ISO = re.compile(r"\d{4}-\d\d-\d\d.*")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d.*)?")
+_SPAN = re.compile(
+    r"(?i)(.+?) (?:-|\N{EN DASH}|to) .+|(?:week (?:of|starting|commencing)|w/c) (.+)"
+)
 _YEAR_AND_PART = re.compile(r"((?:19|20)\d\d)([-/]?)(\d\d?|(?:19|20)\d\d)")
 
 
@@ -207,6 +209,8 @@ def _of_other_text(labels: list[str]) -> Iterator[Reading]:
     if all(found and found[2] for found in written):
         fiscal = all(_fiscal_year(label) for label in labels)
         yield Reading("fiscal years", _fiscal_year) if fiscal else Reading("ISO weeks", _as_week)
+    if all(map(_first_day, labels)):
+        yield Reading("the first day of each span", _first_day)
     prefixes = {re.sub(r"\d.*", "", label) for label in labels}
     prefix = prefixes.pop()
     shared = not prefixes and re.fullmatch(r"[^\W\d]+[\s_.]*", prefix)
@@ -279,6 +283,13 @@ def _fiscal_year(label: Any) -> int | None:
     return int(found[1]) if found and follows else None
 
 
+def _first_day(label: Any) -> str | None:
+    """Of "2024-01-01 - 2024-01-07", or "Week of Jan 1, 2024"."""
+    found = _SPAN.fullmatch(text(label).strip())
+    moment = _moment(found[1] or found[2]) if found else None
+    return None if moment is None else _written(moment)
+
+
 def _after(prefix: str, label: Any) -> Any:
     if not isinstance(label, str) or not label.strip().lower().startswith(prefix.lower()):
         return None
@@ -329,19 +340,9 @@ def run_like_periods(labels: Sequence[str]) -> bool:
     return bool(usual) and np.mean(np.isclose(steps, usual, rtol=0.15, atol=0)) > 0.6
 
 
-def refuse_restarts(periods: pd.Series, units: pd.Series | None) -> None:
-    """Weeks that run 51, 52, 1, 2 belong to two years, and sorting would put the later first."""
-    if periods.dtype.kind not in "iuf" or periods.max() not in (12, 52, 53):
-        return
-    if not re.search("month|week|wk|^kw$", text(periods.name).lower()):
-        return
-    own = periods.to_numpy(float)
-    steps = np.diff(own if units is None else own[(units == units.iloc[0]).to_numpy(bool)])
-    for direction in (1, -1):
-        turns = steps * direction == 1 - periods.max()
-        if turns.any() and (steps[~turns] == direction).all():
-            raise SynthError(
-                f"The periods in {periods.name!r} start again after {text(periods.max())}, so they "
-                f"span more than one year. Add the year's column, as in "
-                f"{argument('time', ['year', periods.name])}, or use dates."
-            )
+def days_of_the_year(labels: Sequence[str]) -> np.ndarray | None:
+    """Of dates that have no year."""
+    for order in ("md", "dm"):
+        if all(days := [_in_order(order, 2000, label) for label in labels]):
+            return pd.DatetimeIndex(days).day_of_year.to_numpy()
+    return None

@@ -8,13 +8,15 @@ import pandas as pd
 
 from synthlearn.data.calendar.spellings import could_be_period
 from synthlearn.data.columns import folded, text
-from synthlearn.data.files.header import JOINED_NAMES, NO_NAME, Dated
+from synthlearn.data.files.header import FEWEST_PERIODS, JOINED_NAMES, NO_NAME, Dated
 from synthlearn.data.files.numbers import is_hole
 from synthlearn.data.files.rows import is_total
 from synthlearn.data.files.table import Table, blank_rows, cells_of, cleaned, where
 from synthlearn.data.files.wanted import Wanted
 from synthlearn.data.grid import check_size
 from synthlearn.errors import SynthError, listing
+
+MOST_PIVOT_ROWS = 5_000  # the search for sums is quadratic, and longer tables are not pivots
 
 
 def with_labels(table: Table, dated: dict[str, Dated], wanted: Wanted) -> Table:
@@ -26,11 +28,62 @@ def with_labels(table: Table, dated: dict[str, Dated], wanted: Wanted) -> Table:
         parts = body[first].astype(object).str.split(",", n=len(names) - 1, expand=True)
         parts = parts.reindex(columns=range(len(names))).set_axis(names, axis=1)
         body = pd.concat([*(cleaned(parts[name]) for name in names), body.iloc[:, 1:]], axis=1)
-    after = body.columns[body.columns.get_loc(next(iter(dated))) :]
-    extra = [n for n in after if n not in dated and (NO_NAME.fullmatch(n) or is_total(n))]
-    kinds = ["unnamed ones" if NO_NAME.fullmatch(n) else repr(n) for n in extra]
-    said = [f"without the columns that are no periods ({listing(list(dict.fromkeys(kinds)))})"]
-    return _with_unit(table.then(body.drop(columns=extra), *said * bool(extra)), dated, wanted)
+    table = _without_other_columns(table.then(body), dated)
+    return _with_unit(_without_subtotals(table, dated, wanted), dated, wanted)
+
+
+def _without_other_columns(table: Table, dated: dict[str, Dated]) -> Table:
+    """Totals and flags go. Numbers under no clear period are refused, since they may be wanted."""
+    body, extra = table.body, {}
+    places = body.columns.get_indexer(list(dated))
+    if len({*dated.values()}) < len(dated):
+        raise SynthError("Two of its columns have the same period. Remove one.")
+    for place, name in enumerate(body):
+        if name in dated or place < places.min():
+            continue
+        if is_total(name) or name.isdigit():
+            extra[name] = repr(name)
+        elif NO_NAME.fullmatch(name) and _numbers(body[name]).isna().all():
+            extra[name] = "unnamed ones"
+        elif NO_NAME.fullmatch(name):
+            raise SynthError(
+                "Some columns of numbers have no period above them, as under a header of two rows. "
+                "Export one measure, with a whole period such as 2020Q1 above each column."
+            )
+        elif re.search(r"(19|20)\d\d", name) and place <= places.max() + 1:
+            raise SynthError(
+                f"The header {name!r} stands among the periods, but is not written as one. "
+                "Write it as the others are, or remove that column."
+            )
+    kinds = listing(list(dict.fromkeys(extra.values())))
+    said = [f"without the columns that are no periods ({kinds})"] * bool(extra)
+    return table.then(body.drop(columns=list(extra)), *said)
+
+
+def _numbers(cells: pd.Series) -> pd.Series:
+    """Roughly, with any commas taken to be between thousands."""
+    return pd.to_numeric(cells.astype(str).str.replace(",", ""), errors="coerce")
+
+
+def _without_subtotals(table: Table, dated: dict[str, Dated], wanted: Wanted) -> Table:
+    """A pivot table's groups: rows that are called totals, or are the sum of the next few."""
+    body = table.body
+    found, named = np.zeros((2, len(body)), dtype=bool)
+    for name in (labels := body.columns[: body.columns.get_loc(next(iter(dated)))]):
+        # In another column, "Total" may be a measure, such as both sexes.
+        own = folded(name) == folded(wanted.unit) or len(labels) == 1
+        found |= where(body[name], is_total) & (own or body[labels].iloc[:, -1].isna().to_numpy())
+        named |= where(body[name], wanted.labels.__contains__)
+    if len(body) <= MOST_PIVOT_ROWS:
+        values = np.column_stack([_numbers(body[name]).fillna(0) for name in list(dated)[-20:]])
+        sums = np.cumsum(values, axis=0)
+        for row in np.flatnonzero((values != 0).sum(axis=1) >= FEWEST_PERIODS):
+            through, target = sums[row + 2 :], sums[row] + values[row]
+            slack = 1e-4 * np.abs(values[row])
+            near = through[np.abs(through[:, -1] - target[-1]) <= slack[-1]]
+            alike = (np.abs(near - target) <= slack).all(axis=1)
+            found[row] |= alike.any() and not np.allclose(values[row + 1], values[row], 1e-4)
+    return table.without(body.index[found & ~named], "totals")
 
 
 def _without_legend(table: Table, dated: dict[str, Dated]) -> Table:

@@ -117,7 +117,7 @@ class _Body(NamedTuple):
             [row[j].strip() for row in self.layout.sample if j < len(row)]
             for j in range(len(names))
         ]
-        keys = {j for j, name in enumerate(names) if wanted.is_key(name)}
+        keys = {j for j, name in enumerate(names) if wanted.is_label(name)}
         labels = keys | {0} if NO_NAME.fullmatch(names[0]) or not wanted.keys else keys
         plain = {
             j for j, cells in enumerate(sample) if j not in labels and are_plain(cells, _HOLES)

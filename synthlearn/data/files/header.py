@@ -16,6 +16,8 @@ TOP = 100  # rows in which the header may be
 FEWEST_PERIODS = 4  # that an analysis needs
 NO_NAME = re.compile(r"Unnamed: \d+")
 JOINED_NAMES = re.compile(r"(?i)(.+)\\time(_period)?")  # Eurostat's freq,unit,geo\TIME_PERIOD
+# After a period, as in 1990 [YR1990] and 2019 (p).
+_MARK = re.compile(r"(?<=\d)( ?\[.*\]| ?\(\w{1,11}\)| ?\*+| ?[AEPepr]| 00:00:00)$")
 _STUB = re.compile(r"(?P<stub>[^\W\d]\D*?)[\s_.]*(?P<period>\d.*)")  # gdp1990, Week 12
 
 
@@ -29,9 +31,9 @@ class Header(NamedTuple):
     def fit(self) -> float:
         """How well it suits the call, for choosing among separators, sheets and files.
 
-        A row of periods is worth more than one name, and less than the outcome's and the time's.
+        A row of periods is worth more than one name, and with the unit's still less than two.
         """
-        return self.hits + 1.5 * self.across
+        return max(self.hits + 0.5, 1.25) if self.across else self.hits
 
 
 class Dated(NamedTuple):
@@ -95,11 +97,14 @@ def dated_columns(names: Sequence[str], wanted: Wanted) -> dict[str, Dated]:
         return {}
     by_stub: dict[str, dict[str, str]] = {}
     for name in (name for name in names if not NO_NAME.fullmatch(name)):
-        period = re.sub(r" \[YR\w+\]$| 00:00:00$", "", name)  # the World Bank's 1990 [YR1990]
+        period = _MARK.sub("", name)
         if could_be_period(period):
             by_stub.setdefault("", {})[name] = period
         elif (found := _STUB.fullmatch(period)) and could_be_period(found["period"]):
             by_stub.setdefault(found["stub"], {})[name] = found["period"]
+    # Beside months or quarters, a bare year heads their total.
+    if finer := {name: x for name, x in by_stub.get("", {}).items() if not x.isdigit()}:
+        by_stub[""] = finer if len(finer) >= FEWEST_PERIODS else by_stub[""]
     runs = {
         stub: periods
         for stub, periods in by_stub.items()
@@ -115,4 +120,7 @@ def dated_columns(names: Sequence[str], wanted: Wanted) -> dict[str, Dated]:
     if len(runs) != 1:
         return {}
     stub, periods = runs.popitem()
-    return {name: Dated(wanted.outcome, name if stub else periods[name]) for name in periods}
+    return {
+        name: Dated(wanted.outcome, _MARK.sub("", name) if stub else periods[name])
+        for name in periods
+    }

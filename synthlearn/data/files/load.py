@@ -6,6 +6,7 @@ run across, and keeps the subset; and then its columns get their types.
 """
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -19,16 +20,17 @@ from synthlearn.data.files.delimited import refuse_spills, text_file
 from synthlearn.data.files.header import NO_NAME, Header, dated_columns
 from synthlearn.data.files.numbers import Numbers, phrases
 from synthlearn.data.files.rows import observations
+from synthlearn.data.files.subset import chosen_rows
 from synthlearn.data.files.table import Candidate, Table, blank_rows
 from synthlearn.data.files.typed import read_typed
 from synthlearn.data.files.values import typed
 from synthlearn.data.files.wanted import Wanted
 from synthlearn.data.files.workbook import sheets
-from synthlearn.data.subset import rows_in
 from synthlearn.data.timelines import time_column
-from synthlearn.data.treatment.conditions import column_in
 from synthlearn.errors import SynthError, listing
 from synthlearn.languages import Code
+
+_ABOUT = re.compile("(?i)read ?me|metadata")  # such a sheet or file may repeat the names
 
 
 class Loaded(NamedTuple):
@@ -113,7 +115,7 @@ def _tidied(path: Path, wanted: Wanted) -> Table:
         refuse_spills(table, wanted)
     if dated:
         table = _respelt(across.lengthened(table, dated, wanted), wanted)
-    table = _subset(table, wanted)
+    table = chosen_rows(table, wanted)
     if dated:
         periods = list(dict.fromkeys(each.period for each in dated.values()))
         table = across.without_empty_ends(table, wanted, periods)
@@ -153,9 +155,13 @@ def _tables_in(name: str, raw: bytes, wanted: Wanted) -> list[Candidate]:
 
 def _chosen(candidates: list[Candidate]) -> tuple[Candidate, list[str]]:
     """The one that suits the call, and words for which that is."""
+    several = len(candidates) > 1
+    tables = [each for each in candidates if not _ABOUT.search(each.name)]
+    if any(each.header.fit >= max(x.header.fit for x in candidates) for each in tables):
+        candidates = tables
     best = max(candidates, key=lambda each: each.header.fit)
     kind = "file" if best.skip is None else "sheet"
-    if best.header.fit < 1.5:  # the table may be in a sheet that could not be opened
+    if best.header.fit <= 1:  # the table may be in a sheet that could not be opened
         best = next((each for each in candidates if each.too_large), best)
     alike = [repr(each.name) for each in candidates if each.header.fit == best.header.fit]
     if len(alike) > 1 and best.header.fit:
@@ -169,7 +175,7 @@ def _chosen(candidates: list[Candidate]) -> tuple[Candidate, list[str]]:
             fix = "Save the one that you mean as a file of its own"
             fix += "." if best.header.across else f", or pass {call}."
         raise SynthError(f"The {kind}s {listing(alike)} all have these columns. {fix}")
-    return best, [f"from the {kind} {best.name!r}"] * (len(candidates) > 1)
+    return best, [f"from the {kind} {best.name!r}"] * several
 
 
 def _without_margins(table: Table) -> Table:
@@ -183,19 +189,6 @@ def _respelt(table: Table, wanted: Wanted) -> Table:
         return table
     pairs = [f"{header!r} as {name}" for header, name in spellings.items()]
     return table.then(table.body.rename(columns=spellings), f"with {listing(pairs)}")
-
-
-def _subset(table: Table, wanted: Wanted) -> Table:
-    """Before the other columns are read, since each measure may write numbers in its own way."""
-    if not wanted.subset:
-        return table
-    names = [
-        name for name in table.body if name in {*wanted.subset, *map(column_in, wanted.subset)}
-    ]
-    frame = table.body.assign(
-        **typed(table.then(table.body[names]), wanted).frame.set_axis(table.body.index)
-    )
-    return table.then(table.body[rows_in(Columns(frame), wanted.subset)])
 
 
 def _with_types(table: Table, wanted: Wanted) -> tuple[Table, Numbers]:
@@ -217,13 +210,15 @@ def _with_periods(table: Table, wanted: Wanted, row_names: str | None) -> Table:
     """Of wide data, where the call names no column of periods."""
     body = table.body
     frame = typed(replace(table, time=row_names), wanted).frame
-    if name := time_column(
-        frame.drop(columns=[wanted.outcome], errors="ignore"), row_names, wanted.periods
-    ):
+    found = time_column(
+        frame.drop(columns=wanted.outcome, errors="ignore"), row_names, wanted.periods
+    )
+    if found.name:
         body = body.drop(columns=[row_names] if row_names else [])
-        return table.then(body, f"with {name!r} as the periods", time=name)
+        return table.then(body, f"with {found.name!r} as the periods", time=found.name)
     if row_names is None:
-        return table
+        said = ["with its rows, counted from 0, as the periods, since time= names no column"]
+        return table.then(body, *said * found.passed_over)
     name = "period" + "_" * ("period" in body)
     body = body.rename(columns={row_names: name})
     return table.then(body, "with its first column as the periods", time=name)

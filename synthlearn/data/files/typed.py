@@ -65,9 +65,12 @@ def _labelled(raw: bytes, kind: str, wanted: Wanted) -> Table:
     import pyreadstat
 
     read: Any = pyreadstat.read_dta if kind == "Stata" else pyreadstat.read_sav
-    about = read(io.BytesIO(raw), metadataonly=True)[1]
+    about = read(io.BytesIO(raw), metadataonly=True, encoding="latin1")[1]
     _require_few((about.number_rows or 0) * about.number_columns)
-    frame, about = read(io.BytesIO(raw), disable_datetime_conversion=True)
+    try:
+        frame, about = read(io.BytesIO(raw), disable_datetime_conversion=True)
+    except (UnicodeDecodeError, pyreadstat.ReadstatError):  # older text, saved by a newer version
+        frame, about = read(io.BytesIO(raw), disable_datetime_conversion=True, encoding="latin1")
     for name, stored_as in about.readstat_variable_types.items():
         if stored_as != "string":
             frame[name] = _whole(pd.to_numeric(frame[name]))

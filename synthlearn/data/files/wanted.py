@@ -98,8 +98,10 @@ class Wanted:
             parts for given in (self.treatment, *self.subset) if (parts := parts_of(given or ""))
         ]
 
-    def is_key(self, name: str) -> bool:
-        return folded(name) in map(folded, self.keys)
+    def is_label(self, name: str) -> bool:
+        """Whether a column's cells are matched as they are written."""
+        chosen = (parts.column for parts in self.conditions if parts.comparison in ("==", "!="))
+        return folded(name) in map(folded, [*self.keys, *chosen])
 
     def uses(self, name: str) -> bool:
         return self.sweeps or name in self.columns
