@@ -1,5 +1,6 @@
 """Columns that were swept in as controls or covariates, but look like something else."""
 
+import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -9,10 +10,11 @@ import pandas as pd
 from synthlearn.data.calendar.periods import read_calendar
 from synthlearn.data.leftovers import total_among
 from synthlearn.data.panel import Panel
-from synthlearn.errors import SynthError
+from synthlearn.errors import SynthError, listing
 from synthlearn.languages import argument
 from synthlearn.notes import Edit, Note
 
+_SUBTOTAL = re.compile(r"(?i)^(sub)?total\s|\s(sub)?total$")
 _ROWS = 50  # across all units, ample to tell a transform from a correlate
 
 
@@ -43,11 +45,14 @@ def copies_of_the_outcome(panel: Panel, wide: bool) -> list[Note]:
 def total_as_control(outcomes: Any, units: Sequence[Any], treated: Collection[int]) -> list[Note]:
     numeric = isinstance(outcomes, np.ndarray)
     j = total_among(outcomes.reshape(-1, len(units)).T) if numeric else None
-    if j is None or j in treated:
-        return []
-    seen = f"The control {units[j]} is the total of the other units, so it holds the effect too."
-    advice = "Write ", argument("exclude", [units[j]], "controls"), "."
-    return [Note("total as control", seen, advice, Edit(exclude=[units[j]]))]
+    if j is not None and j not in treated:
+        totals, seen = [units[j]], f"The control {units[j]} is the total of the other units"
+        seen += ", so it holds the effect too."
+    else:
+        totals = [u for k, u in enumerate(units) if _SUBTOTAL.search(str(u)) and k not in treated]
+        seen = f"If {listing(totals)} is a total of other units, it may hold the effect too."
+    advice = "Write ", argument("exclude", totals, "controls"), "."
+    return [Note("total as control", seen, advice, Edit(exclude=totals))] * bool(totals)
 
 
 def _transforms(outcomes: np.ndarray, values: np.ndarray) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from synthlearn.data.calendar.restarts import refuse_restarts
+from synthlearn.data.calendar.restarts import check_restarts
 from synthlearn.data.calendar.spellings import settled
 from synthlearn.data.columns import Columns, text
 from synthlearn.data.files.load import Loaded
@@ -62,7 +62,7 @@ def read_frame(
         require_rows_in_order(columns.frame)
     require_labels({**({} if unit is None else {"unit": columns[unit]}), "time": periods}, rows)
     periods, reading, remarks = settled(periods, treatment.periods)
-    refuse_restarts(periods, None if unit is None else columns[unit])
+    doubts = check_restarts(periods, None if unit is None else columns[unit])
     if remarks:
         treatment = replace(treatment.respelt(reading.of_argument), of_cell=reading.of_cell)
     add_condition(columns, treatment.column)
@@ -72,7 +72,7 @@ def read_frame(
         source = replace(read_long(parsed, columns, unit, periods, treatment), unit_name=text(unit))
     empty = len(chosen) - len(rows)
     skipped = [Note("empty rows", f"Skipped {plural(empty, 'empty row')}.")] * bool(empty)
-    notes = [*parsed.notes, *remarks, *source.remarks, *skipped]
+    notes = [*parsed.notes, *remarks, *doubts, *source.remarks, *skipped]
     source = replace(source, remarks=notes, subset=subset)
     if file:
         source = _with_notes_of(file, source)

@@ -51,7 +51,7 @@ def time_column(frame: pd.DataFrame, row_names: str | None, given: Sequence[Any]
     found = _timelines(frame, given)
     counted = [period for period in given if is_number(period) and period in set(numbers)]
     for line in found:
-        if line.counts is not None and line.usable and not np.array_equal(line.counts, numbers):
+        if line.counts is not None and line.in_order is not None and [*line.counts] != [*numbers]:
             for period in set(counted) & set(line.counts):
                 raise SynthError(
                     f"The period {text(period)} could be a row's number, or a value of the column "
@@ -120,8 +120,11 @@ def _read(values: pd.Series, given: Sequence[Any]) -> Timeline:
         periods = settled(values, given).periods
         calendar, places = read_calendar(periods)
     except SynthError:
-        days = days_of_the_year([*map(text, values)])
-        rising = None if days is None else bool(np.median(np.diff(days)) > 0)
+        labels = [*map(text, values)]
+        years = pd.Series(labels).str.extract(r"((?:19|20)\d\d)")[0].astype(float)
+        ticks = days_of_the_year(labels) if years.hasnans else years.to_numpy()
+        signs = 0 if ticks is None else np.sign(np.diff(ticks)).sum()
+        rising = bool(signs > 0) if signs else None
         return Timeline(values.name, rising, False)
     counts = periods if periods.dtype.kind in "iuf" and calendar.keys[-1] < FIRST_YEAR else None
     if direction := restarts(periods):

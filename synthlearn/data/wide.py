@@ -100,26 +100,9 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
             raise indicator_in_formula(name, str(formula.outcome))
     for name in indicators.intersection(formula.columns):
         raise indicator_in_formula(name, str(formula.outcome))
-    remarks = [
-        Note(
-            "time as control",
-            f"The control {name} rises in equal steps.",
-            f"If it gives the periods, pass time={name!r}.",
-            {"time": name},
-        )
-        for name, values in zip(controls, outcomes[1:], strict=True)
-        if text(time.name) not in data.known and counts_periods(values)
-    ]
-    remarks += [
-        Note(
-            "time as control",
-            f"The control {name} seems to be a part of the date.",
-            ("Write ", argument("exclude", [name], "controls"), "."),
-            Edit(exclude=[name]),
-        )
-        for name, values in zip(controls, outcomes[1:], strict=True)
-        if text(time.name) in data.known and names_time(name) and not (values % 1).any()
-    ]
+    timed = text(time.name) in data.known
+    notes = (_time_as_control(*each, timed) for each in zip(controls, outcomes[1:], strict=True))
+    remarks = [note for note in notes if note]
     matrix = np.column_stack(outcomes)
     if total_among(matrix) == len(matrix) - 1:
         raise SynthError("The last row is the sum of the others. Remove that row of totals.")
@@ -153,6 +136,19 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
         remarks,
         ignored=treatment.ignored(grid.calendar, units),
     )
+
+
+def _time_as_control(name: str, values: np.ndarray, timed: bool) -> Note | None:
+    """`timed` says whether another column gives the periods."""
+    if not timed and counts_periods(values):
+        seen = f"The control {name} rises in equal steps."
+        advice = f"If it gives the periods, pass time={name!r}."
+        return Note("time as control", seen, advice, {"time": name})
+    if not names_time(name) or (values % 1).any():
+        return None
+    seen = f"The control {name} seems to be a part of the date."
+    without = "Write ", argument("exclude", [name], "controls"), "."
+    return Note("time as control", seen, without, Edit(exclude=[name]))
 
 
 def _own_part(ignore: Any, treated: str) -> Any:

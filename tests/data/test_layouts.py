@@ -211,7 +211,11 @@ WEEKS = [*range(36, 53), *range(1, 24)]
 
 @pytest.mark.parametrize(
     "periods",
-    [WEEKS, [f"Week {k}" for k in WEEKS], [f"FY{year % 100:02}" for year in YEARS]],
+    [
+        WEEKS,
+        [f"Week {k}" for k in WEEKS],
+        *([f"{x}{y % 100:02}" for y in YEARS] for x in ("", "FY")),
+    ],
 )
 def test_headers_that_start_again_are_refused(tmp_path, periods):
     with pytest.raises(SynthError, match="start again after"):
@@ -260,7 +264,7 @@ def test_a_header_may_have_a_mark_but_no_period_is_lost_silently(tmp_path):
         read(tmp_path, pairs.to_csv(), treat_time=1996)
 
 
-@pytest.mark.parametrize(("name", "place"), [("North", 0), ("North Total", 3)])
+@pytest.mark.parametrize(("name", "place"), [("North", 0), ("North Total", 3), ("N", 3)])
 def test_a_pivots_subtotal_is_no_control(tmp_path, name, place):
     table = across()
     parts = [table[:place], table[:3].sum().to_frame(name).T, table[place:]]

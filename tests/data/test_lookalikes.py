@@ -65,3 +65,9 @@ def test_an_index_left_over_from_a_sort_is_refused(data, when):
         run(stale, "u0 ~ u1 + u2", **WIDE)
     shuffled = frame.sample(frac=1, random_state=0)
     assert run(shuffled, "u0 ~ u1 + u2", **WIDE).att == run(frame, "u0 ~ u1 + u2", **WIDE).att
+
+
+def test_a_control_that_is_called_a_subtotal_is_named(data):
+    with pytest.warns(SynthWarning, match="If North Total is a total of other units"):
+        res = run(data.replace({"unit": {"u5": "North Total"}}))
+    assert "North Total" not in res.update(**res.notes[0].remedy).donor_weights.index

@@ -130,3 +130,8 @@ def test_any_spelling_of_dates_is_read_rightly_or_refused(first, step, count, fo
         assert "could be" in str(error) and len(dates) < 32
     else:
         assert np.array_equal(calendar.keys[places], dates)
+
+
+def test_sorted_weeks_with_a_long_gap_may_start_again():
+    data = with_periods([*range(36, 53), *range(1, 24)]).sort_values("time")
+    assert "may start again after 52" in heard(run, data, treat_time=14)[1]

@@ -76,14 +76,20 @@ def _without_subtotals(table: Table, dated: dict[str, Dated], wanted: Wanted) ->
         named |= where(body[name], wanted.labels.__contains__)
     if len(body) <= MOST_PIVOT_ROWS:
         values = np.column_stack([_numbers(body[name]).fillna(0) for name in list(dated)[-20:]])
-        sums = np.cumsum(values, axis=0)
-        for row in np.flatnonzero((values != 0).sum(axis=1) >= FEWEST_PERIODS):
-            through, target = sums[row + 2 :], sums[row] + values[row]
-            slack = 1e-4 * np.abs(values[row])
-            near = through[np.abs(through[:, -1] - target[-1]) <= slack[-1]]
-            alike = (np.abs(near - target) <= slack).all(axis=1)
-            found[row] |= alike.any() and not np.allclose(values[row + 1], values[row], 1e-4)
+        found |= _sums_of_the_next(values) | _sums_of_the_next(values[::-1])[::-1]
     return table.without(body.index[found & ~named], "totals")
+
+
+def _sums_of_the_next(values: np.ndarray) -> np.ndarray:
+    """Which rows are the sum of the two or more that follow, to within rounding."""
+    found, sums = np.zeros(len(values), dtype=bool), np.cumsum(values, axis=0)
+    for row in np.flatnonzero((values != 0).sum(axis=1) >= FEWEST_PERIODS):
+        through, target = sums[row + 2 :], sums[row] + values[row]
+        slack = 1e-4 * np.abs(values[row])
+        near = through[np.abs(through[:, -1] - target[-1]) <= slack[-1]]
+        alike = (np.abs(near - target) <= slack).all(axis=1)
+        found[row] = alike.any() and not np.allclose(values[row + 1], values[row], 1e-4)
+    return found
 
 
 def _without_legend(table: Table, dated: dict[str, Dated]) -> Table:

@@ -16,7 +16,7 @@ def chosen_rows(table: Table, wanted: Wanted) -> Table:
     body = table.body
     for condition in wanted.subset:
         if (name := condition if condition in body else column_in(condition)) in body:
-            _refuse_merged_cells(body[name])
+            _refuse_merged_cells(body[name][~body.index.duplicated()])  # once for each row
     masks = [rows_in(*_as_compared(table, condition, wanted)) for condition in wanted.subset]
     if not masks:
         return table
