@@ -161,6 +161,8 @@ CORRECTIONS = [
         "da4b90b", "awkward: newest first", "A wide file's rows were taken for its periods."
     ),
     Correction("da4b90b", "awkward: half converted", "Swapped days and months were left so."),
+    Correction("da4b90b", "awkward: percent cells", "10% was 0.1 as a cell, and 10 as text."),
+    Correction("da4b90b", "awkward: weeks again", "Weeks after the 52nd were put first."),
     Correction("da4b90b", "awkward: budget", "A budget lost designs that it could afford."),
 ]
 

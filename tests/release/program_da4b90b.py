@@ -160,13 +160,29 @@ def misread():
     table = table.assign(date=days, on=1 * days.isin(days[60:70]))
     swapped = [f"{x:%Y-%d-%m}" if x.day <= 12 else f"{x:%d/%m/%Y}" for x in days]
     halves = sales.assign(day=np.array(swapped)[sales["day"]])
+
+    def refuses(data, start=70):
+        try:
+            synth_test("y ~ controls", data, **SHOPS, treated=0, treat_time=start, method="panel")
+        except synthlearn.SynthError:
+            return True
+        return False
+
     with tempfile.TemporaryDirectory() as folder:
         table.iloc[::-1].to_csv(path := Path(folder, "wide.csv"), index=False)
+        shares = sales.assign(y=[y / 1e4 if y % 1 < 0.5 else f"{y / 100}%" for y in sales["y"]])
+        shares.to_excel(book := Path(folder, "shares.xlsx"), index=False)
+        mixed = refuses(book)
         backwards = synth_test("m0 ~ m1 + m2 + m3", path, treatment="on", method="panel")
     half = synth_test(
         "y ~ controls", halves, **SHOPS, treated=0, treat_time="2024-03-14", method="panel"
     )
-    return {"newest first": backwards.att, "half converted": half.att}
+    return {
+        "newest first": backwards.att,
+        "half converted": half.att,
+        "percent cells": mixed,
+        "weeks again": refuses(sales[sales["day"] < 52].eval("day = (day + 20) % 52 + 1"), 12),
+    }
 
 
 def the_rest():
