@@ -21,6 +21,7 @@ PLACEHOLDERS = np.array([-1, -9, *NINES, *-NINES])
 ABSURD = 100  # times a unit's median
 LONGEST_HABIT = 12  # periods in its cycle
 NEXT_TO_NOTHING = 0.15  # of a unit's median: a feed that is down may still let a little through
+LONG_TAIL = 0.5  # of the median, which the usual values of a skewed series fall below
 # In units of the noise. Counts must average about 10 for a zero to lie so far below their lowest
 # twentieth, and chance then gives one in 20,000 periods.
 APART = 1.5
@@ -143,10 +144,17 @@ def _odd_rows(values: np.ndarray, panel: Panel, treated: bool) -> np.ndarray:
     noise = np.quantile(np.abs(np.diff(usual)), 0.8) / (1.28 * np.sqrt(2))  # robustly
     bottom, top = np.quantile(usual, [0.05, 0.95])
 
+    signed = (values[~_is_placeholder(values)] < 0).any()
+    has_tail = signed and usual.min() < LONG_TAIL * typical
+
     def stands_apart(rows: range) -> bool:
         value, far = values[rows].mean(), FAR if values[rows].any() else APART
         beside = values[[row for row in (rows.start - 1, rows.stop) if 0 <= row < len(values)]]
         sudden = np.abs(beside - value).min() > max(far * noise, abs(typical - value) / 4)
+        # A long lower tail may reach past zero. Only an exact code stands out from that.
+        exact = not values[rows].any() or _is_placeholder(values[rows]).all()
+        if not exact and has_tail and abs(value) < 2 * typical:
+            return False
         return bool(sudden and max(bottom - value, value - top) > APART * noise)
 
     odd = [x for x in stretches(np.flatnonzero(low & ~coded)) if not _lasts(x, low, panel, treated)]

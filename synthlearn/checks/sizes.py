@@ -22,6 +22,9 @@ from synthlearn.notes import Edit, Note
 
 FEWEST_CONTROLS, FEWEST_PERIODS = 8, 4
 EDGE = 0.2  # beyond all but this share of the controls, a blend is seldom of the treated size
+# Means that differ by chance fall back together, which looks like an effect of size. So those of
+# the history's two halves must be this correlated, as ten controls of one size are once in 5,000.
+LASTING = 0.9
 LEVEL = 0.02  # for the slope among the controls, shared out over the periods
 NEW = 3.0  # standard deviations of the slopes before treatment, which the learners have seen
 CLEARLY = 0.75  # the line must leave at most this much of what a common amount leaves
@@ -72,6 +75,11 @@ def _bias(panel: Panel, case: Case) -> _Bias:
     larger = int(own > high) - int(own < low)
     weights = fit.linear_weights(case.learners, len(donors))
     if not larger or weights is None or high - low <= 1e-9 * abs(high):
+        return _Bias()
+    halves = [
+        part.mean(axis=0) for part in np.array_split(panel.outcomes[: panel.start, donors], 2)
+    ]
+    if not np.ptp(halves, axis=1).all() or np.corrcoef(halves)[0, 1] < LASTING:
         return _Bias()
     if case.settings.time_effects:
         weights = weights + (1 - weights.sum()) / len(weights)

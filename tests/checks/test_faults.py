@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 from helpers import as_long, market_sales, note_of, quoted_att, run, run_auto, run_panel
 
+from synthlearn import synth_test
+from synthlearn.studies import simulate
+
 pytestmark = pytest.mark.filterwarnings("ignore::synthlearn.SynthWarning")
 CHECKS = ["odd values", "last period"]
 WAYS = {
@@ -176,3 +179,11 @@ def test_other_values_that_cannot_be_real(fault):
 def test_a_feed_that_stops_in_one_market_of_a_group_is_no_effect():
     res = WAYS["group"](changed(slice(34, 40), 1, 0))
     assert note_of(res, "odd values").remedy == {"ignore": {"u1": [("35", "40")]}}
+
+
+@pytest.mark.parametrize(("design", "check"), [("DGP5a", "odd values"), ("DGP2a", "size")])
+def test_a_skewed_series_and_controls_of_one_size_raise_no_alarm(design, check):
+    for seed in range(12):
+        data = simulate(design, 80, 20, seed=seed)
+        res = synth_test("y ~ controls", data, learners=["ols"], n_boot=99, placebo=False)
+        assert res.checks.at[check, "status"] == "passed"
