@@ -281,3 +281,9 @@ def test_a_slip_in_the_outcome_does_not_choose_the_pivots_sheet(tmp_path):
     assert "sheet 'Data'" in heard(run, path, "sales ~ controls")[1]
     with pytest.raises(SynthError, match="Did you mean 'sales'"):
         run(path, "sale ~ controls")
+
+
+def test_a_measure_that_sums_the_others_is_no_subtotal(tmp_path):
+    parts = {"All": across(), "Men": 0.4 * across(), "Women": 0.6 * across()}
+    table = pd.concat(parts, names=["sex"]).swaplevel().sort_index()
+    assert_right(read(tmp_path, table.to_csv(), treat_time=2011, subset="sex == All"))

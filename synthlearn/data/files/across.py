@@ -74,7 +74,9 @@ def _without_subtotals(table: Table, dated: dict[str, Dated], wanted: Wanted) ->
         own = folded(name) == folded(wanted.unit) or len(labels) == 1
         found |= where(body[name], is_total) & (own or body[labels].iloc[:, -1].isna().to_numpy())
         named |= where(body[name], wanted.labels.__contains__)
-    if len(body) <= MOST_PIVOT_ROWS:
+    # Where a unit has several rows, one may be a measure that sums the others, and be wanted.
+    units = [name for name in labels if folded(name) == folded(wanted.unit)] or labels[-1:]
+    if len(body) <= MOST_PIVOT_ROWS and all(body[name].dropna().is_unique for name in units):
         values = np.column_stack([_numbers(body[name]).fillna(0) for name in list(dated)[-20:]])
         found |= _sums_of_the_next(values) | _sums_of_the_next(values[::-1])[::-1]
     return table.without(body.index[found & ~named], "totals")
