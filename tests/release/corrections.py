@@ -133,7 +133,7 @@ CORRECTIONS = [
     ),
     Correction(
         "da4b90b",
-        rf"synth: ({TRIALS}|rmse|donor_weights|trials)",
+        r"synth: donor_weights",
         "Synth's search depended on the predictors' units and order.",
     ),
     Correction(

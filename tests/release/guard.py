@@ -3,12 +3,13 @@
 import json
 import os
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
-from corrections import RELEASES
+from corrections import RELEASES, TRIALS
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
@@ -17,6 +18,9 @@ LATEST = RELEASES[-1]
 PAIRS = list(dict.fromkeys((program, r) for program in RELEASES for r in (program, LATEST)))
 STATES = ["fresh", "used"]  # of a pickled result: before and after it computed anything on demand
 CLOSE = {"rtol": 1e-7, "atol": 1e-9, "equal_nan": True}
+# Synth's search is local, and for a few placebos ends elsewhere on another processor. On four BLAS
+# kernels this error moves by 1.3% and its p-value by 4%. The ATT and the weights stay CLOSE.
+SEARCHED = re.compile(rf"synth: ({TRIALS}|rmse|trials)")
 
 
 def call(*command, tree, **variables):
@@ -48,14 +52,22 @@ def pinned(*key):
     return json.loads((HERE / "pinned.json").read_text(encoding="utf-8")).get(" ".join(key), {})
 
 
+def tolerance(name, numbers):
+    if not SEARCHED.fullmatch(name):
+        return CLOSE
+    sizes = np.abs(np.ravel(numbers))
+    return CLOSE | {"atol": 0.1 * sizes[np.isfinite(sizes)].max(initial=0)}
+
+
 def same(name, old, new):
+    close = tolerance(name, old["numbers"])
     if ".as_" in name:  # an exported table may gain rows, but keeps its numbers in their order
         rest = iter(new["numbers"])
-        return all(any(np.isclose(y, x, **CLOSE) for y in rest) for x in old["numbers"])
+        return all(any(np.isclose(y, x, **close) for y in rest) for x in old["numbers"])
     return (
         old["labels"] == new["labels"]
         and np.shape(old["numbers"]) == np.shape(new["numbers"])
-        and np.allclose(new["numbers"], old["numbers"], **CLOSE)
+        and np.allclose(new["numbers"], old["numbers"], **close)
     )
 
 
