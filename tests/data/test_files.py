@@ -25,7 +25,8 @@ from synthlearn.data.files.wanted import Wanted
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=120, database=None)
 WANTED = Wanted.of("y ~ controls", {"unit": "unit", "time": "time"}, {})
-MAGIC = (b"PK", b"PAR1", b"\xd0\xcf", b"\x1f\x8b")  # only such files can be damaged
+# Only files that start so can be damaged.
+MAGIC = (b"PK", b"PAR1", b"\xd0\xcf", b"\x1f\x8b", b"\xfd7zXZ", b"BZh", b"$FL")
 NAMES = {"u0": "São Paulo", "u1": "München", "u2": "NA", "u3": "Washington, DC"}
 
 

@@ -52,6 +52,7 @@ def test_databank_stacks_its_series_and_marks_its_holes(tmp_path):
     assert_right(read(tmp_path, content, treat_time=2011, subset="Series Name == GDP (US$)"))
     found = read(tmp_path, content, treat_time=2011, subset=["series_name == Share", "time < 2019"])
     assert_right(found, DATA.query("9 < time < 39"))
+    assert "without 1981 to 1989, for which it has no value" in found[1]  # 2019 and 2020 have
 
 
 def test_eurostats_text(tmp_path):

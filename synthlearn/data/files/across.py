@@ -14,6 +14,7 @@ from synthlearn.data.files.rows import is_total
 from synthlearn.data.files.table import Table, blank_rows, cells_of, cleaned, where
 from synthlearn.data.files.wanted import Wanted
 from synthlearn.data.grid import check_size
+from synthlearn.data.treatment.conditions import column_in
 from synthlearn.errors import SynthError, listing
 
 MOST_PIVOT_ROWS = 5_000  # the search for sums is quadratic, and longer tables are not pivots
@@ -177,6 +178,9 @@ def without_empty_ends(table: Table, wanted: Wanted, across: list[str]) -> Table
     """Agencies give every year a column, in `across`, though a series covers only some."""
     body = table.body
     time, outcome = body[table.time or wanted.time[0]], body.get(wanted.outcome)
+    if time.name in map(column_in, wanted.subset):  # the call left periods out, not the file
+        chosen = set(time.unique())
+        across = [period for period in across if period in chosen]
     used = set() if outcome is None else set(time[~where(outcome, is_hole, True)].unique())
     if not (known := [k for k, period in enumerate(across) if period in used]):
         return table
