@@ -18,9 +18,14 @@ LATEST = RELEASES[-1]
 PAIRS = list(dict.fromkeys((program, r) for program in RELEASES for r in (program, LATEST)))
 STATES = ["fresh", "used"]  # of a pickled result: before and after it computed anything on demand
 CLOSE = {"rtol": 1e-7, "atol": 1e-9, "equal_nan": True}
-# Synth's search is local, and for a few placebos ends elsewhere on another processor. On four BLAS
-# kernels this error moves by 1.3% and its p-value by 4%. The ATT and the weights stay CLOSE.
-SEARCHED = re.compile(rf"synth: ({TRIALS}|rmse|trials)")
+# Synth's search is local, and for a few placebos ends elsewhere on another processor. Each bound is
+# at least twice what OpenBLAS's Haswell, SkylakeX and Nehalem kernels differ by. Under Sandybridge
+# the critical values of da4b90b itself fall outside. `params` and the weights stay CLOSE.
+SEARCHED = {
+    "synth: trials": {"atol": 8},  # one placebo's ATT moves by 3.8
+    "synth: (cumulative|(joint )?bands)": {"rtol": 0.05, "atol": 1},  # an end near zero, by 0.34
+    f"synth: ({TRIALS}|rmse)": {"rtol": 0.1},  # the error by 1.3%, and its p-value by 4%
+}
 
 
 def call(*command, tree, **variables):
@@ -52,15 +57,8 @@ def pinned(*key):
     return json.loads((HERE / "pinned.json").read_text(encoding="utf-8")).get(" ".join(key), {})
 
 
-def tolerance(name, numbers):
-    if not SEARCHED.fullmatch(name):
-        return CLOSE
-    sizes = np.abs(np.ravel(numbers))
-    return CLOSE | {"atol": 0.1 * sizes[np.isfinite(sizes)].max(initial=0)}
-
-
 def same(name, old, new):
-    close = tolerance(name, old["numbers"])
+    close = CLOSE | next((SEARCHED[key] for key in SEARCHED if re.fullmatch(key, name)), {})
     if ".as_" in name:  # an exported table may gain rows, but keeps its numbers in their order
         rest = iter(new["numbers"])
         return all(any(np.isclose(y, x, **close) for y in rest) for x in old["numbers"])

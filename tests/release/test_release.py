@@ -67,6 +67,16 @@ def test_the_right_numbers_are_a_releases_own_but_for_its_corrections(release, r
     assert [c.reason for c in own if not any(corrected(name, [c]) for name in changed)] == []
 
 
+@pytest.mark.parametrize("member", ["summary.as_csv", "effect_table", "cumulative"])
+def test_a_year_or_a_total_does_not_hide_a_wrong_att_of_synth(right, member):
+    name, records = f"synth: {member}", right("da4b90b")
+    numbers = np.array(records[name]["numbers"])
+    att = np.ravel(records["synth: params"]["numbers"])[0]
+    numbers.flat[np.abs(numbers - att).argmin()] *= 1.2
+    wrong = records[name] | {"numbers": numbers.tolist()}
+    assert differences({name: records[name]}, {name: wrong}) == [name]
+
+
 def test_every_table_has_numbers_to_compare(right):
     tables = {k: v for program in RELEASES for k, v in right(program).items() if ".as_" in k}
     assert tables
