@@ -23,6 +23,7 @@ YARDSTICKS = ["differences_heavy", "proportions_heavy"]
 LIKE_SIZE, PRIOR, POWER = 6, np.array([0.15, 0.35, 0.25, 0.15, 0.1]), 3
 BEYOND_RANGE, LARGEST_ERROR, EARLIER_TRIALS = 0.2, 12, 8
 RECORD_PRIOR, TAILS_DIFFER = 5, 0.1
+SURELY_SKEWED, PAST_MARGIN, SERIES_PER_FACTOR = 3, 1.35, 5
 
 LEARNERS = [
     f"{family}_{kind}"
@@ -121,7 +122,35 @@ def excesses(U, S, s, H, G):
                 m, B = moves[k][t, j], BOUND * max(1, wildness) * usual[k][j]
                 both.append(m - B**2 / m if abs(m) > B else 0)
             lost[t, j] = min(both, key=abs) if both[0] * both[1] > 0 else 0
-    return lost
+    totals = lost[: s + H].sum(axis=0)
+    return 0 * lost if abs(totals.sum()) > SURELY_SKEWED * sqrt(totals @ totals) else lost
+
+
+def group_factor(placebos_now, real, F_like, time_weights, T1, G):
+    """F, with the controls' common factors taken out of the group's past."""
+    if not placebos_now:
+        return max(1, F_like, PAST_MARGIN ** (G / (G + panel.HALF_SHARED)))
+    T0 = len(real.g)
+    noise = [sqrt(np.mean(np.diff(i.g) ** 2)) for i in placebos_now]
+    X = np.array([(i.g - i.g.mean()) / n for i, n in zip(placebos_now, noise, strict=True)])
+    squares, vectors = np.linalg.eigh(X.T @ X)
+    values, b = np.sqrt(np.maximum(squares[::-1][: min(X.shape)], 0)), min(X.shape) / max(X.shape)
+    count = sum(values > (0.56 * b**3 - 0.95 * b**2 + 1.82 * b + 1.43) * np.median(values))
+    factors = vectors[:, ::-1][:, : min(count, min(X.shape) // SERIES_PER_FACTOR)]
+    lag = max(1, min(T1 // 2 + 1, T0 // panel.HISTORY_PARTS))
+
+    def own(g):
+        return g - factors @ np.linalg.lstsq(factors, g, rcond=None)[0] if factors.size else g
+
+    def changes(g):
+        return np.mean(np.diff(g) ** 2) + np.mean((g[lag:] - g[:-lag]) ** 2)
+
+    left = [changes(own(i.g)) / changes(i.g) for i in (real, *placebos_now)]
+    quieter = np.linalg.norm(np.diff(own(real.g))) / np.linalg.norm(np.diff(real.g))
+    usual = np.mean([panel.unrest(i.g, time_weights, T1) for i in placebos_now])
+    F_past = quieter * panel.unrest(own(real.g), time_weights, T1) / usual
+    past = max(1, (PAST_MARGIN * F_past) ** (G / (G + panel.HALF_SHARED)))
+    return max(F_like, min(1, sqrt(left[0] / np.mean(left[1:]))) * past)
 
 
 def grain_and_step(length):
@@ -358,7 +387,7 @@ def analyse(
     else:
         time_weights = omega @ anchors[:, E].mean(axis=1) @ panel.memories(T0)
         F_like = panel.like_floor(placebos_now, members, mu, real.scale, T0)
-        F = panel.floors(F_like, panel.past_floor(placebos_now, real, time_weights, T1), G)
+        F = group_factor(placebos_now, real, F_like, time_weights, T1, G)
     tails, size = fit_tails(by_round.values(), W_now + W_earlier)
     nu = W_now + W_earlier + panel.SPARE_TRIALS
     variance = (F * factor * real.scale * (1 + panel.OPTIMISM / nu) * (share @ z) / size) ** 2

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, make_panel, run_auto, run_panel
+from helpers import as_long, assert_same, make_panel, run_auto, run_panel
 
 from synthlearn import compare, datasets, synth_design, synth_power, synth_test
 
@@ -300,3 +300,24 @@ def test_controls_that_were_always_zero_lend_no_cycle_from_their_rounding():
         for unit in (1, 7.3)
     )
     np.testing.assert_allclose(first, second, rtol=1e-9)
+
+
+def test_spikes_that_many_controls_have_do_not_bias_the_effect():
+    random = np.random.default_rng(0)
+    y = random.normal(10, 0.2, (20, 400)) + 20 * (random.random((20, 400)) < 0.02)
+    treated = [f"u{j}" for j in range(200)]
+    res = run_auto(as_long(y), treated=treated, treat_time=9)
+    assert abs(res.att) < 0.15  # bounding the spikes would add about 0.3
+    assert not res.__wrapped__.analysis.case.fit.findings.shocks.any()
+
+
+def test_a_factor_that_controls_have_too_does_not_widen_a_groups_interval():
+    random = np.random.default_rng(1)
+    loadings = np.sort(random.normal(size=60))
+    factor = np.append(np.sin(np.arange(30) / 3), np.zeros(10))
+    y = np.outer(factor, loadings) + random.normal(0, 0.5, (40, 60))
+    res = run_auto(as_long(y), treated=[f"u{j}" for j in range(15)])
+    fit = res.__wrapped__.analysis.case.fit
+    assert fit.floors.unshared < 0.9
+    assert fit.floors.factor(fit.tuning) < 1.1
+    assert abs(res.att) < 2 * res.bse["ATT"]

@@ -200,7 +200,7 @@ def test_the_page_lists_the_tuned_numbers():
     names = [field.name for field in fields(AUTO)]
     own = names[names.index("keeps_findings") + 1 :]
     changed = [name for name in names if getattr(AUTO, name) != getattr(PANEL, name)]
-    for name in {*own, *changed} - {"keeps_findings", "typical_by_size"}:
+    for name in {*own, *changed} - {"keeps_findings", "typical_by_size", "common_factors"}:
         value = getattr(AUTO, name)
         if name == "cycles":
             value = tuple(cycle.length for cycle in value)

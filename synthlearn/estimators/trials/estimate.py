@@ -19,7 +19,7 @@ from synthlearn.estimators.trials.combine import Ensemble, combine
 from synthlearn.estimators.trials.findings import findings
 from synthlearn.estimators.trials.folds import Fold, Group, schedule
 from synthlearn.estimators.trials.forecasts import Forecasts, forecast
-from synthlearn.estimators.trials.groups import Floors, like_controls, own_past
+from synthlearn.estimators.trials.groups import Floors, floors, like_controls
 from synthlearn.estimators.trials.memory import memories
 from synthlearn.estimators.trials.refits import Refits, refit
 from synthlearn.estimators.trials.rounds import Gaps, measure
@@ -191,8 +191,8 @@ def _fits(
             fit = replace(fit, findings=findings(real, forecasts, k, ensemble.weights, evaluated))
         if len(target) > 1:
             least = like_controls(real, own[: len(real.placebos)]) / (own_scale or np.inf)
-            past = own_past(real, fit.baseline, trials.paths[:, : panel.start])
-            fit = replace(fit, floors=Floors(least, past, panel.group_size))
+            past = trials.paths[:, : panel.start]
+            fit = replace(fit, floors=floors(real, least, fit.baseline, past))
         fits.append(fit)
     return fits
 

@@ -49,6 +49,12 @@ class Fold:
         """For how much of the horizon the targets' untreated outcomes are known."""
         return min(self.panel.start - self.origin, self.horizon)
 
+    @property
+    def lags(self) -> tuple[int, int]:
+        """Changes over one period show noise, and over half the treatment's length, drift."""
+        half = (self.panel.stop - self.panel.start) // 2 + 1
+        return 1, max(1, min(half, self.origin // self.tuning.history_parts))
+
     @cached_property
     def placebo_outcomes(self) -> np.ndarray:
         return self.history[: self.end].take(self.placebos, axis=1)

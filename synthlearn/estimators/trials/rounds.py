@@ -54,11 +54,9 @@ def measure(fold: Fold, forecasts: Forecasts) -> Gaps:
     if known:  # a trial that runs into the real treatment keeps its last untreated gap
         later[:, known:, treated] = later[:, known - 1 : known, treated]
 
-    # Changes over one period show noise, and over half the treatment's length, drift.
-    lag = max(1, min((panel.stop - panel.start) // 2 + 1, origin // tuning.history_parts))
     noise, drift = (
         np.array([_mean_squares(each[:origin], k, tuning) for each in forecasts.yardsticks])
-        for k in (1, lag)
+        for k in fold.lags
     )
     memory = memories(origin, tuning)
     apart = fold.outcomes[:origin] - panel.y[:origin, None]
@@ -69,7 +67,7 @@ def measure(fold: Fold, forecasts: Forecasts) -> Gaps:
         known=np.where(treated, known, fold.horizon),
         later=later,
         recent=memory @ past.transpose(1, 0, 2),
-        changes=_mean_products(past, (1, lag), tuning),
+        changes=_mean_products(past, fold.lags, tuning),
         yardstick=np.min(noise + drift, axis=0),
         noise=np.sqrt(noise.min(axis=0)),
         size=np.log(np.append(sizes.controls[fold.placebos], sizes.targets) / sizes.targets[0]),

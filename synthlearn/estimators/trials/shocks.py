@@ -50,9 +50,17 @@ def bounded(training: Training, outcomes: np.ndarray, tuning: Tuning) -> np.ndar
     bound, moves = bound[:, days, units], moves[:, days, units]
     # Beyond the bound, the larger a move the less of it stays: bound^2 / move.
     by_median, by_blend = moves * (1 - (bound / moves) ** 2)
-    later = later.copy()
-    later[days, units] -= np.clip(by_blend, np.minimum(by_median, 0), np.maximum(by_median, 0))
-    return later
+    shocks = np.zeros(later.shape)
+    shocks[days, units] = np.clip(by_blend, np.minimum(by_median, 0), np.maximum(by_median, 0))
+    return later if _ordinary(shocks.sum(axis=0), tuning) else later - shocks
+
+
+def _ordinary(shocks: np.ndarray, tuning: Tuning) -> bool:
+    """Whether many controls' shocks lean one way, as the spikes of a skewed outcome do.
+
+    The treated units would then have had their share, so taking them out would bias the effect.
+    """
+    return bool(abs(shocks.sum()) > tuning.surely_skewed * np.linalg.norm(shocks))
 
 
 def _moves(

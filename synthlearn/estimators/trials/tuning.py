@@ -120,7 +120,13 @@ class Tuning:
     record_prior: float | None = None
     tails_differ: float = 0
     cycles: tuple[Cycle, ...] = ()
+    common_factors: bool = False
 
+    # A factor takes at least this many controls and periods, or it would fit a group's own shocks.
+    series_per_factor: int = 5
+    # The bound stands aside if the controls' shocks sum to this many standard errors. That takes
+    # more than nine controls with shocks of one sign, so no few outages can do it.
+    surely_skewed: float = 3
     # A cycle is followed if changes repeat after it with this correlation, and this many standard
     # errors. Several lengths are tried on three series, so chance needs a high bar.
     faintest_cycle: float = 0.1
@@ -168,4 +174,8 @@ AUTO = Tuning(
     power=3,
     # Earlier dates train on less, which overstates the error.
     earlier_trials=8,
+    # Adopters that load on the controls' factors had intervals twice as wide as their errors.
+    common_factors=True,
+    # Those factors also take a little of any slow shock, by chance, which this gives back.
+    past_margin=1.35,
 )
