@@ -30,6 +30,8 @@ def synth_test(
     unit: Any = None,
     time: Any = None,
     subset: Any = None,
+    collapse: str | None = None,
+    row_weights: str | None = None,
     treat_time: Any = None,
     treated: Any = None,
     treatment: Any = None,
@@ -80,6 +82,11 @@ def synth_test(
     subset : str or list, optional
         The rows to use, as a condition such as ``"measure == sales"`` or ``"year >= 1980"``.
         Those in a list must all hold.
+    collapse : {"sum", "mean"}, optional
+        How to join several rows of one unit and period, such as orders or people in a survey,
+        before any transform of the outcome. Covariates are averaged. The sum of no rows is 0.
+    row_weights : str, optional
+        A column that weights the rows that `collapse` joins.
     missing : {"raise", "drop", "interpolate", "interpolate_or_drop", "zero"}
         What to do with holes. Every change comes with a warning.
     engine : {"formulaic", "patsy"}
@@ -207,6 +214,8 @@ def synth_power(
     unit: Any = None,
     time: Any = None,
     subset: Any = None,
+    collapse: str | None = None,
+    row_weights: str | None = None,
     treated: Any = None,
     treat_time: Any = None,
     treatment: Any = None,
@@ -227,8 +236,8 @@ def synth_power(
 
     Parameters
     ----------
-    formula, data, unit, time, subset, treated, unit_weights, ignore, engine, context
-        As in `synth_test`.
+    formula, data, unit, time, subset, collapse, row_weights, treated, unit_weights, ignore
+        As in `synth_test`, and so are `engine` and `context`.
     duration : int
         The experiment's length in periods, any carry-over included.
     effects : sequence of float
@@ -277,6 +286,8 @@ def synth_design(
     unit: Any,
     time: Any = None,
     subset: Any = None,
+    collapse: str | None = None,
+    row_weights: str | None = None,
     size: Any,
     duration: Any,
     cells: int = 1,
@@ -296,7 +307,7 @@ def synth_design(
 
     Parameters
     ----------
-    formula, data, unit, time, subset, ignore, engine, context
+    formula, data, unit, time, subset, collapse, row_weights, ignore, engine, context
         As in `synth_test`, with long data. History ends where a column ``treated`` turns on,
         unless `ignore` covers that campaign.
     size : int or (fewest, most)
@@ -343,8 +354,7 @@ def synth_design(
         )
     settings = read_settings(options)
     context = caller_variables() if context is None else context
-    given = {"formula": formula, "data": data, "unit": unit, "time": time, "ignore": ignore}
-    given |= {"subset": subset, "engine": engine, "context": context}
+    given = {name: value for name, value in locals().items() if name in INPUTS}
     call = Call.of(given, undecided=True, candidates=[*brief.include, *brief.exclude])
     found = find_designs(call.source, settings, brief)
     warn(*found.notes, found.warning)

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from synthlearn.data.collapse import read_collapse
 from synthlearn.data.columns import as_pandas, text
 from synthlearn.data.files.load import Loaded, load
 from synthlearn.data.files.wanted import Wanted
@@ -28,7 +29,8 @@ from synthlearn.validate import own_copy
 
 # The arguments that say how to read the data. The rest are `Settings`.
 WHO = ["treated", "treat_time", "treatment", "end_time", "unit_weights", "ignore"]
-INPUTS = ["formula", "data", "unit", "time", "subset", *WHO, "engine", "context"]
+LAYOUT = ["unit", "time", "subset", "collapse", "row_weights"]
+INPUTS = ["formula", "data", *LAYOUT, *WHO, "engine", "context"]
 
 
 class _Scope(dict[str, Any]):
@@ -55,7 +57,7 @@ class Call:
         inputs |= {name: own_copy(inputs[name]) for name in ("time", "subset", *WHO)}
         who: list[Any] = [inputs[name] for name in WHO]
         source, inputs = _read(inputs, Treatment(*who, **planning))
-        shown = "unit", "time", "subset", *WHO
+        shown = *LAYOUT, *WHO
         typed = {name: as_typed(inputs[name]) for name in shown if inputs[name] is not None}
         typed["formula"], context = as_typed(inputs["formula"]), inputs["context"]
         if isinstance(inputs["data"], Loaded):
@@ -162,6 +164,7 @@ def _read(inputs: dict[str, Any], who: Treatment) -> tuple[Source, dict[str, Any
     # From version 3, pandas copies a column only when someone writes to it.
     data = as_pandas(data).copy(deep=int(pd.__version__.partition(".")[0]) < 3)
     subset = read_subset(inputs["subset"])
-    source = read_frame(formula, data, unit, time, who, engine, context, subset, file)
+    collapse = read_collapse(inputs["collapse"], inputs["row_weights"])
+    source = read_frame(formula, data, unit, time, who, engine, context, subset, file, collapse)
     kept = file._replace(frame=data) if file else data
     return source, inputs | {"formula": formula, "data": kept, "engine": engine}

@@ -91,7 +91,7 @@ def make_grid(
         raise SynthError(
             f"The panel is too sparse: {used.size:,} rows for {shape[0]:,} periods by "
             f"{shape[1]:,} units, below the limit of {MIN_FILL:.0%} of cells. Units must share "
-            f"their periods: round {time.name!r} to days, weeks or months, and aggregate."
+            f"their periods: round {time.name!r} to days, weeks or months, and pass collapse=."
         )
     check_size(*shape)
     cells = places * shape[1]
@@ -100,7 +100,8 @@ def make_grid(
     rows[cells] = used
     if np.count_nonzero(rows >= 0) < used.size:
         repeated = np.bincount(cells, minlength=rows.size).reshape(shape) > 1
-        fix = advise(used, cells) or "Keep one row for each, or aggregate them."
+        fix = advise(used, cells) or "Keep one row for each."
+        fix += " Or join them, with collapse='sum' for orders and collapse='mean' for people."
         if len(units) == 1:
             fix += " If the data are long, with a row per unit and period, pass unit=."
         raise SynthError(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from synthlearn.data.calendar.restarts import check_restarts
 from synthlearn.data.calendar.spellings import settled
+from synthlearn.data.collapse import Collapse, collapsed
 from synthlearn.data.columns import Columns, text
 from synthlearn.data.files.load import Loaded
 from synthlearn.data.formulas.engines import Formulaic
@@ -38,6 +39,7 @@ def read_frame(
     context: Mapping[str, Any],
     subset: Sequence[str] = (),
     file: Loaded | None = None,
+    collapse: Collapse | None = None,
 ) -> Source:
     """If the frame came from a `file`, it holds the subset's rows alone."""
     columns = Columns(data)
@@ -62,7 +64,14 @@ def read_frame(
         require_rows_in_order(columns.frame)
     require_labels({**({} if unit is None else {"unit": columns[unit]}), "time": periods}, rows)
     periods, reading, remarks = settled(periods, treatment.periods)
-    doubts = check_restarts(periods, None if unit is None else columns[unit])
+    empty, column_notes, doubts = len(chosen) - len(rows), {}, []
+    if collapse:
+        keys, marks = [periods, *([] if unit is None else [columns[unit]])], treatment.column
+        columns, first, doubts, column_notes = collapsed(
+            columns, keys, collapse, parsed, [marks or "treated"]
+        )
+        periods, rows = periods.iloc[first], rows[first]
+    doubts += check_restarts(periods, None if unit is None else columns[unit])
     if remarks:
         treatment = replace(treatment.respelt(reading.of_argument), of_cell=reading.of_cell)
     add_condition(columns, treatment.column)
@@ -70,12 +79,15 @@ def read_frame(
         source = read_wide(parsed, columns, periods, treatment)
     else:
         source = replace(read_long(parsed, columns, unit, periods, treatment), unit_name=text(unit))
-    empty = len(chosen) - len(rows)
     skipped = [Note("empty rows", f"Skipped {plural(empty, 'empty row')}.")] * bool(empty)
     notes = [*parsed.notes, *remarks, *doubts, *source.remarks, *skipped]
-    source = replace(source, remarks=notes, subset=subset)
+    source = replace(source, remarks=notes, subset=subset, collapse=collapse)
     if file:
         source = _with_notes_of(file, source)
+    if column_notes:
+        of_file = source.column_notes or {}
+        both = {k: f"{of_file.get(k, '')} {said}".strip() for k, said in column_notes.items()}
+        source = replace(source, column_notes={**of_file, **both})
     if len(rows) == count:
         return source
     grid = replace(source.grid, rows=np.where(source.grid.rows < 0, -1, rows[source.grid.rows]))

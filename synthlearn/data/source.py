@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from synthlearn.data.calendar.periods import Calendar
+from synthlearn.data.collapse import Collapse
 from synthlearn.data.columns import folded, text
 from synthlearn.data.formulas.formula import Formula
 from synthlearn.data.formulas.syntax import Term, arithmetic
@@ -72,6 +73,7 @@ class Source:
     # Of a file's columns that the call did not use: how each was read, or why it could not be.
     column_notes: Mapping[str, str] | None = None
     column_errors: Mapping[str, str] | None = None
+    collapse: Collapse | None = None
 
     @cached_property
     def lost(self) -> int:
@@ -139,7 +141,12 @@ class Source:
             )
             settled = replace(self.spells, unclear={})
             return replace(self, spells=settled, remarks=[*self.remarks, note])
-        return self._zero_filled() if missing == "zero" else self
+        return self._zero_filled() if self.absent_is_zero(missing) else self
+
+    def absent_is_zero(self, missing: str) -> bool:
+        """Unless the user has another policy, the sum of no rows is zero."""
+        summed = self.collapse is not None and self.collapse.how == "sum"
+        return missing == "zero" or (missing == "raise" and summed)
 
     def _names(self, units: Sequence[int]) -> str:
         return listing([self.units[j] for j in units], 10)

@@ -124,7 +124,7 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
     if source.wide:
         raise SynthError("In wide data a column is one unit's, so give spend as a number.")
     values = source.column(given)
-    if analysis.settings.missing == "zero":
+    if source.absent_is_zero(analysis.settings.missing):
         values = np.where(source.grid.rows < 0, 0, values)
 
     def of_spend(panel: Panel) -> Panel:

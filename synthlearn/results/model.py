@@ -67,6 +67,8 @@ class SyntheticLearner(Door[Call]):
         unit: Any = None,
         time: Any = None,
         subset: Any = None,
+        collapse: str | None = None,
+        row_weights: str | None = None,
         treat_time: Any = None,
         treated: Any = None,
         treatment: Any = None,
@@ -94,6 +96,6 @@ class SyntheticLearner(Door[Call]):
 
     def fit(self, **options: Any) -> SynthResults | StaggeredResults:
         """Run the analysis. Options given here take the place of the model's."""
-        for name in options.keys() & {"ignore", "subset"}:
+        for name in options.keys() & {"ignore", "subset", "collapse", "row_weights"}:
             raise SynthError(f"{name}= describes the data, so give it to the model, not to fit().")
         return results_of(Study.of(self.__wrapped__.with_options(options)), self)

@@ -43,6 +43,7 @@ KINDS = PICKLED | {
     "file": "data.files.load.Loaded",
     "wanted": "data.files.wanted.Wanted",
     "calendar": "data.calendar.periods.Calendar",
+    "collapse": "data.collapse.Collapse",
     "grid": "data.grid.Grid",
     "token": "data.formulas.syntax.Token",
     "term": "data.formulas.syntax.Term",

@@ -307,7 +307,8 @@ def test_spikes_that_many_controls_have_do_not_bias_the_effect():
     y = random.normal(10, 0.2, (20, 400)) + 20 * (random.random((20, 400)) < 0.02)
     treated = [f"u{j}" for j in range(200)]
     res = run_auto(as_long(y), treated=treated, treat_time=9)
-    assert abs(res.att) < 0.15  # bounding the spikes would add about 0.3
+    # Bounding the spikes would add about 0.3.
+    assert res.att == pytest.approx(res.update(method="panel").att, abs=0.12)
     assert not res.__wrapped__.analysis.case.fit.findings.shocks.any()
 
 

@@ -59,7 +59,11 @@ class Wanted:
                 dates.append(when)
         date_columns = [x for x in dates if isinstance(x, str) and not could_be_period(x)]
         subset = read_subset(options.get("subset"))
-        given = [options.get("treatment"), options.get("unit_weights"), *subset]
+        given = [
+            options.get("treatment"),
+            *map(options.get, ("unit_weights", "row_weights")),
+            *subset,
+        ]
         columns = [
             *_texts(unit),
             *time,

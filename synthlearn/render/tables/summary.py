@@ -1,10 +1,9 @@
 """What the summary of an analysis says."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from synthlearn.core.analysis import Analysis
+from synthlearn.data.source import Source
 from synthlearn.errors import plural
 from synthlearn.inference.case import Case
 from synthlearn.inference.tests import LEVELS
@@ -38,7 +37,7 @@ def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
         meaning += " Each spell is judged against the unit's untreated periods before it."
     return Summary(
         f"{method_name(analysis.settings)}{kind}: effect on {analysis.panel.outcome}",
-        [Table([], _facts(analysis, study.source.subset)), effect, *details],
+        [Table([], _facts(analysis, study.source)), effect, *details],
         [
             meaning,
             *effect_notes,
@@ -49,7 +48,7 @@ def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
     )
 
 
-def _facts(analysis: Analysis, subset: Sequence[str]) -> list[list[str]]:
+def _facts(analysis: Analysis, source: Source) -> list[list[str]]:
     panel, first = analysis.panel, analysis.cases[0]
     pool, ensemble = pool_rows(panel), ensemble_rows(analysis.settings)
     if analysis.staggered:
@@ -76,7 +75,8 @@ def _facts(analysis: Analysis, subset: Sequence[str]) -> list[list[str]]:
     return [
         ["Treated", treated],
         *pool,
-        *[["Subset", " and ".join(subset)]] * bool(subset),
+        *[["Subset", " and ".join(source.subset)]] * bool(source.subset),
+        *[["Rows", str(source.collapse)]] * bool(source.collapse),
         *ignored,
         *how,
         ["Inference", methods.inference_text(analysis)],
