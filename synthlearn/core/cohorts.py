@@ -113,7 +113,7 @@ def _lacked_by_controls(
     """The rows that are not worth the controls that they would cost."""
     if not len(rows := cohort.rows):
         return _Lacked()
-    lacks = holes[:, source.controls_until(rows[-1] + 1, cohort.anticipation)][rows]
+    lacks = holes[:, source.controls_until(rows[-1] + 1, cohort)][rows]
     by_all, idle = lacks.all(axis=1), np.arange(len(rows)) >= cohort.first
     evaluated = slice(np.searchsorted(rows, cohort.start + carryover), cohort.last)
     idle[evaluated] = False
@@ -125,20 +125,21 @@ def _lacked_by_controls(
 
 
 def _alike(source: Source, holes: np.ndarray, anticipation: int) -> Iterator[Cohort]:
-    """Spells with one start, one end and the same rows are a cohort. They come in order of date.
+    """Spells with one start, one end, one pool and the same rows are a cohort, in order of date.
 
     A spell's rows are its own, the untreated ones before it, and those until the next spell.
     """
-    periods, alike = len(holes), dict[tuple[int, int, bytes], list[int]]()
+    periods, alike = len(holes), dict[tuple[int, int, bytes, str], list[int]]()
     for unit in source.starts:
         spells, skipped = source.spells_of(unit), holes[:, unit].copy()
         for spell, following in zip_longest(spells, spells[1:]):
             unused = skipped.copy()
             if following:
                 unused[max(spell.stop, following.start - anticipation) :] = True
-            alike.setdefault((spell.start, spell.stop, unused.tobytes()), []).append(unit)
+            key = spell.start, spell.stop, unused.tobytes(), source.stratum(unit)
+            alike.setdefault(key, []).append(unit)
             skipped[max(spell.start - anticipation, 0) : max(spell.stop, 0)] = True
-    for (start, end, pattern), units in sorted(alike.items()):
+    for (start, end, pattern, _), units in sorted(alike.items()):
         # What is ignored of one is skipped for all, so that a group stays one.
         rows = np.flatnonzero(
             ~np.frombuffer(pattern, bool) & ~source.unusable[:, units].any(axis=1)
@@ -154,7 +155,7 @@ def shared_with_controls(source: Source, cohort: Cohort) -> Cohort:
     rows = cohort.rows
     if source.ignored is None or not len(rows):
         return cohort
-    pool = source.controls_until(rows[-1] + 1, cohort.anticipation)
+    pool = source.controls_until(rows[-1] + 1, cohort)
     ignored = source.unusable[rows][:, pool]
     ignored = ignored[:, ~ignored[cohort.first : cohort.last].any(axis=0)]
     costs, lost = ignored[: cohort.first].sum(axis=0), np.zeros(len(rows), dtype=bool)
@@ -170,7 +171,7 @@ def _while_controls_remain(source: Source, cohort: Cohort, settings: Settings) -
     """The row before which enough of the pool is still untreated."""
 
     def remaining(stop: int) -> int:
-        return len(source.controls_until(stop, settings.anticipation))
+        return len(source.controls_until(stop, cohort))
 
     at_first = remaining(cohort.start + 1 + settings.carryover)
     fewest = 1 if settings.by_trials else FEWEST_CONTROLS

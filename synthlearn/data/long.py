@@ -14,6 +14,8 @@ from synthlearn.data.leftovers import refuse_respellings
 from synthlearn.data.lookalikes import total_as_control
 from synthlearn.data.source import Source
 from synthlearn.data.subset import telling_apart
+from synthlearn.data.traits import trait
+from synthlearn.data.treatment.conditions import holds
 from synthlearn.data.treatment.spells import (
     history_cut_short,
     is_treatment,
@@ -62,7 +64,7 @@ def read_long(
     chosen = (
         adopting if treatment.named is None else sorted(set(find_units(treatment.named, labels)))
     )
-    pool = _pool(formula, labels, adopting, treatment)
+    pool = _pool(formula, labels, adopting, treatment, data, codes)
     # Adopters in the pool may be controls for a time.
     treated = sorted({*chosen, *set(pool).intersection(adopting)})
     kept = sorted({*treated, *pool})
@@ -103,6 +105,14 @@ def read_long(
         end, column = min(spells.starts.values()), treatment.column or "treated"
         remarks += history_cut_short(marks, end, grid.calendar, column)
 
+    def labelled(column: Any, use: str) -> np.ndarray | None:
+        if column is None:
+            return None
+        data.reserved.add(text(column))
+        return np.array([*map(text, trait(data[column], codes, labels, kept, use))])
+
+    strata = labelled(formula.same, "controls(same=)")
+
     def spread(name: str) -> Any:
         return grid.spread(read_values(data[name], outcome=name == formula.outcome.columns[0]))
 
@@ -130,6 +140,7 @@ def read_long(
         chosen=places[chosen].tolist(),
         pool=places[pool].tolist(),
         weights=weights,
+        strata=strata,
         others={name: spread(name) for name in spare[: MOST_SPARE_CELLS // grid.rows.size]},
     )
 
@@ -145,13 +156,21 @@ def _undecided(
 ) -> Source:
     """Every unit, since any may come to be treated. The best-observed one stands in meanwhile."""
     known = np.bincount(codes, data[formula.outcome.columns[0]].notna().to_numpy())
+    if formula.same:
+        raise SynthError("A design has one pool for all its units. Leave same= out of controls().")
     anyone = Treatment([labels[known.argmax()]], ignore=ignore, dated=False, undecided=True)
-    source = read_long(replace(formula, include=None, exclude=[]), data, unit, time, anyone)
-    return replace(source, pool=_pool(formula, labels, [], anyone))
+    everyone = replace(formula, include=None, exclude=[], conditions=())
+    source = read_long(everyone, data, unit, time, anyone)
+    return replace(source, pool=_pool(formula, labels, [], anyone, data, codes))
 
 
 def _pool(
-    formula: Formula, labels: list[Any], adopting: list[int], treatment: Treatment
+    formula: Formula,
+    labels: list[Any],
+    adopting: list[int],
+    treatment: Treatment,
+    data: Columns,
+    codes: np.ndarray,
 ) -> list[int]:
     named = range(len(labels)) if formula.include is None else find_units(formula.include, labels)
     barred = set() if formula.not_yet_treated else set(adopting)
@@ -160,6 +179,10 @@ def _pool(
             f"{listing(both)} is treated, so it cannot be in controls(...). Remove it."
         )
     pool = sorted(set(named) - barred - set(find_units(formula.exclude, labels)))
+    for condition in formula.conditions:
+        marks = pd.Series(holds(data, condition, "controls()"), name=condition.column)
+        pool = [j for j, met in trait(marks, codes, labels, pool, "controls()").items() if met]
+        data.reserved.add(condition.column)
     if not pool:
         raise _no_control(len(adopting) == len(labels), treatment)
     return pool

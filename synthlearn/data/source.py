@@ -26,6 +26,7 @@ from synthlearn.data.treatment.spells import Spells, is_treatment
 from synthlearn.data.treatment.unit_weights import weights_before
 from synthlearn.data.treatment.who import indicator_in_formula, indicator_in_term
 from synthlearn.errors import SynthError, listing, not_found, plural
+from synthlearn.languages import TREATED
 from synthlearn.notes import Note, distinct
 
 
@@ -74,6 +75,7 @@ class Source:
     column_notes: Mapping[str, str] | None = None
     column_errors: Mapping[str, str] | None = None
     collapse: Collapse | None = None
+    strata: np.ndarray | None = None  # each unit's value of the column in controls(same=)
 
     @cached_property
     def lost(self) -> int:
@@ -233,9 +235,27 @@ class Source:
             )
         return np.reshape(kept[name], (len(self.grid.calendar), -1))
 
-    def controls_until(self, stop: int, anticipation: int) -> tuple[int, ...]:
-        """The units of the pool that treatment has not touched in any row before `stop`."""
+    def stratum(self, unit: int) -> str:
+        """Treated units can be fitted together only if they have the same."""
+        return "" if self.strata is None else str(self.strata[unit])
+
+    def pool_of(self, treated: Sequence[int]) -> Sequence[int]:
         pool = range(len(self.units)) if self.pool is None else self.pool
+        if self.strata is None:
+            return pool
+        same, (stratum, *others) = self.formula.same, {*map(self.stratum, treated)}
+        if others:
+            raise SynthError(f"These treated units differ in {same}. Plan for each one apart.")
+        if not set(pool := [j for j in pool if self.strata[j] == stratum]) - set(treated):
+            raise SynthError(
+                f"No control has the {same} of {self._names(treated)}, which is {stratum!r}. Use a "
+                f"coarser column in same=, or choose the other adopters with {TREATED}."
+            )
+        return pool
+
+    def controls_until(self, stop: int, cohort: Cohort) -> tuple[int, ...]:
+        """The units of its pool that treatment has not touched in any row before `stop`."""
+        pool, anticipation = self.pool_of(cohort.treated), cohort.anticipation
         waiting = self.spells.starts if self.formula.not_yet_treated else {}
         earliest = stop + anticipation + self.lost
         return tuple(
@@ -250,7 +270,7 @@ class Source:
         in_train = np.isin(range(len(self.grid.calendar)), rows[train] + self.lost)
         evaluate = Evaluator(self.variables, in_train, self.formula.engine, self.known)
         outcome, outcomes = self.formula.outcome, self._outcomes(evaluate)[self.lost :]
-        untouched, own = self.controls_until(rows[-1] + 1, cohort.anticipation), set(treated)
+        untouched, own = self.controls_until(rows[-1] + 1, cohort), set(treated)
         controls, barred = self._not_ignored([j for j in untouched if j not in own], rows)
         undefined = [
             *self._undefined(evaluate, outcomes, rows, treated, refuse=True),

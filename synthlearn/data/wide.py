@@ -36,6 +36,11 @@ def read_wide(formula: Formula, data: Columns, time: pd.Series, treatment: Treat
             "Wide data have one treated unit, so unit_weights= and not_yet_treated= have no use. "
             "Leave them out, or use long data with unit=."
         )
+    if formula.conditions or formula.same:
+        raise SynthError(
+            "In wide data no column describes the units, so controls() takes only their names. "
+            "List them, or use long data with unit=."
+        )
     treatment, late = treatment.with_adopters(data, np.zeros(len(time), int), [treated], time)
     named = [text(label) for label in [*(treatment.named or []), *(treatment.dates or [])]]
     if others := [label for label in named if label != treated]:

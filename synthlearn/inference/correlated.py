@@ -90,7 +90,10 @@ def shared_controls(panels: Sequence[Panel]) -> np.ndarray:
     controls = np.array([len(panel.controls) for panel in panels])
     sizes = np.array([panel.group_size for panel in panels])
     shared = np.sqrt(sizes / (sizes + controls))  # the controls' part of a case's error
-    return np.outer(shared, shared)
+    pools = np.zeros((len(panels), len(panels[0].units)))
+    for row, panel in zip(pools, panels, strict=True):
+        row[list(panel.controls)] = 1
+    return np.outer(shared, shared) * (pools @ pools.T > 0)
 
 
 def past_correlation(cases: Sequence[Case], lag: int) -> np.ndarray:

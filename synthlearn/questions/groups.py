@@ -59,7 +59,7 @@ def by_group(source: Source, whole: Analysis, groups: Any) -> Groups:
         notes.append(Note("neighbours", said))
     analyses, doubts, known = {}, [], {note.message for note in [*spec.notes, *source.notes]}
     for name, units in members.items():
-        own = analyses[name] = fit(specify(source, _among(cohorts, units), spec.settings))
+        own = analyses[name] = fit(specify(source, _among(source, cohorts, units), spec.settings))
         notes += [opened(f"For {name}: ", n) for n in own.spec.notes if n.message not in known]
         if warning := Review(own).warning:
             doubts.append(opened(f"For {name}: ", warning))
@@ -116,9 +116,9 @@ def _with_neighbours(
     return replace(source, pool=left), [*cohorts, replace(longest, treated=tuple(neighbours))]
 
 
-def _among(cohorts: list[Cohort], units: list[int]) -> list[Cohort]:
+def _among(source: Source, cohorts: list[Cohort], units: list[int]) -> list[Cohort]:
     own = (replace(c, treated=tuple(set(units).intersection(c.treated))) for c in cohorts)
-    return united([cohort for cohort in own if cohort.treated])
+    return united(source, [cohort for cohort in own if cohort.treated])
 
 
 def _difference(first: Analysis, second: Analysis) -> Estimate:

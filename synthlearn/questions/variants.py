@@ -42,7 +42,7 @@ def backdated(source: Source, spec: Spec, period: Any, split: Any) -> Spec:
 
     earlier = spec.first_spells().backdated(treated, lead)
     settings = replace(earlier.settings, split=settings.split if split is None else split)
-    cohorts = united([cohort_of(source, panel, settings) for panel in earlier.panels])
+    cohorts = united(source, [cohort_of(source, panel, settings) for panel in earlier.panels])
     try:
         for cohort in cohorts:
             windows_of(source, cohort, settings)
@@ -54,11 +54,11 @@ def backdated(source: Source, spec: Spec, period: Any, split: Any) -> Spec:
     return replace(specify(source, cohorts, settings), member=spec.member, tuned=spec.tuned)
 
 
-def united(cohorts: list[Cohort]) -> list[Cohort]:
-    """Those with one date, end and periods become one."""
-    alike: dict[tuple[int, int | None, bytes], Cohort] = {}
+def united(source: Source, cohorts: list[Cohort]) -> list[Cohort]:
+    """Those with one date, end, pool and periods become one."""
+    alike: dict[tuple[int, int | None, bytes, str], Cohort] = {}
     for cohort in cohorts:
-        key = cohort.start, cohort.end, cohort.rows.tobytes()
+        key = cohort.start, cohort.end, cohort.rows.tobytes(), source.stratum(cohort.treated[0])
         earlier = alike[key].treated if key in alike else ()
         alike[key] = replace(cohort, treated=tuple(sorted({*earlier, *cohort.treated})))
     return list(alike.values())

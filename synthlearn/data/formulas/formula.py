@@ -1,10 +1,10 @@
 """What a formula asks for: the outcome, the pool of controls and the covariates."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from synthlearn.data.columns import Columns, holds_numbers
+from synthlearn.data.columns import Columns, holds_numbers, text
 from synthlearn.data.formulas.engines import Engine, make_engine
 from synthlearn.data.formulas.syntax import (
     Term,
@@ -13,9 +13,11 @@ from synthlearn.data.formulas.syntax import (
     column_token,
     find_call,
     parse,
+    source,
     split,
 )
 from synthlearn.data.formulas.terms import constant
+from synthlearn.data.treatment.conditions import Condition
 from synthlearn.errors import SynthError
 from synthlearn.languages import TREATED, argument
 from synthlearn.notes import Note
@@ -35,6 +37,8 @@ class Formula:
     notes: list[Note] = field(default_factory=list)
     not_yet_treated: bool = False
     declared: str | None = None  # "logged" or "plain", if the outcome was written inside that
+    conditions: Sequence[Condition] = ()  # that a control must meet
+    same: str | None = None  # the column whose value a control shares with its treated unit
 
     @property
     def columns(self) -> list[str]:
@@ -59,8 +63,10 @@ class Formula:
         self.terms += [replace(like, tokens=(column_token(name),)) for name in names]
 
 
-def read_formula(text: str, data: Columns, engine: Any, context: Mapping[str, Any]) -> Formula:
-    outcome, terms = parse(text, data.known)
+def read_formula(
+    written_as: str, data: Columns, engine: Any, context: Mapping[str, Any]
+) -> Formula:
+    outcome, terms = parse(written_as, data.known)
     outcome, declared = _declaration(outcome, context)
     outcome, *terms = (_unquoted(term, data) for term in (outcome, *terms))
     if len(split(outcome.tokens, "+")) > 1:
@@ -88,7 +94,7 @@ def read_formula(text: str, data: Columns, engine: Any, context: Mapping[str, An
             formula.other_columns = term
             formula.has_pool |= not term.after_bar
         elif _names_pool(term):
-            _read_pool(formula, term.tokens)
+            _read_pool(formula, term.tokens, data)
         elif any(t.kind == "name" and t.value in ("controls", "covariates") for t in term.tokens):
             raise SynthError(
                 f"In {term}, controls and covariates must stand alone. The outcome's transform "
@@ -130,19 +136,46 @@ def _names_pool(term: Term) -> bool:
     return find_call(term.tokens, "controls") == (0, len(term.tokens))
 
 
-def _read_pool(formula: Formula, call: Tokens) -> None:
+def _read_pool(formula: Formula, call: Tokens, data: Columns) -> None:
     formula.has_pool = True
     for keyword, tokens in arguments(call):
         if keyword == "not_yet_treated":
             formula.not_yet_treated = flag(keyword, constant(tokens, formula.engine))
             continue
-        if keyword not in (None, "exclude"):
-            takes = f"{argument('exclude', [...])} and {argument('not_yet_treated', True)}"
-            raise SynthError(f"controls() takes labels, {takes}, not {keyword}=.")
+        if keyword not in (None, "exclude", "same"):
+            takes = f"{argument('exclude', [...])}, {argument('same', 'column')}"
+            takes += f" and {argument('not_yet_treated', True)}"
+            raise SynthError(f"controls() takes labels, conditions, {takes}, not {keyword}=.")
+        if keyword is None and (condition := _condition(tokens, formula.engine, data)):
+            formula.conditions = (*formula.conditions, condition)
+            continue
         bare = Term(tokens).column
         value = constant(tokens, formula.engine) if bare is None else bare
+        if keyword == "same":
+            formula.same = text(value)
+            continue
         labels = one_or_many(value)
         if keyword:
             formula.exclude += labels
         else:
             formula.include = (formula.include or []) + labels
+
+
+def _condition(tokens: Tokens, engine: Engine, data: Columns) -> Condition | None:
+    """One such as region == "N". The value is one of the caller's, or a word without quotes."""
+    if len(tokens) < 3 or tokens[1].text not in ("==", "!=", "<", "<=", ">", ">="):
+        return None
+    if tokens[0].kind != "column":
+        raise data.lacks(tokens[0].value)
+    if len(split(tokens, "&|")) > 1 or any(token.text in ("and", "or") for token in tokens):
+        raise SynthError(
+            f"In controls(), {source(tokens)} joins several conditions. Put commas between those "
+            "that must all hold, or compute the condition as a column."
+        )
+    try:
+        value = constant(tokens[2:], engine)
+    except SynthError:
+        if len(tokens) > 3:
+            raise
+        value = tokens[2].value
+    return Condition(tokens[0].value, tokens[1].text, text(value))

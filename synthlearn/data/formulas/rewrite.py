@@ -20,7 +20,10 @@ def rewritten(formula: Formula, edit: Edit, wide_controls: Sequence[str] = ()) -
         removed = [*removed, *(Term((column_token(name),)) for name in sorted(freed))]
     r = not isinstance(formula.engine, PythonEngine)
     pool = [literal(label, r) for label in include or ()]
-    for name, value in {"exclude": exclude, "not_yet_treated": formula.not_yet_treated}.items():
+    for column, comparison, value in formula.conditions:
+        pool.append(f"{_text(Term((column_token(column),)))} {comparison} {value!r}")
+    named = {"exclude": exclude, "same": formula.same, "not_yet_treated": formula.not_yet_treated}
+    for name, value in named.items():
         pool += [f"{name}={literal(value, r)}"] if value else []
     controls = f"controls({', '.join(pool)})" if pool else "controls"
     outcome = f"{edit.log}({_text(formula.outcome)})" if edit.log else _text(formula.outcome)

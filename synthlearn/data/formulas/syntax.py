@@ -99,7 +99,7 @@ def names_in(formula: str) -> tuple[list[str], list[str]]:
     for k, token in enumerate(tokens):
         ahead = tokens[k + 1].text if k + 1 < len(tokens) else ""
         if token.kind in ("string", "number"):
-            quoted = [t.text for t in tokens[max(k - 2, 0) : k]] == ["Q", "("]
+            quoted = [t.text for t in tokens[max(k - 2, 0) : k]] in (["Q", "("], ["same", "="])
             (names if quoted else labels).append(token.text.strip("'\""))
         elif (token.kind in ("name", "quoted") or token.text == ".") and ahead not in ("(", "="):
             names.append(token.value)

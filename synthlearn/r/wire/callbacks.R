@@ -33,6 +33,7 @@ take_pools <- function(formula, columns) {
   pools <- list()
   take <- function(argument) {
     if (is.name(argument) && as.character(argument) %in% columns) return(argument)
+    if (is_call_to(argument, c("==", "!=", "<", "<=", ">", ">="))) return(argument)
     units <- tryCatch(plain_value(eval(argument, environment(formula))), error = function(e) NULL)
     if (length(units) == 0) return(argument)
     name <- paste0(".units", length(pools) + 1)

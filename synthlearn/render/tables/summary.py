@@ -71,6 +71,8 @@ def _facts(analysis: Analysis, source: Source) -> list[list[str]]:
         ]
     if _pools_differ(analysis):
         pool[0][1] = "by cohort, those that stay untreated and have the periods that it needs"
+    if same := source.formula.same:
+        pool[0][1] = f"for each treated unit, those with its {same}"
     ignored = ignored_rows([case.panel for case in analysis.cases])
     return [
         ["Treated", treated],
