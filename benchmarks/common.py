@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from tabulate import tabulate
 
 from synthlearn import SynthWarning, synth_test
 from synthlearn.learners.imputer import Problem
+from synthlearn.questions.study import Study
 
 # So that a benchmark can import the release guard, to take a release from git history and run it.
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "release"))
@@ -82,6 +84,12 @@ def quietly(*args, call=synth_test, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SynthWarning)
         return call(*args, **({"progress": False} if call is synth_test else {}) | options)
+
+
+def unchecked(*args, **options):
+    """An analysis without its checks, for a study that reads only estimates and intervals."""
+    with mock.patch.object(Study, "announced", lambda study: study):
+        return quietly(*args, **options)
 
 
 def arguments(description, runs=None, parts=()):

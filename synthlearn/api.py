@@ -38,6 +38,7 @@ def synth_test(
     end_time: Any = None,
     unit_weights: Any = None,
     ignore: Any = None,
+    cluster: str | None = None,
     method: str = _PAPER,
     learners: Any = None,
     weights: str = "exponential",
@@ -116,6 +117,9 @@ def synth_test(
     ignore : list or dict, optional
         Periods that train nothing, such as an outage or an earlier campaign:
         ``[(first, last), ...]`` for all units, or ``{unit: [(first, last), ...]}``.
+    cluster : str, optional
+        A column such as ``"state"``, whose units are treated together and share shocks. Trials and
+        placebos then take whole clusters. It changes the errors, and no estimate.
     carryover : int
         Treated periods to skip before evaluating.
     anticipation : int

@@ -22,7 +22,7 @@ from_file <- function(call) {
   variables <- mget(all.vars(call$formula), scope, inherits = TRUE, ifnotfound = list(NULL))
   named <- c(
     "unit", "time", "subset", "treated", "treat_time", "treatment", "end_time", "unit_weights",
-    "include", "row_weights"
+    "include", "row_weights", "cluster"
   )
   file <- ask_python("read_file", list(), list(
     path = enc2utf8(path.expand(call$data)), formula = enc2utf8(deparse1(call$formula)),

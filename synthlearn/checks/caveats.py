@@ -25,7 +25,8 @@ def why_infinite(analysis: Analysis, alpha: float) -> Words:
         }
         return f"{causes[name]}. Change the learners, or {USE_AUTO}." if name in causes else ""
     draws, least = round(1 / smallest), np.ceil(smallest * 100 - 1e-9) / 100
-    count = plural(draws - 1, "control") if name == "placebo" else plural(draws, "period")
+    control = "control cluster" if analysis.panel.clusters else "control"
+    count = plural(draws - 1, control) if name == "placebo" else plural(draws, "period")
     level = Code(f"alpha={least:g} or more", f"level={1 - least:g} or less")
     limit = f"{count} cannot give a p-value below 1/{draws} = {smallest:.3f}."
     return limit, " Ask for ", level, f", or {USE_AUTO}."

@@ -72,7 +72,7 @@ def _paths(shared: tuple[Spec, bool], k: int) -> Paths:
     if spec.settings.by_trials:
         peers = case.trial_fit().trials.paths
     else:
-        controls = earlier.ordered_controls(range(earlier.start))
+        controls = earlier.by_cluster().ordered_controls(range(earlier.start))
         count = min(len(controls), MOST_PEERS) * (with_peers and len(controls) >= FEWEST_PEERS)
         chosen = controls[np.linspace(0, len(controls) - 1, count).round().astype(int)].tolist()
         gaps = run_all(_placebo_gaps, spec, chosen, "Placebos", spec.settings.workers)

@@ -16,7 +16,7 @@ from synthlearn.data.files.load import Loaded, load
 from synthlearn.data.files.wanted import Wanted
 from synthlearn.data.formulas.engines import PythonEngine
 from synthlearn.data.formulas.rewrite import rewritten
-from synthlearn.data.read import read_arrays, read_frame
+from synthlearn.data.read import Layout, read_arrays, read_frame
 from synthlearn.data.source import Source
 from synthlearn.data.subset import read_subset
 from synthlearn.data.treatment.ignored import read_ignore
@@ -29,7 +29,7 @@ from synthlearn.validate import own_copy
 
 # The arguments that say how to read the data. The rest are `Settings`.
 WHO = ["treated", "treat_time", "treatment", "end_time", "unit_weights", "ignore"]
-LAYOUT = ["unit", "time", "subset", "collapse", "row_weights"]
+LAYOUT = ["unit", "time", "subset", "collapse", "row_weights", "cluster"]
 INPUTS = ["formula", "data", *LAYOUT, *WHO, "engine", "context"]
 
 
@@ -165,6 +165,7 @@ def _read(inputs: dict[str, Any], who: Treatment) -> tuple[Source, dict[str, Any
     data = as_pandas(data).copy(deep=int(pd.__version__.partition(".")[0]) < 3)
     subset = read_subset(inputs["subset"])
     collapse = read_collapse(inputs["collapse"], inputs["row_weights"])
-    source = read_frame(formula, data, unit, time, who, engine, context, subset, file, collapse)
+    layout = Layout(unit, time, subset, collapse, inputs["cluster"])
+    source = read_frame(formula, data, layout, who, engine, context, file)
     kept = file._replace(frame=data) if file else data
     return source, inputs | {"formula": formula, "data": kept, "engine": engine}

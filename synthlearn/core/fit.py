@@ -69,4 +69,4 @@ def _prepared(analysis: Analysis, detail: Detail) -> Analysis:
 
 def _placebo_runs(spec: Spec) -> int:
     most = {True: len(spec.panels[0].units), False: 0, "auto": AUTO_MOST}[spec.settings.placebo]
-    return sum(min(len(panel.controls), most) for panel in spec.panels)
+    return sum(min(panel.distinct_controls, most) for panel in spec.panels)

@@ -37,7 +37,12 @@ MOST_SPARE_CELLS = 10_000_000  # of other columns, kept in case the user asks fo
 
 
 def read_long(
-    formula: Formula, data: Columns, unit: Any, time: pd.Series, treatment: Treatment
+    formula: Formula,
+    data: Columns,
+    unit: Any,
+    time: pd.Series,
+    treatment: Treatment,
+    cluster: str | None = None,
 ) -> Source:
     if not formula.has_pool:
         for term in formula.terms:
@@ -105,13 +110,15 @@ def read_long(
         end, column = min(spells.starts.values()), treatment.column or "treated"
         remarks += history_cut_short(marks, end, grid.calendar, column)
 
-    def labelled(column: Any, use: str) -> np.ndarray | None:
+    def labelled(column: Any, use: str) -> tuple[str, ...] | None:
         if column is None:
             return None
         data.reserved.add(text(column))
-        return np.array([*map(text, trait(data[column], codes, labels, kept, use))])
+        return tuple(map(text, trait(data[column], codes, labels, kept, use)))
 
-    strata = labelled(formula.same, "controls(same=)")
+    strata, clusters = labelled(formula.same, "controls(same=)"), labelled(cluster, "cluster=")
+    if clusters and len(set(clusters)) == 1:
+        raise SynthError(f"All units have the same {cluster}. Give cluster= a finer column.")
 
     def spread(name: str) -> Any:
         return grid.spread(read_values(data[name], outcome=name == formula.outcome.columns[0]))
@@ -141,6 +148,8 @@ def read_long(
         pool=places[pool].tolist(),
         weights=weights,
         strata=strata,
+        cluster=cluster,
+        clusters=clusters if clusters and len(set(clusters)) < len(clusters) else None,
         others={name: spread(name) for name in spare[: MOST_SPARE_CELLS // grid.rows.size]},
     )
 

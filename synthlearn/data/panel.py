@@ -62,6 +62,7 @@ class Panel:
     ignored: tuple[str, ...] = ()  # the spans that ignore= kept out, in words
     predictors: Mapping[str, Sequence[Predictor]] | None = None  # by learner; rows are ticks
     elapsed: np.ndarray | None = None  # the whole calendar's, if it has gaps
+    clusters: Sequence[str] | None = None  # each unit's, if some share their shocks
 
     @cached_property
     def y(self) -> np.ndarray:
@@ -107,7 +108,45 @@ class Panel:
     @property
     def group_size(self) -> float:
         """How many equal units would average their noise as well as the treated do."""
-        return float(self.masses.sum() ** 2 / (self.masses @ self.masses))
+        masses = self.masses
+        if self.clusters:
+            names = [self.clusters[unit] for unit in self.treated]
+            masses = np.bincount(np.unique(names, return_inverse=True)[1], masses)
+        return float(masses.sum() ** 2 / (masses @ masses))
+
+    def cluster_of(self, unit: int) -> Any:
+        """Without clusters, each unit is its own."""
+        return self.clusters[unit] if self.clusters else self.units[unit]
+
+    def in_clusters(self, units: Sequence[int]) -> list[tuple[int, ...]]:
+        members: dict[Any, list[int]] = {}
+        for unit in units:
+            members.setdefault(self.clusters[unit] if self.clusters else unit, []).append(unit)
+        return list(map(tuple, members.values()))
+
+    @cached_property
+    def distinct_controls(self) -> int:
+        """How many have shocks of their own."""
+        return len(self.in_clusters(self.controls)) if self.clusters else len(self.controls)
+
+    def by_cluster(self) -> Panel:
+        """The panel in which the first control of each cluster holds the mean of its controls."""
+        if not self.clusters:
+            return self
+        clusters = self.in_clusters(self.controls)
+
+        def averaged(values: np.ndarray) -> np.ndarray:
+            means = values.copy()
+            for members in clusters:
+                means[:, members[0]] = values[:, members].mean(axis=1)
+            return means
+
+        predictors = self.predictors and {
+            learner: [each._replace(values=averaged(each.values)) for each in own]
+            for learner, own in self.predictors.items()
+        }
+        firsts, outcomes = tuple(members[0] for members in clusters), averaged(self.outcomes)
+        return replace(self, outcomes=outcomes, controls=firsts, predictors=predictors)
 
     def mean_of(self, values: np.ndarray, group: Sequence[int]) -> np.ndarray:
         if len(group) == 1:
@@ -136,8 +175,14 @@ class Panel:
         )
 
     def placebo(self, group: Sequence[int]) -> Panel:
-        """The panel with some controls taken as treated, and the really treated left out."""
+        """The panel with some controls taken as treated, and the really treated left out.
+
+        A control brings the others in its cluster.
+        """
         weights = self.unit_weights
+        if self.clusters and group[0] in self.controls:
+            named = set(map(self.cluster_of, group))
+            group, weights = [j for j in self.controls if self.clusters[j] in named], None
         if weights and len(group) == len(self.treated) and not weights.keys() >= set(group):
             # The same weights, the largest on the largest unit.
             sizes = self.outcomes[: self.start, group].mean(axis=0)

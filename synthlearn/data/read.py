@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,20 +29,29 @@ from synthlearn.errors import SynthError, plural
 from synthlearn.notes import Note
 
 
+class Layout(NamedTuple):
+    """The arguments that say what a row is."""
+
+    unit: Any
+    time: Any
+    subset: Sequence[str] = ()
+    collapse: Collapse | None = None
+    cluster: Any = None
+
+
 def read_frame(
     formula: str,
     data: Any,
-    unit: Any,
-    time: Any,
+    layout: Layout,
     treatment: Treatment,
     engine: Any,
     context: Mapping[str, Any],
-    subset: Sequence[str] = (),
     file: Loaded | None = None,
-    collapse: Collapse | None = None,
 ) -> Source:
     """If the frame came from a `file`, it holds the subset's rows alone."""
-    columns = Columns(data)
+    columns, (unit, time, subset, collapse, cluster) = Columns(data), layout
+    if cluster is not None and (unit is None or not isinstance(cluster, str)):
+        raise SynthError("cluster must name one column of long data, with unit=.")
     if isinstance(time, list | tuple) and text(time) not in columns.known:
         time = list(time) if len(time) != 1 else time[0]
     if unit is not None and time is not None and text(unit) == text(time):
@@ -78,7 +87,8 @@ def read_frame(
     if unit is None:
         source = read_wide(parsed, columns, periods, treatment)
     else:
-        source = replace(read_long(parsed, columns, unit, periods, treatment), unit_name=text(unit))
+        source = read_long(parsed, columns, unit, periods, treatment, cluster)
+        source = replace(source, unit_name=text(unit))
     skipped = [Note("empty rows", f"Skipped {plural(empty, 'empty row')}.")] * bool(empty)
     notes = [*parsed.notes, *remarks, *doubts, *source.remarks, *skipped]
     source = replace(source, remarks=notes, subset=subset, collapse=collapse)

@@ -75,7 +75,9 @@ class Source:
     column_notes: Mapping[str, str] | None = None
     column_errors: Mapping[str, str] | None = None
     collapse: Collapse | None = None
-    strata: np.ndarray | None = None  # each unit's value of the column in controls(same=)
+    strata: Sequence[str] | None = None  # each unit's value of the column in controls(same=)
+    cluster: str | None = None
+    clusters: Sequence[str] | None = None  # each unit's value of that, unless all differ
 
     @cached_property
     def lost(self) -> int:
@@ -237,7 +239,7 @@ class Source:
 
     def stratum(self, unit: int) -> str:
         """Treated units can be fitted together only if they have the same."""
-        return "" if self.strata is None else str(self.strata[unit])
+        return "" if self.strata is None else self.strata[unit]
 
     def pool_of(self, treated: Sequence[int]) -> Sequence[int]:
         pool = range(len(self.units)) if self.pool is None else self.pool
@@ -294,6 +296,7 @@ class Source:
             start,
             end=None if cohort.end is None else cohort.last,
             elapsed=self.calendar.elapsed,
+            clusters=self.clusters,
         )
         if self.weights is not None:
             history = cohort.start - cohort.anticipation + self.lost

@@ -1,7 +1,7 @@
 """Pooling by placebo assignment, under the paper's method. Each unit's spell is a case.
 
 Every control is analysed at every adoption date, and an assignment gives each treated unit's date
-to a control drawn at random.
+to a control drawn at random. With clusters, whole ones take the place of both.
 """
 
 from collections.abc import Sequence
@@ -21,10 +21,10 @@ FEWEST_CONTROLS = 2  # a placebo needs a control of its own
 
 
 def require_controls(panels: Sequence[Panel]) -> None:
-    if any(len(panel.controls) < FEWEST_CONTROLS for panel in panels):
+    if any(panel.distinct_controls < FEWEST_CONTROLS for panel in panels):
         raise SynthError(
-            "Staggered adoption needs at least two never-treated controls. Add some, or use "
-            "method='auto'."
+            "Staggered adoption needs at least two never-treated controls, in different "
+            "clusters if there are any. Add some, or use method='auto'."
         )
 
 
@@ -37,9 +37,10 @@ class Assignments(ErrorModel):
 
     def of(self, parts: Sequence[Part]) -> Ranks:
         share_placebos(self.cases)
-        by_unit: dict[tuple[int, ...], list[Part]] = {}
+        by_unit: dict[object, list[Part]] = {}
         for part in parts:
-            by_unit.setdefault(part.case.panel.treated, []).append(part)
+            panel = part.case.panel
+            by_unit.setdefault(panel.cluster_of(panel.treated[0]), []).append(part)
         errors = list(map(_mean_errors, by_unit.values()))
         floor = 1 / (1 + min(map(len, errors)))
         if len(errors) == 1:
@@ -49,7 +50,7 @@ class Assignments(ErrorModel):
         drawn = shares @ np.array([random.choice(np.sort(found), ASSIGNMENTS) for found in errors])
         # Independent draws miss that treated units lean on the same N controls, which correlates
         # their errors by about 1/N.
-        controls = min(len(part.case.panel.controls) for part in parts)
+        controls = min(part.case.panel.distinct_controls for part in parts)
         drawn *= np.sqrt(1 + (1 / np.dot(shares, shares) - 1) / controls)
         return Ranks(_around_zero(drawn, random), floor)
 
@@ -79,7 +80,7 @@ def share_placebos(cases: Sequence[Case]) -> None:
 
 
 def _mean_errors(spells: Sequence[Part]) -> np.ndarray:
-    """The placebos' errors over one unit's spells, all of which go to the same control."""
+    """The placebos' errors over one unit's spells, or a cluster's, which all go to one control."""
     runs = [part.case.require_placebos() for part in spells]
     errors = list(map(placebo_errors, spells))
     if len(spells) == 1:
@@ -87,4 +88,16 @@ def _mean_errors(spells: Sequence[Part]) -> np.ndarray:
     if any(each.groups != runs[0].groups for each in runs):  # the worst case: they err alike
         ranks = np.linspace(0, 1, min(map(len, errors)))
         errors = [np.quantile(each, ranks) for each in errors]
-    return np.average(errors, axis=0, weights=[part.share for part in spells])
+    mean = np.average(errors, axis=0, weights=[part.share for part in spells])
+    return np.asarray(mean * _left_by_averaging(spells))
+
+
+def _left_by_averaging(spells: Sequence[Part]) -> float:
+    """The share of a cluster's units' noise that their mean keeps, cohort by cohort."""
+    cohorts: dict[Panel, list[np.ndarray]] = {}
+    for part in spells:
+        gaps = part.share * part.case.paper_fit().held_out_gaps
+        cohorts.setdefault(part.case.cohort, []).append(gaps)
+    apart = sum(gaps.std() for units in cohorts.values() for gaps in units)
+    together = sum(np.sum(units, axis=0).std() for units in cohorts.values())
+    return float(together / apart) if apart else 1.0

@@ -77,17 +77,20 @@ class Correlated(ErrorModel):
 
 
 def same_units(panels: Sequence[Panel]) -> np.ndarray:
-    """The correlation that cases have from treated units in common, as a unit's spells do."""
+    """The correlation that cases have from units or clusters in common, as a unit's spells do."""
     treated = sorted({unit for panel in panels for unit in panel.treated})
-    masses = np.zeros((len(panels), len(treated)))
+    clusters = panels[0].in_clusters(treated)
+    place = {unit: k for k, members in enumerate(clusters) for unit in members}
+    masses = np.zeros((len(panels), len(clusters)))
     for row, panel in zip(masses, panels, strict=True):
-        row[np.searchsorted(treated, panel.treated)] = panel.masses / np.linalg.norm(panel.masses)
+        np.add.at(row, [place[unit] for unit in panel.treated], panel.masses)
+    masses /= np.linalg.norm(masses, axis=1, keepdims=True)
     return masses @ masses.T
 
 
 def shared_controls(panels: Sequence[Panel]) -> np.ndarray:
     """The correlation of the cases' errors, were all units independent."""
-    controls = np.array([len(panel.controls) for panel in panels])
+    controls = np.array([panel.distinct_controls for panel in panels])
     sizes = np.array([panel.group_size for panel in panels])
     shared = np.sqrt(sizes / (sizes + controls))  # the controls' part of a case's error
     pools = np.zeros((len(panels), len(panels[0].units)))

@@ -30,7 +30,8 @@ class _HeldOutGaps(OneDate):
         """The placebos only check these tests."""
         wanted, panel = self.settings.placebo, self.case.panel
         if wanted == "auto":
-            wanted = len(panel.controls) >= max(AUTO_FEWEST, len(panel.treated) + 1)
+            treated = len(panel.in_clusters(panel.treated))
+            wanted = panel.distinct_controls >= max(AUTO_FEWEST, treated + 1)
         try:
             if wanted:
                 self.case.require_placebos(checks_only=True)

@@ -28,7 +28,7 @@ Group = tuple[int, ...]
 class Placebos:
     """One entry, or row, per placebo run."""
 
-    groups: list[Group]
+    groups: list[Group]  # one control stands for its cluster
     att: np.ndarray
     scale: np.ndarray
     gaps: np.ndarray  # run by period
@@ -41,7 +41,8 @@ class Placebos:
         return len(self.groups)
 
     def names(self, panel: Panel) -> list[Any]:
-        return [panel.units[g[0]] if len(g) == 1 else panel.name(g) for g in self.groups]
+        each = ([*map(panel.cluster_of, group)] for group in self.groups)
+        return [names[0] if len(names) == 1 else " + ".join(map(str, names)) for names in each]
 
     @property
     def rejections(self) -> int:
@@ -123,10 +124,12 @@ def placebo_groups(
     panel: Panel, train: range, settings: Settings, checks_only: bool = False
 ) -> list[Group]:
     """Groups of controls as large as the treated group: all of them, or a seeded sample."""
-    controls, size = panel.ordered_controls(train).tolist(), len(panel.treated)
+    controls = panel.by_cluster().ordered_controls(train).tolist()
+    size = len(panel.in_clusters(panel.treated))
     if len(controls) <= size:
+        unit, others = ("cluster", "other clusters") if panel.clusters else ("unit", "controls")
         raise SynthError(
-            f"Placebos for {plural(size, 'treated unit')} need at least {size + 1} controls, and "
+            f"Placebos for {plural(size, f'treated {unit}')} need at least {size + 1} {others}, and "
             f"there are {len(controls)}. Add controls, or use method='auto' in place of the "
             "paper's options."
         )

@@ -52,7 +52,9 @@ def trials(analysis: Analysis) -> pd.DataFrame:
         panel, found = case.panel, case.trial_fit("trials").trials
         since = np.array(case.fit.windows.evaluate) - panel.start
         columns = {
-            "unit": [panel.treated_name if j == TREATED else panel.units[j] for j in found.units],
+            "unit": [
+                panel.treated_name if j == TREATED else panel.cluster_of(j) for j in found.units
+            ],
             "start": panel.labels()[found.origins],
             "att": found.errors[:, since].mean(axis=1) * found.scales,
             "scale": found.scales,

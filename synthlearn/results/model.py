@@ -75,6 +75,7 @@ class SyntheticLearner(Door[Call]):
         end_time: Any = None,
         unit_weights: Any = None,
         ignore: Any = None,
+        cluster: str | None = None,
         engine: str = "formulaic",
         context: Mapping[str, Any] | None = None,
         **options: Any,
@@ -96,6 +97,6 @@ class SyntheticLearner(Door[Call]):
 
     def fit(self, **options: Any) -> SynthResults | StaggeredResults:
         """Run the analysis. Options given here take the place of the model's."""
-        for name in options.keys() & {"ignore", "subset", "collapse", "row_weights"}:
+        for name in options.keys() & {"ignore", "subset", "collapse", "row_weights", "cluster"}:
             raise SynthError(f"{name}= describes the data, so give it to the model, not to fit().")
         return results_of(Study.of(self.__wrapped__.with_options(options)), self)

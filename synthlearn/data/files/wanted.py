@@ -61,7 +61,7 @@ class Wanted:
         subset = read_subset(options.get("subset"))
         given = [
             options.get("treatment"),
-            *map(options.get, ("unit_weights", "row_weights")),
+            *map(options.get, ("unit_weights", "row_weights", "cluster")),
             *subset,
         ]
         columns = [

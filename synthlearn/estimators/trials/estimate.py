@@ -103,7 +103,12 @@ class TrialEstimator(Estimator):
     def fit(
         self, panel: Panel, settings: Settings, units: Sequence[int] = (), paths_only: bool = False
     ) -> list[TrialFit]:
-        return _fits(panel, self.tuned([panel], settings), self, units, paths_only)
+        settings = self.tuned([panel], settings)
+        if not panel.clusters:
+            return _fits(panel, settings, self, units, paths_only)
+        coarse = _fits(self.seen_by_learners(panel).by_cluster(), settings, self, units, True)
+        fits = _fits(replace(panel, clusters=None), settings, self, units, paths_only)
+        return list(map(_with_error_of, coarse, fits))
 
     def unadjusted(self) -> Estimator:
         # An anchor that no evidence can move from the longest memory, which is the plain mean.
@@ -132,9 +137,26 @@ class TrialEstimator(Estimator):
         return replace(settings, learners=learners)
 
 
+def _with_error_of(coarse: TrialFit, fit: TrialFit) -> TrialFit:
+    """The fit with the trials and scale of its `coarse` twin, whose controls are the clusters.
+
+    A single control is forecast from the others in its cluster, so its trial misses their shocks.
+    """
+    # Clusters differ too much in size for the small ones' noise to be a floor under a large one's.
+    least = fit.floors.like_controls * fit.scale / (coarse.scale or np.inf)
+    return replace(
+        fit,
+        trials=replace(coarse.trials, losses=fit.trials.losses),
+        scale=coarse.scale,
+        floors=coarse.floors._replace(like_controls=least),
+        tuning=coarse.tuning,
+        failures=[*fit.failures, *coarse.failures],
+    )
+
+
 def _has_trials(panel: Panel) -> bool:
     """Whether there is an earlier date to try, or else enough controls at the real one."""
-    return panel.start > MIN_TRAIN or len(panel.controls) >= FEWEST_TRIALS
+    return panel.start > MIN_TRAIN or panel.distinct_controls >= FEWEST_TRIALS
 
 
 def _fits(

@@ -81,8 +81,20 @@ def _facts(analysis: Analysis, source: Source) -> list[list[str]]:
         *[["Rows", str(source.collapse)]] * bool(source.collapse),
         *ignored,
         *how,
+        *_cluster_rows(analysis, source),
         ["Inference", methods.inference_text(analysis)],
     ]
+
+
+def _cluster_rows(analysis: Analysis, source: Source) -> list[list[str]]:
+    if not source.cluster:
+        return []
+    panels = [case.panel for case in analysis.cases]
+    treated = {panel.cluster_of(j) for panel in panels for j in panel.treated}
+    controls = {panel.cluster_of(j) for panel in panels for j in panel.controls}
+    both = f"; {len(treated & controls):,} have both" * bool(treated & controls)
+    counts = f"{len(treated):,} with treated units and {len(controls):,} with controls{both}"
+    return [["Clusters", f"by {source.cluster}: {counts}"]]
 
 
 def _pools_differ(analysis: Analysis) -> bool:
