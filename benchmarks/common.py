@@ -12,8 +12,8 @@ import pandas as pd
 from tabulate import tabulate
 
 from synthlearn import SynthWarning, synth_test
+from synthlearn.checks.review import Review
 from synthlearn.learners.imputer import Problem
-from synthlearn.questions.study import Study
 
 # So that a benchmark can import the release guard, to take a release from git history and run it.
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "release"))
@@ -88,7 +88,7 @@ def quietly(*args, call=synth_test, **options):
 
 def unchecked(*args, **options):
     """An analysis without its checks, for a study that reads only estimates and intervals."""
-    with mock.patch.object(Study, "announced", lambda study: study):
+    with mock.patch.object(Review, "checks", {}):
         return quietly(*args, **options)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from synthlearn.core.call import INPUTS, Call, caller_variables
+from synthlearn.data.formulas.formula import SeveralOutcomes
 from synthlearn.errors import SynthError
 from synthlearn.estimators.settings import check_names, read_settings
 from synthlearn.notes import warn
@@ -11,9 +12,11 @@ from synthlearn.questions.plans.brief import Brief
 from synthlearn.questions.plans.design import find_designs
 from synthlearn.questions.plans.power import Plan, power_curve
 from synthlearn.results.model import SyntheticLearner
+from synthlearn.results.outcomes import OutcomeResults, fit_outcomes
 from synthlearn.results.plans import DesignResults, PowerResults
 from synthlearn.results.single import SynthResults
 from synthlearn.results.staggered import StaggeredResults
+from synthlearn.validate import seed_value
 
 
 class _Unnamed(str):
@@ -64,7 +67,7 @@ def synth_test(
     n_jobs: int = 1,
     progress: bool | None = None,
     **unknown: Any,
-) -> SynthResults | StaggeredResults:
+) -> SynthResults | StaggeredResults | OutcomeResults:
     """Estimate and test the effect of a treatment with the Synthetic Learner.
 
     Parameters
@@ -72,7 +75,8 @@ def synth_test(
     formula : str
         Such as ``"y ~ controls + price"``. A formula is code: never run one you do not trust.
         Write ``logged(y)`` for an outcome that is already a natural log, and ``plain(y)`` for one
-        that is neither a log nor a rate, whatever it looks like.
+        that is neither a log nor a rate, whatever it looks like. ``ratio(orders, visits)`` is a
+        rate of two sums, and ``revenue + orders`` is two outcomes.
     data : DataFrame or path
         From pandas, polars or pyarrow, or a CSV, TSV, Excel, Stata, SPSS or Parquet file of at
         most 500 MB, compressed or not. A file may have a row per unit and a column per period.
@@ -180,7 +184,7 @@ def synth_test(
     Returns
     -------
     SynthResults, or StaggeredResults if the treated units differ in their dates, ends or periods,
-    or if treatment resumes
+    or if treatment resumes; OutcomeResults for several outcomes
 
     Warns
     -----
@@ -206,7 +210,15 @@ def synth_test(
     arguments["context"] = caller_variables() if context is None else context
     if method is _PAPER:
         del arguments["method"]
-    return SyntheticLearner.from_formula(**arguments).fit()
+    try:
+        model = SyntheticLearner.from_formula(**arguments)
+    except SeveralOutcomes as several:
+        formulas = several.formulas(wide=unit is None)
+    else:
+        return model.fit()
+    arguments["seed"] = seed_value(seed)  # the same draws for all
+    del arguments["formula"]
+    return fit_outcomes([SyntheticLearner.from_formula(each, **arguments) for each in formulas])
 
 
 def synth_power(

@@ -4,7 +4,9 @@ import functools
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from types import FrameType
 from typing import Any, NamedTuple
@@ -13,6 +15,8 @@ from synthlearn.errors import CalibrationWarning, SynthWarning
 from synthlearn.languages import Code
 
 Words = str | Code | Sequence["Words"]  # joined only when they are read, in the reader's language
+
+_heading = ContextVar("heading", default="")
 
 
 class Edit(NamedTuple):
@@ -74,6 +78,16 @@ def distinct(notes: Iterable[Note]) -> list[Note]:
     return list({note.message: note for note in notes}.values())
 
 
+@contextmanager
+def heading(opening: str) -> Iterator[None]:
+    """Whatever warns meanwhile opens with these words, as one of several analyses must."""
+    token = _heading.set(opening)
+    try:
+        yield
+    finally:
+        _heading.reset(token)
+
+
 def warn(*notes: Note | None) -> None:
     """Warn from the line of the user's code that called the package."""
     ours = os.path.dirname(__file__) + os.sep, functools.__file__  # for a cached property
@@ -82,4 +96,5 @@ def warn(*notes: Note | None) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     for note in filter(None, notes):
-        warnings.warn(note.message, CalibrationWarning if note.doubts else SynthWarning, level)
+        kind = CalibrationWarning if note.doubts else SynthWarning
+        warnings.warn(_heading.get() + note.message, kind, level)

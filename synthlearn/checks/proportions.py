@@ -15,7 +15,7 @@ LARGE = 1.0  # standard errors: the bias is only inferred, so it must be twice a
 
 def out_of_proportion(of: Scrutiny) -> Outcome:
     panel, pool = of.seen[0], max(len(panel.controls) for panel in of.seen)
-    if panel.scale.logged:
+    if panel.scale.logged or panel.scale.pooled:  # which no log may be taken of
         return None
     if pool < FEWEST_CONTROLS or panel.y[: panel.start].min() < 0:
         return NotRun(f"{FEWEST_CONTROLS} controls, and no negative outcome")

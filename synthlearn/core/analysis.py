@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from synthlearn.core.effects import Effects, mean_gap
+from synthlearn.core.span import Span
 from synthlearn.core.spec import Spec
 from synthlearn.data.panel import Panel
 from synthlearn.estimators.settings import Settings
@@ -17,7 +18,7 @@ from synthlearn.inference.assignments import share_placebos
 from synthlearn.inference.case import Case
 from synthlearn.inference.choice import one_date
 from synthlearn.inference.estimate import Estimate
-from synthlearn.inference.models import ErrorModel, OneDate
+from synthlearn.inference.models import ErrorModel, OneDate, Part
 
 MANY = 20  # adopters, beyond which they are shown by cohort
 
@@ -31,6 +32,37 @@ class Analysis:
     @cached_property
     def effects(self) -> Effects:
         return Effects(self.cases, self.model(self.cases) if self.model else None)
+
+    def during(self, span: Span) -> Analysis:
+        """The same fits, with other cells evaluated. Its estimate, lift and total are of those."""
+        if span == self.effects.span:
+            return self
+        other = replace(self)
+        other.effects, other.whole = self.effects.during(span), self.whole
+        return other
+
+    def rows(self, case: Case) -> range:
+        """Those that are evaluated."""
+        return self.effects.span.rows(case)
+
+    def companion(self, name: str, make: Callable[[], Analysis]) -> Analysis:
+        """Another analysis of the same cohorts, over the same cells. It is made once for all."""
+        if name not in (known := self.whole.companions):
+            known[name] = make()
+        return known[name].during(self.effects.span)
+
+    @cached_property
+    def whole(self) -> Analysis:
+        """The one that evaluates the ATT's cells."""
+        return self
+
+    @cached_property
+    def companions(self) -> dict[str, Analysis]:
+        return {}
+
+    @property
+    def parts(self) -> list[Part]:
+        return self.effects.parts(self.effects.evaluated)
 
     @property
     def settings(self) -> Settings:
@@ -59,12 +91,13 @@ class Analysis:
     @cached_property
     def shares(self) -> np.ndarray:
         """Each case's, in the ATT."""
-        return np.array([part.share for part in self.effects.parts(self.effects.evaluated)])
+        shares = {part.case: part.share for part in self.parts}
+        return np.array([shares.get(case, 0.0) for case in self.cases])
 
     @cached_property
     def att(self) -> float:
         """The value of `estimate`, whose error may take further fits."""
-        return mean_gap(self.effects.parts(self.effects.evaluated))
+        return mean_gap(self.parts)
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -120,7 +153,7 @@ class Analysis:
 
     @cached_property
     def evaluated_outcomes(self) -> np.ndarray:
-        return np.concatenate([unit.evaluated_outcomes for unit in self.units])
+        return np.concatenate([unit.panel.y[self.rows(unit)] for unit in self.units])
 
     @property
     def att_of_units(self) -> float:
@@ -150,9 +183,7 @@ class Analysis:
 
     def date_estimates(self) -> dict[str, Estimate]:
         """The ATT of each date's adopters."""
-        effects, side = self.effects, self.settings.side
-        dates = effects.by_case(case.panel.date for case in self.cases)
-        return {d: effects.mean(effects.evaluated & (dates == d)).sided(side) for d in self.by_date}
+        return {date: self.during(Span(date=date)).estimate for date in self.by_date}
 
 
 def spell_name(label: Any, date: str) -> str:

@@ -1,10 +1,14 @@
 """The table of effects. Every reported number starts as a weighted mean of its cells."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
+from synthlearn.core.span import ATT, Span
 from synthlearn.data.calendar.periods import Calendar, merged
 from synthlearn.inference.case import Case
 from synthlearn.inference.choice import model_of
@@ -20,7 +24,14 @@ class Effects:
 
     def __init__(self, cases: Sequence[Case], error: ErrorModel | None = None) -> None:
         self.cases, self.error = cases, error or model_of(cases)
-        self._starts = np.cumsum([0, *(len(case.fit.y) for case in cases)])
+        self.span, self._starts = ATT, np.cumsum([0, *(len(case.fit.y) for case in cases)])
+
+    def during(self, span: Span) -> Effects:
+        """The same gaps and error, with other cells evaluated."""
+        self.mass  # noqa: B018 - so that every copy shares it
+        other = copy(self)
+        other.span, other.evaluated = span, self.where(span.rows)
+        return other
 
     def by_case(self, values: Iterable[object]) -> np.ndarray:
         """A column from a value for each case."""
@@ -30,12 +41,12 @@ class Effects:
         """A mask from some rows of each case."""
         mask = np.zeros(self._starts[-1], dtype=bool)
         for start, own in zip(self._starts, map(rows, self.cases), strict=False):
-            mask[start + own.start : start + own.stop] = True
+            mask[start + own.start : start + own.start + len(own)] = True
         return mask
 
     @cached_property
     def evaluated(self) -> np.ndarray:
-        return self.where(lambda case: case.fit.windows.evaluate)
+        return self.where(ATT.rows)
 
     @cached_property
     def after(self) -> np.ndarray:
@@ -44,7 +55,7 @@ class Effects:
     @cached_property
     def mass(self) -> np.ndarray:
         """The summed weights of the units that a cell averages."""
-        return self.by_case(case.panel.masses.sum() for case in self.cases)
+        return np.concatenate([case.panel.mass_by_period for case in self.cases])
 
     @cached_property
     def units(self) -> np.ndarray:
@@ -65,7 +76,7 @@ class Effects:
         place = self.calendar.keys.get_indexer
         return np.concatenate([place(case.panel.calendar.keys) for case in self.cases])
 
-    @cached_property
+    @property
     def evaluated_periods(self) -> Calendar:
         return self.calendar.take(np.unique(self.period[self.evaluated]))
 
@@ -77,7 +88,8 @@ class Effects:
         for k in np.flatnonzero(np.diff(edges)).tolist():
             own = weights[edges[k] : edges[k + 1]]
             rows = cells[edges[k] : edges[k + 1]] - self._starts[k]
-            parts.append(Part(self.cases[k], rows, own / own.max(), own.sum() / total))
+            reference = self.span.reference_row(case := self.cases[k])
+            parts.append(Part(case, rows, own / own.max(), own.sum() / total, reference))
         return parts
 
     def mean(self, weights: np.ndarray) -> Estimate:
@@ -89,9 +101,9 @@ class Effects:
     def att(self) -> Estimate:
         """The mean over the evaluated cells, against the user's alternative."""
         parts = self.parts(self.evaluated)
-        return Estimate(mean_gap(parts), self.error.of_att(parts), self.cases[0].settings.side)
+        error = self.error.of_att(parts) if self.span == ATT else self.error.of_span(parts)
+        return Estimate(mean_gap(parts), error, self.cases[0].settings.side)
 
 
 def mean_gap(parts: Sequence[Part]) -> float:
-    """Adjusted for any bias term."""
-    return float(sum(p.share * (p.mean(p.case.fit.gaps) - p.case.fit.bias) for p in parts))
+    return float(sum(p.share * p.effect(p.case.fit.gaps, p.case.fit.bias) for p in parts))

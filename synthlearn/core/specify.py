@@ -52,6 +52,11 @@ def _panel(source: Source, cohort: Cohort, settings: Settings) -> tuple[Panel, l
 
 def _require_papers_settings(panel: Panel, windows: Windows, settings: Settings) -> None:
     block_length(settings, len(windows.pool))
+    if panel.scale.pooled and settings.inference == "conformal":
+        raise SynthError(
+            "inference='conformal' counts every period alike, and ratio() does not. Leave "
+            "inference out, or use method='auto'."
+        )
     flat = default_eta(panel.y[windows.pre], len(panel.y)) == 0
     if flat and settings.weights == "exponential" and settings.eta is None:
         raise SynthError(

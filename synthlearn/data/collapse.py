@@ -8,6 +8,7 @@ import pandas as pd
 
 from synthlearn.data.columns import Columns, factorize, is_indicator, read_values, text
 from synthlearn.data.formulas.formula import Formula
+from synthlearn.data.ratios import sides
 from synthlearn.errors import SynthError, plural
 from synthlearn.notes import Note
 from synthlearn.validate import choice
@@ -49,9 +50,11 @@ def collapsed(
 ) -> Collapsed:
     """The outcome follows the rule, and covariates are averaged. `marks` may say who is treated."""
     outcomes = formula.outcome.columns
-    if len(outcomes) > 1:
+    if formula.ratio and (rule.how != "sum" or not all(x.column for x in sides(formula.outcome))):
+        raise SynthError("To join the rows of a ratio(), give it two columns and collapse='sum'.")
+    if len(outcomes) > 1 and not formula.ratio:
         raise SynthError(
-            f"With collapse=, {formula.outcome} could be taken before or after the rows are joined. "
+            f"With collapse=, {formula.outcome} could be taken before or after joining rows. "
             "Compute it as a column first or, for a rate of two sums, write ratio(a, b)."
         )
     cells, joined = _Cells(keys, _weights(data, rule)), dict[str, Any]()
@@ -70,7 +73,7 @@ def collapsed(
             joined[name] = cells.value(column)
             if rule.how == "sum" and column.dtype.kind in "iuf":
                 column_notes[name] = (
-                    f"{name} is the same in all rows of a unit and period, so collapse= took it once."
+                    f"{name} is the same in a unit's rows of one period, so collapse= took it once."
                 )
         elif name in map(text, marks) and is_indicator(column):
             raise SynthError(

@@ -121,7 +121,8 @@ def read_long(
         raise SynthError(f"All units have the same {cluster}. Give cluster= a finer column.")
 
     def spread(name: str) -> Any:
-        return grid.spread(read_values(data[name], outcome=name == formula.outcome.columns[0]))
+        outcomes = formula.outcome.columns[: None if formula.ratio else 1]
+        return grid.spread(read_values(data[name], outcome=name in outcomes))
 
     if formula.other_columns:
         names = formula.unused_numbers(data, {text(unit), text(time.name), *indicators})

@@ -63,6 +63,7 @@ class Panel:
     predictors: Mapping[str, Sequence[Predictor]] | None = None  # by learner; rows are ticks
     elapsed: np.ndarray | None = None  # the whole calendar's, if it has gaps
     clusters: Sequence[str] | None = None  # each unit's, if some share their shocks
+    exposure: np.ndarray | None = None  # a ratio's denominator, which weights each outcome
 
     @cached_property
     def y(self) -> np.ndarray:
@@ -103,7 +104,19 @@ class Panel:
     @cached_property
     def masses(self) -> np.ndarray:
         """Each treated unit's weight."""
-        return np.array([(self.unit_weights or {}).get(j, 1.0) for j in self.treated])
+        return self._masses_of(self.treated)
+
+    def _masses_of(self, group: Sequence[int]) -> np.ndarray:
+        if self.exposure is not None:
+            return np.asarray(self.exposure[: self.start, group].mean(axis=0))
+        return np.array([(self.unit_weights or {}).get(j, 1.0) for j in group])
+
+    @property
+    def mass_by_period(self) -> np.ndarray:
+        """Their sum. That of a ratio follows its denominator."""
+        if self.exposure is not None:
+            return np.asarray(self.exposure[:, self.treated].sum(axis=1))
+        return np.full(len(self.calendar), self.masses.sum())
 
     @property
     def group_size(self) -> float:
@@ -149,10 +162,17 @@ class Panel:
         return replace(self, outcomes=outcomes, controls=firsts, predictors=predictors)
 
     def mean_of(self, values: np.ndarray, group: Sequence[int]) -> np.ndarray:
+        """Over some units, for the periods from the first on."""
+        if self.exposure is None or len(group) == 1:
+            return self.steady_mean_of(values, group)
+        return np.average(values[:, group], axis=1, weights=self.exposure[: len(values), group])
+
+    def steady_mean_of(self, values: np.ndarray, group: Sequence[int]) -> np.ndarray:
+        """The same for rows that are not periods."""
         if len(group) == 1:
             return values[:, group[0]].copy()
-        weights = self.unit_weights and [self.unit_weights[j] for j in group]
-        return np.average(values[:, group], axis=1, weights=weights or None)
+        weighted = self.unit_weights or self.exposure is not None
+        return np.average(values[:, group], 1, self._masses_of(group) if weighted else None)
 
     @property
     def control_outcomes(self) -> np.ndarray:
@@ -222,6 +242,7 @@ class Panel:
             self,
             calendar=self.calendar.take(rows),
             outcomes=self.outcomes[rows],
+            exposure=None if self.exposure is None else self.exposure[rows],
             ticks=None if self.ticks is None else self.ticks[rows],
             covariates=tuple(replace(c, values=c.values[rows]) for c in self.covariates),
         )

@@ -57,6 +57,11 @@ def read_frame(
     if unit is not None and time is not None and text(unit) == text(time):
         raise SynthError(f"unit and time are both {unit!r}. They must name different columns.")
     parsed = read_formula(formula, columns, engine, context)
+    if parsed.ratio and (unit is None or treatment.unit_weights is not None or treatment.undecided):
+        raise SynthError(
+            "ratio() weights each unit by its denominator. So it needs long data with unit=, and "
+            "takes no unit_weights and no search for a design. For a plain rate, write I(a / b)."
+        )
     if file and file.aliases:
         parsed, treatment = _unaliased(parsed, treatment, file.aliases)
     chosen, count = np.flatnonzero(rows_in(columns, () if file else subset)), len(columns.frame)
@@ -73,7 +78,7 @@ def read_frame(
         require_rows_in_order(columns.frame)
     require_labels({**({} if unit is None else {"unit": columns[unit]}), "time": periods}, rows)
     periods, reading, remarks = settled(periods, treatment.periods)
-    empty, column_notes, doubts = len(chosen) - len(rows), {}, []
+    empty, column_notes, doubts = len(chosen) - len(rows), dict[str, str](), list[Note]()
     if collapse:
         keys, marks = [periods, *([] if unit is None else [columns[unit]])], treatment.column
         columns, first, doubts, column_notes = collapsed(

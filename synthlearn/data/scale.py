@@ -38,6 +38,7 @@ class Scale:
     unit: float = 0  # one unit of a log, in natural logs
     reason: str = ""  # for taking it as a transform
     rate: Literal["", "by formula", "by name"] = ""  # how the quantity is known to be one
+    pooled: bool = False  # whether it is a ratio of two sums, and not a mean of ratios
 
     @property
     def has_total(self) -> bool:
@@ -81,6 +82,8 @@ class Scale:
     @property
     def why_no_total(self) -> str | None:
         """Why a total is not in the units that the user knows, if it is not."""
+        if self.pooled:
+            return "A ratio has no total or return. For those, analyse its numerator."
         if self.rate:
             seen = "is a ratio" if self.rate == "by formula" else "has the name of a rate"
             return (
@@ -98,6 +101,9 @@ class Scale:
             "The outcome's log is rescaled or added to, so its own units are unknown. Use a "
             "plain log(), as in log(y)."
         )
+
+
+POOLED_RATE = Scale(rate="by formula", pooled=True)
 
 
 def scale_of(outcome: Term, history: np.ndarray, declared: str | None) -> Scale:

@@ -20,7 +20,8 @@ from synthlearn.data.grid import Grid, check_size, describe_cells
 from synthlearn.data.lookalikes import copies_of_the_outcome
 from synthlearn.data.missing import resolve_holes, short_holes_filled
 from synthlearn.data.panel import Covariate, Panel
-from synthlearn.data.scale import scale_of
+from synthlearn.data.ratios import is_exposed, rates
+from synthlearn.data.scale import POOLED_RATE, scale_of
 from synthlearn.data.treatment.ignored import stretches
 from synthlearn.data.treatment.spells import Spells, is_treatment
 from synthlearn.data.treatment.unit_weights import weights_before
@@ -178,13 +179,15 @@ class Source:
 
     def _zero_filled(self) -> Source:
         """The same with an outcome of 0 wherever a unit has no row."""
-        name, absent = self.formula.outcome.columns[0], self.grid.rows < 0
-        if not absent.any() or not isinstance(self.variables[name], np.ndarray):
+        columns, absent = self.formula.outcome.columns, self.grid.rows < 0
+        name, *_ = names = columns if self.formula.ratio else columns[:1]
+        if not (absent.any() and all(isinstance(self.variables[k], np.ndarray) for k in names)):
             return self
-        variables = {**self.variables, name: np.where(absent.ravel(), 0, self.variables[name])}
+        filled = {k: np.where(absent.ravel(), 0, self.variables[k]) for k in names}
+        variables = {**self.variables, **filled}
         cells = describe_cells(absent, self.grid.calendar, self.units)
         rows = plural(int(absent.sum()), "absent row")
-        note = Note("absent rows", f"Took {name} as 0 in {rows}: {cells}.")
+        note = Note("absent rows", f"Took {' and '.join(names)} as 0 in {rows}: {cells}.")
         weights = self.weights
         if weights is not None and np.array_equal(weights.ravel(), self.variables[name], True):
             weights = variables[name].reshape(absent.shape)
@@ -298,6 +301,9 @@ class Source:
             elapsed=self.calendar.elapsed,
             clusters=self.clusters,
         )
+        if self.formula.ratio:
+            panel, lost = self._as_ratio(panel, evaluate, cohort)
+            undefined += lost
         if self.weights is not None:
             history = cohort.start - cohort.anticipation + self.lost
             weights = weights_before(self._untreated_weights, history, treated, self.units)
@@ -315,6 +321,23 @@ class Source:
         )
         notes += copies_of_the_outcome(panel, self.wide)
         return panel, [*barred, *distinct(undefined), *notes]
+
+    def _as_ratio(
+        self, panel: Panel, evaluate: Evaluator, cohort: Cohort
+    ) -> tuple[Panel, list[Note]]:
+        _, exposure, lost = rates(self.formula.outcome, evaluate, self.spells.starts)
+        own = exposure[self.lost :][cohort.rows][:, panel.treated]
+        if not (is_exposed(own[: cohort.first]) and is_exposed(own[cohort.first : cohort.last])):
+            raise SynthError(
+                f"The denominator of {panel.outcome} is 0 for {panel.treated_name} in all periods "
+                "before treatment, or in all treated ones. Analyse the numerator instead."
+            )
+        notes = []
+        if lost.any():
+            cells = describe_cells(lost, self.grid.calendar, self.units)
+            said = f"{panel.outcome} leaves out the numerator where the denominator is 0: {cells}."
+            notes.append(Note("ratio", said, "To count it, give those rows their denominator."))
+        return replace(panel, scale=POOLED_RATE, exposure=exposure[self.lost :]), notes
 
     def _not_ignored(self, pool: list[int], rows: np.ndarray) -> tuple[tuple[int, ...], list[Note]]:
         """The controls that have all of these rows, and a note on the others."""
@@ -346,6 +369,8 @@ class Source:
 
     def _outcomes(self, evaluate: Evaluator) -> np.ndarray:
         outcome = self.formula.outcome
+        if self.formula.ratio:
+            return rates(outcome, evaluate, self.spells.starts).values
         matrices = list(evaluate(Term(arithmetic(outcome.tokens))).values())
         if len(matrices) != 1 or not isinstance(self.variables[outcome.columns[0]], np.ndarray):
             raise SynthError(

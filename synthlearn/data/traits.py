@@ -1,4 +1,4 @@
-"""Columns that describe a unit, such as its region or its cluster, and so have one value in each."""
+"""Columns that describe a unit, such as its region or its cluster, with one value in each."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,8 +21,9 @@ def trait(
     varying = np.unique(codes[known][values[known] != values[rows[codes[known]]]])
     if len(varying):
         raise SynthError(
-            f"{use} needs a column with one value for each unit, and {column.name!r} changes within "
-            f"{listing([labels[j] for j in varying])}. Make a column of its value before treatment."
+            f"{use} needs a column with one value for each unit, and {column.name!r} changes "
+            f"within {listing([labels[j] for j in varying])}. Make a column of its value before "
+            "treatment."
         )
     if lacking := [labels[j] for j in units if rows[j] < 0]:
         raise SynthError(

@@ -96,7 +96,7 @@ class Regression:
         panel = self.panel
         means = panel.predictor_means(learner, rows[rows < panel.start])
         controls = means[:, panel.ordered_controls(self._train)]
-        values = np.column_stack([panel.mean_of(means, panel.treated), controls])
+        values = np.column_stack([panel.steady_mean_of(means, panel.treated), controls])
         return values[np.isfinite(values).all(axis=1)]
 
     def _fit_and_predict(self, model: Learner, rows: np.ndarray, y: np.ndarray) -> np.ndarray:

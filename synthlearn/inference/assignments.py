@@ -12,8 +12,8 @@ from synthlearn.data.panel import Panel
 from synthlearn.errors import SynthError
 from synthlearn.inference.case import Case
 from synthlearn.inference.estimate import Ranks
-from synthlearn.inference.models import ErrorModel, Part
-from synthlearn.inference.paper import placebo_errors
+from synthlearn.inference.models import ErrorModel, Part, Paths
+from synthlearn.inference.paper import placebo_errors, placebo_paths
 from synthlearn.inference.placebos import Placebos
 
 ASSIGNMENTS = 4999
@@ -53,6 +53,9 @@ class Assignments(ErrorModel):
         controls = min(part.case.panel.distinct_controls for part in parts)
         drawn *= np.sqrt(1 + (1 / np.dot(shares, shares) - 1) / controls)
         return Ranks(_around_zero(drawn, random), floor)
+
+    def placebo_paths(self, case: Case) -> Paths:
+        return placebo_paths(case)
 
 
 def _around_zero(drawn: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -96,7 +96,9 @@ class Case:
         if not self.members:
             return [self.fit]
         fits = [member.fit for member in self.members]
-        lack = self.fit.gaps - np.average([fit.gaps for fit in fits], 0, self.panel.masses)
+        exposure = self.panel.exposure
+        weights = self.panel.masses if exposure is None else exposure[:, self.panel.treated].T
+        lack = self.fit.gaps - np.average([fit.gaps for fit in fits], 0, weights)
         return [replace(fit, y=fit.y + lack, common=fit.common - lack) for fit in fits]
 
     def plus(self, effect: np.ndarray) -> Case:

@@ -16,8 +16,8 @@ from synthlearn.data.panel import Panel
 from synthlearn.estimators.trials.groups import Floors
 from synthlearn.inference.case import Case
 from synthlearn.inference.estimate import Student
-from synthlearn.inference.models import ErrorModel, Part
-from synthlearn.inference.sums import Term, before_date, since_date
+from synthlearn.inference.models import ErrorModel, Part, Paths
+from synthlearn.inference.sums import Term, before_date, since_date, trial_paths
 
 
 class Correlated(ErrorModel):
@@ -38,7 +38,7 @@ class Correlated(ErrorModel):
         errors = alone / count + among_many * (1 - 1 / count)
 
         spread = np.sqrt(self._variance(parts, terms, errors, pairs))
-        if not _early(parts[0]):  # there the floors would rise with the very gaps under test
+        if not parts[0].early:  # there the floors would rise with the very gaps under test
             floors = Floors(*shares @ np.array([fit.floors for fit in fits]))
             spread *= floors.factor(tuning, count)
         tails = count / np.average(1 / own_tails, weights=shares)
@@ -46,6 +46,9 @@ class Correlated(ErrorModel):
         se = np.hypot(spread * _scale_of_t(tails), shares @ [term.slopes for term in terms])
         df = 1 / (1 / tails + shares @ [1 / fit.trial_df for fit in fits])
         return Student(float(se), float(df))
+
+    def placebo_paths(self, case: Case) -> Paths:
+        return trial_paths(case)
 
     def _variance(
         self, parts: Sequence[Part], terms: Sequence[Term], errors: np.ndarray, pairs: Any
@@ -106,12 +109,8 @@ def past_correlation(cases: Sequence[Case], lag: int) -> np.ndarray:
     return _correlation(changes.fillna(0).to_numpy())
 
 
-def _early(part: Part) -> bool:
-    return bool(part.rows[0] < part.case.panel.start)
-
-
 def _term(part: Part) -> Term:
-    return (before_date if _early(part) else since_date)(part)
+    return (before_date if part.early else since_date)(part)
 
 
 def _scale_of_t(df: float) -> float:

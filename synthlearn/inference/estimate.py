@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,19 +74,9 @@ class Estimate:
         return self.mapped(lambda value: factor * value)
 
     def minus(self, other: Estimate, correlation: float) -> Estimate:
-        """Its error is that of independent ones, shrunk as their correlation shrinks a variance."""
-
-        def radius(alpha: float) -> float:
-            a, b = self.radius(alpha), other.radius(alpha)
-            if not 0 < (found := float(np.hypot(a, b))) < np.inf:
-                return found
-            shrinkage = np.sqrt(1 - 2 * correlation * (a / found) * (b / found))
-            # Radii add in squares only for normal errors. That serves for ranks, with no model.
-            if isinstance(self.error, Student) and isinstance(other.error, Student):
-                found = _radius_of_two_ts(self.error, other.error, alpha, found)
-            return float(found * shrinkage)
-
-        return within(self.value - other.value, radius)
+        """Its interval is two-sided."""
+        first, second = self.sided(0), other.sided(0)
+        return Estimate(self.value - other.value, Difference(first, second, correlation))
 
     def over(self, other: Estimate, correlation: float) -> Estimate:
         """Fieller's interval: each r for which self - r * other could be zero.
@@ -115,7 +106,7 @@ class Estimate:
 
 def within(value: Value, radius: Callable[[float], Value]) -> Estimate:
     """An estimate whose two-sided interval reaches that far each way, by level."""
-    return Estimate(value, Derived(lambda alpha, _: _around(value, radius(alpha), 0)))
+    return Estimate(value, Reach(radius))
 
 
 def stacked(estimates: Iterable[Estimate], alpha: float) -> Interval:
@@ -146,6 +137,8 @@ class Error:
 
     def pvalue(self, value: float, side: int) -> float:
         """The least level at which the interval leaves zero out."""
+        if np.isnan(value):
+            return np.nan
         low, high = np.log(SMALLEST), 0.0
         for _ in range(32):
             middle = (low + high) / 2
@@ -162,6 +155,9 @@ class Student(Error):
     @property
     def se(self) -> Value:
         return self.scale
+
+    def scaled(self, factor: float) -> Student:
+        return Student(factor * self.scale, self.df)
 
     def bounds(self, value: Value, alpha: float, side: int) -> Bounds:
         return _around(value, -stdtrit(self.df, alpha / (2 - abs(side))) * self.scale, side)
@@ -180,6 +176,10 @@ class Ranks(Error):
     @property
     def se(self) -> float:
         return float(np.sqrt(np.mean(self.errors**2)))
+
+    def scaled(self, factor: float) -> Ranks:
+        with np.errstate(invalid="ignore"):
+            return Ranks(factor * self.errors, self.smallest_pvalue)
 
     def bounds(self, value: Value, alpha: float, side: int) -> Bounds:
         if alpha < self.smallest_pvalue:
@@ -202,18 +202,65 @@ class Derived(Error):
         return self.limits(alpha, side)
 
 
+@dataclass(frozen=True, eq=False)
+class Reach(Error):
+    """A symmetric one, by the half-width of its two-sided interval at each level."""
+
+    radius: Callable[[float], Value]
+
+    def bounds(self, value: Value, alpha: float, side: int) -> Bounds:
+        return _around(value, self.radius(min(2 * alpha, 0.999) if side else alpha), side)
+
+
+@dataclass(frozen=True, eq=False)
+class Difference(Error):
+    """That of independent estimates, shrunk as their correlation shrinks a variance."""
+
+    first: Estimate
+    second: Estimate
+    correlation: float
+
+    def bounds(self, value: Value, alpha: float, side: int) -> Bounds:
+        from scipy.optimize import brentq
+
+        apart, shrinkage = self._radii(alpha)
+        # Radii add in squares only for normal errors. That serves for ranks, with no model.
+        if self._both_t and 0 < apart < np.inf:
+            apart *= brentq(lambda factor: self._beyond(factor * apart) / alpha - 1, 0, 10)
+        return _around(value, apart * shrinkage, 0)
+
+    def pvalue(self, value: float, side: int) -> float:
+        if not (self._both_t and 0 < self._radii(0.5)[0] < np.inf):
+            return super().pvalue(value, side)
+        pvalue = 0.05
+        for _ in range(8):  # the shrinkage barely depends on the level
+            shrinkage = self._radii(min(pvalue, 0.999))[1]
+            pvalue = max(self._beyond(float(ratio(abs(value), shrinkage))), SMALLEST)
+        return min(pvalue, 1.0)
+
+    @property
+    def _both_t(self) -> bool:
+        return isinstance(self.first.error, Student) and isinstance(self.second.error, Student)
+
+    def _radii(self, alpha: float) -> tuple[float, float]:
+        """The radius were they independent and normal, and what the correlation leaves of it."""
+        a, b = self.first.radius(alpha), self.second.radius(alpha)
+        if not 0 < (apart := float(np.hypot(a, b))) < np.inf:
+            return apart, 1.0
+        return apart, float(np.sqrt(max(1 - 2 * self.correlation * (a / apart) * (b / apart), 0)))
+
+    def _beyond(self, size: float) -> float:
+        """Of two independent t's: the larger's tails, averaged over the smaller's values."""
+        errors: list[Any] = [self.first.error, self.second.error]
+        small, large = sorted(errors, key=lambda each: each.se)
+        values = small.se * _quantiles(small.df)
+        return float(2 * _MASS @ stdtr(large.df, (values - size) / large.se))
+
+
+@lru_cache
+def _quantiles(df: float) -> np.ndarray:
+    return np.asarray(stdtrit(df, _GRID))
+
+
 EXACT = Student(0.0, 1)
 UNKNOWN = Estimate(np.nan, Derived(lambda *_: (np.nan, np.nan)))
-
-
-def _radius_of_two_ts(first: Student, second: Student, alpha: float, guess: float) -> float:
-    """From the larger one's distribution, averaged over the values of the smaller."""
-    from scipy.optimize import brentq
-
-    small, large = sorted([first, second], key=lambda each: each.se)
-    values = small.se * stdtrit(small.df, _GRID)
-
-    def excess(factor: float) -> float:
-        return float(2 * _MASS @ stdtr(large.df, (values - factor * guess) / large.se) / alpha - 1)
-
-    return guess * float(brentq(excess, 0, 10))

@@ -20,10 +20,24 @@ class Part(NamedTuple):
     rows: np.ndarray
     weights: np.ndarray  # on those rows, relative to each other
     share: float  # of the whole
+    reference: int | None = None  # the row to measure from, in place of the fit's own baseline
+
+    @property
+    def early(self) -> bool:
+        return bool(self.rows[0] < self.case.panel.start)
+
+    def effect(self, gaps: np.ndarray, bias: Value = 0) -> Value:
+        """The mean of a path of gaps, or of each of several, less the level that it is held to."""
+        return self.mean(gaps) - (bias if self.reference is None else gaps[..., self.reference])
 
     def mean(self, values: np.ndarray, first_row: int = 0) -> Value:
         """Along the last axis, which has the case's periods from `first_row` on."""
         return (values[..., self.rows - first_row] * self.weights).sum(-1) / self.weights.sum()
+
+
+class Paths(NamedTuple):
+    units: np.ndarray
+    gaps: np.ndarray  # unit by period, less any bias term
 
 
 class ErrorModel(ABC):
@@ -43,6 +57,14 @@ class ErrorModel(ABC):
     def of_att(self, parts: Sequence[Part]) -> Error:
         """Some methods have a rule of their own for the mean over all evaluated periods."""
         return self.of(parts)
+
+    def of_span(self, parts: Sequence[Part]) -> Error:
+        """And some for a single period, which must agree with their bands."""
+        return self.of(parts)
+
+    def placebo_paths(self, case: Case) -> Paths | None:
+        """The untreated gaps that its errors rest on, if there are any."""
+        return None
 
 
 class OneDate(ErrorModel):

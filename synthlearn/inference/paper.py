@@ -1,18 +1,20 @@
 """The four models of the error in the paper's estimate, for one date."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy.special import stdtrit
 
+from synthlearn.data.panel import Panel
 from synthlearn.errors import SynthError
 from synthlearn.estimators.paper.estimate import PaperFit
 from synthlearn.inference.bootstrap import paper_test
+from synthlearn.inference.case import Case
 from synthlearn.inference.conformal import ConformalError
 from synthlearn.inference.cosine import autocorrelation, cosine_error
-from synthlearn.inference.estimate import Error, Ranks, Student
-from synthlearn.inference.models import OneDate, Part, t_test
+from synthlearn.inference.estimate import Error, Ranks, Reach, Student
+from synthlearn.inference.models import OneDate, Part, Paths, t_test
 from synthlearn.inference.peers import error_growth
 from synthlearn.inference.placebos import AUTO_FEWEST
 from synthlearn.inference.tests import HypothesisTest, critical_value, ratio
@@ -44,16 +46,36 @@ class _HeldOutGaps(OneDate):
         weights = parts[0].weights
         return cosine_error(self.fit, weights.sum() ** 2 / (weights @ weights))
 
+    def of_span(self, parts: Sequence[Part]) -> Error:
+        (part,) = parts
+        if len(part.rows) > 1:
+            return self.of(parts)
+        row, radius = part.rows[0], self._radius(part.reference)
+        return Reach(lambda alpha: radius(alpha)[row])
+
     def radius(self, alpha: float) -> np.ndarray:
-        panel, fit = self.case.panel, self.fit
-        gaps = fit.held_out_gaps
-        rho = autocorrelation(gaps)
-        df = max(2.0, len(gaps) * (1 - rho**2) / (1 + rho**2) - 1)  # persistent gaps count as fewer
-        lags = np.arange(panel.start, len(fit.y)) - round(np.mean(fit.reference))
-        growth = error_growth(panel.y, panel.control_outcomes, fit.windows.pre, lags)
-        variance = gaps.var(ddof=1) * (1 + 1 / len(fit.reference)) + fit.mismatch**2
-        # The growth is estimated well, but varies between units: hence tails like a t's on 5.
-        return np.sqrt(stdtrit(df, alpha / 2) ** 2 * variance + stdtrit(5, alpha / 2) ** 2 * growth)
+        return self._radius(None)(alpha)[self.case.panel.start :]
+
+    @cached_property
+    def _radius(self) -> Callable[[int | None], Callable[[float], np.ndarray]]:
+        """By the row to measure from, then by level: that of the gap in each period."""
+        return cache(partial(_period_radius, self.case.panel, self.fit))
+
+
+def _period_radius(
+    panel: Panel, fit: PaperFit, reference: int | None
+) -> Callable[[float], np.ndarray]:
+    gaps = fit.held_out_gaps
+    rho = autocorrelation(gaps)
+    df = max(2.0, len(gaps) * (1 - rho**2) / (1 + rho**2) - 1)  # persistent gaps count as fewer
+    baseline, mismatch = (fit.reference, fit.mismatch) if reference is None else ([reference], 0)
+    lags, growth = np.arange(panel.start, len(fit.y)) - round(np.mean(baseline)), 0.0 * fit.y
+    growth[panel.start :] = error_growth(panel.y, panel.control_outcomes, fit.windows.pre, lags)
+    variance = gaps.var(ddof=1) * (1 + 1 / len(baseline)) + mismatch**2
+    # The growth is estimated well, but varies between units: hence tails like a t's on 5.
+    return lambda alpha: np.sqrt(
+        stdtrit(df, alpha / 2) ** 2 * variance + stdtrit(5, alpha / 2) ** 2 * growth
+    )
 
 
 class Bootstrap(_HeldOutGaps):
@@ -127,6 +149,9 @@ class PlaceboRanks(OneDate):
     def of_att(self, parts: Sequence[Part]) -> Error:
         return self.case.require_placebos().att_error(self.case.paper_fit())
 
+    def placebo_paths(self, case: Case) -> Paths:
+        return placebo_paths(case)
+
     def test(self, null: np.ndarray, kind: str) -> HypothesisTest:
         return self.case.require_placebos().test(self.case.paper_fit(), null, kind)
 
@@ -150,5 +175,11 @@ class PlaceboRanks(OneDate):
 
 def placebo_errors(part: Part) -> np.ndarray:
     """Each placebo run's, in the part's mean gap."""
-    errors = part.case.require_placebos().errors(part.case.paper_fit(), part.rows)
-    return np.average(errors, axis=1, weights=part.weights)
+    runs = part.case.require_placebos()
+    return runs.rescaled(part.effect(runs.gaps, runs.bias), part.case.paper_fit())
+
+
+def placebo_paths(case: Case) -> Paths:
+    runs = case.require_placebos()
+    units = [group[0] if len(group) == 1 else k for k, group in enumerate(runs.groups)]
+    return Paths(np.array(units), runs.gaps - runs.bias[:, None])

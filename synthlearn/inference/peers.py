@@ -53,11 +53,18 @@ class Peers:
 
     def residual_of(self, y: np.ndarray) -> np.ndarray:
         """The same for a series that is no control, in as many periods as it has."""
-        y, X = y - self._common[: len(y)], self._apart[: len(y)]
+        apart = y - self._common[: len(y)]
+        return (
+            apart if self._inverse is None else apart - self._apart[: len(y)] @ self.weights_of(y)
+        )
+
+    def weights_of(self, y: np.ndarray) -> np.ndarray:
+        """On the controls, in that series' blend."""
         if self._inverse is None:
-            return y
-        products = np.diff(y[self.pre]) @ np.diff(rows_of(X, self.pre), axis=0)
-        return np.asarray(y - X @ (self._inverse.times(products[None])[0] + self._inverse.even))
+            return np.full(self.controls.shape[1], 1 / self.controls.shape[1])
+        changes = np.diff((y - self._common[: len(y)])[self.pre])
+        products = changes @ np.diff(rows_of(self._apart, self.pre), axis=0)
+        return np.asarray(self._inverse.times(products[None])[0] + self._inverse.even)
 
     def without(self, gone: Sequence[int]) -> np.ndarray:
         """The residuals of the other controls, when these have left the pool."""

@@ -64,8 +64,12 @@ class Placebos:
             self.gaps[:, rows] - self.bias[:, None], self.scale[:, None], error_scale(fit)
         )
 
+    def rescaled(self, errors: np.ndarray, fit: PaperFit) -> np.ndarray:
+        """The same for one number from each run."""
+        return _rescaled(errors, self.scale, error_scale(fit))
+
     def att_error(self, fit: PaperFit) -> Ranks:
-        return Ranks(_rescaled(self.att, self.scale, error_scale(fit)), self.smallest_pvalue)
+        return Ranks(self.rescaled(self.att, fit), self.smallest_pvalue)
 
     def test(self, fit: PaperFit, null: np.ndarray, kind: str) -> HypothesisTest:
         rows = fit.windows.evaluate
@@ -129,8 +133,8 @@ def placebo_groups(
     if len(controls) <= size:
         unit, others = ("cluster", "other clusters") if panel.clusters else ("unit", "controls")
         raise SynthError(
-            f"Placebos for {plural(size, f'treated {unit}')} need at least {size + 1} {others}, and "
-            f"there are {len(controls)}. Add controls, or use method='auto' in place of the "
+            f"Placebos for {plural(size, f'treated {unit}')} need at least {size + 1} {others}, "
+            f"and there are {len(controls)}. Add controls, or use method='auto' in place of the "
             "paper's options."
         )
     count = len(controls) if settings.placebo is True else min(len(controls), AUTO_MOST)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from synthlearn.estimators.trials.estimate import TrialFit
-from synthlearn.inference.models import Part
+from synthlearn.inference.case import Case
+from synthlearn.inference.models import Part, Paths
 
 
 class Term(NamedTuple):
@@ -22,7 +23,32 @@ def since_date(part: Part) -> Term:
     trials, z = fit.trials, part.mean(fit.trials.errors, start)
     alone, among_many = _spreads(z, trials.shares, trials.scales, fit)
     slopes = float(np.linalg.norm(part.mean(fit.slope_errors, start)))
-    return Term(fit.scale * alone, fit.scale * among_many, slopes, z[: len(trials.paths)])
+    scale = fit.scale * from_reference(part)
+    controls = z[: len(trials.paths)] if part.reference is None else part.effect(_scaled(fit))
+    return Term(scale * alone, scale * among_many, slopes, controls)
+
+
+def from_reference(part: Part) -> float:
+    """The factor by which a reference period, in place of the baseline, moves the controls' errors.
+
+    One more control is taken to err as much in that period as in these, and independently.
+    """
+    if part.reference is None:
+        return 1.0
+    paths = _scaled(part.case.trial_fit())
+    usual = np.abs(part.mean(paths)).sum()
+    seen = np.abs(part.effect(paths)).sum() / usual if usual else np.sqrt(2)
+    return float((len(paths) * seen + np.sqrt(2)) / (len(paths) + 1))
+
+
+def trial_paths(case: Case) -> Paths:
+    trials = case.trial_fit().trials
+    return Paths(trials.units[: len(trials.paths)], trials.paths)
+
+
+def _scaled(fit: TrialFit) -> np.ndarray:
+    scales = fit.trials.scales[: len(fit.trials.paths), None]
+    return np.asarray(fit.trials.paths / np.where(scales > 0, scales, np.inf))
 
 
 def before_date(part: Part) -> Term:
@@ -34,9 +60,11 @@ def before_date(part: Part) -> Term:
     past = fit.trials.paths[:, :start]
     noise, own = np.diff(past).std(axis=1), np.diff(fit.gaps[:start]).std()
     if not noise.any():  # no control has a peer
-        spread = float(fit.gaps[:start].std(ddof=1))
+        spread = float(fit.gaps[:start].std(ddof=1) * (1 if part.reference is None else np.sqrt(2)))
         return Term(spread, spread, 0.0, np.zeros(len(past)))
     z = past / np.where(noise > 0, noise, np.inf)[:, None]
+    if part.reference is not None:
+        z = z - z[:, [part.reference]]
     # The other periods count as earlier trials do, and decide where controls are few.
     every = np.column_stack([part.mean(z), z])
     counts = np.append(len(past) - 1, np.full(start, fit.tuning.earlier_trials / start))

@@ -7,8 +7,10 @@ from scipy.special import stdtrit
 
 from synthlearn.estimators.trials.estimate import TrialFit
 from synthlearn.inference.bootstrap import gap_statistic
+from synthlearn.inference.case import Case
 from synthlearn.inference.estimate import Student
-from synthlearn.inference.models import OneDate, Part, t_test
+from synthlearn.inference.models import OneDate, Part, Paths, t_test
+from synthlearn.inference.sums import before_date, from_reference, trial_paths
 from synthlearn.inference.tests import HypothesisTest, critical_value, rank_test, ratio
 
 
@@ -20,7 +22,14 @@ class TrialErrors(OneDate):
         return self.case.trial_fit()
 
     def of(self, parts: Sequence[Part]) -> Student:
-        return Student(self.fit.mean_se(parts[0].rows, parts[0].weights), self.fit.df)
+        (part,) = parts
+        if part.early:
+            return Student(before_date(part).alone, self.fit.df)
+        se = self.fit.mean_se(part.rows, part.weights) * from_reference(part)
+        return Student(se, self.fit.df)
+
+    def placebo_paths(self, case: Case) -> Paths:
+        return trial_paths(case)
 
     def test(self, null: np.ndarray, kind: str) -> HypothesisTest:
         fit, rows = self.fit, self.fit.windows.evaluate

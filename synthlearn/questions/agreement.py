@@ -1,12 +1,34 @@
-"""How far the errors of two analyses agree: of two groups, or of an outcome and its spend."""
+"""How far the errors of two analyses agree: of two groups, or of two outcomes."""
 
 import numpy as np
 import pandas as pd
 
 from synthlearn.core.analysis import Analysis
+from synthlearn.inference.correlated import shared_controls
 
 HISTORY_PARTS = 8  # a lag leaves at least this many changes that do not overlap
 HIGHEST = 0.99  # a past that agrees perfectly is an artefact of the fit
+# What the correlation from shared controls counts as. In real panels, with some ten windows, about
+# a third of a further correlation between two groups' past gaps came back in their errors.
+GROUPS_PRIOR = 20
+OUTCOMES_PRIOR = 2  # few, since one outcome moves another in the test as it did before
+MARGIN = 0.1  # about half its standard error: too high a correlation costs coverage, too low width
+
+
+def agreement(first: Analysis, second: Analysis) -> float:
+    """The correlation of two groups' errors, or two outcomes', over the same periods."""
+    if first.panel.outcome != second.panel.outcome:
+        return error_correlation(first, second, 0, OUTCOMES_PRIOR)
+    panels, count = (
+        [case.panel for each in (first, second) for case in each.cases],
+        len(first.cases),
+    )
+    implied = first.shares @ shared_controls(panels)[:count, count:] @ second.shares
+    return error_correlation(first, second, float(implied), GROUPS_PRIOR)
+
+
+def with_margin(correlation: np.ndarray) -> np.ndarray:
+    return np.asarray(correlation - np.clip(correlation, 0, MARGIN * (1 - correlation**2)))
 
 
 def error_correlation(

@@ -23,7 +23,9 @@ def balance(analysis: Analysis, source: Source, columns: Any) -> tuple[list[str]
         means = np.array(list(values.values()))
         controls = means[:, case.donors]
         synthetic = np.where(weights == 0, 0, controls) @ weights
-        tables.append([panel.mean_of(means, panel.treated), synthetic, controls.mean(axis=1)])
+        tables.append(
+            [panel.steady_mean_of(means, panel.treated), synthetic, controls.mean(axis=1)]
+        )
     return list(values), np.average(tables, axis=0, weights=analysis.shares).T
 
 

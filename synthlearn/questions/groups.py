@@ -1,45 +1,62 @@
-"""The effect on each of several groups of units, and the differences between them."""
+"""An analysis for each of several groups of units, with its own checks."""
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from synthlearn.checks.review import Review
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.cohorts import cohort_of
 from synthlearn.core.fit import fit
+from synthlearn.core.span import Span
 from synthlearn.core.specify import specify
+from synthlearn.data.columns import factorize
 from synthlearn.data.grid import find_units
 from synthlearn.data.source import Cohort, Source
 from synthlearn.errors import SynthError, listing
-from synthlearn.inference.correlated import shared_controls
-from synthlearn.inference.estimate import Estimate
-from synthlearn.notes import Note, opened
-from synthlearn.questions.agreement import error_correlation
+from synthlearn.languages import Code
+from synthlearn.notes import Note, Words, opened
 from synthlearn.questions.variants import united
 from synthlearn.validate import one_or_many
 
-# What the correlation from shared controls counts as. In real panels, with some ten windows, about
-# a third of a further correlation between two groups' past gaps came back in their errors.
-PRIOR_WINDOWS = 20
-MARGIN = 0.1  # about half its standard error: too high a correlation costs coverage, too low width
+GROUPS = Code("{'north': ['A', 'B'], 'south': ['C']}", "list(north = c('A', 'B'), south = 'C')")
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
     analyses: dict[Any, Analysis]
-    differences: dict[str, Estimate]
+    reviews: dict[Any, Review]
     notes: list[Note]
-    doubts: list[Note]
 
     @property
-    def estimates(self) -> list[tuple[Any, Estimate]]:
-        own = [(name, analysis.estimate) for name, analysis in self.analyses.items()]
-        return [*own, *self.differences.items()]
+    def doubts(self) -> list[Note]:
+        warnings = ((name, review.warning) for name, review in self.reviews.items())
+        return [opened(f"For {name}: ", warning) for name, warning in warnings if warning]
+
+
+def by_cohort(source: Source, whole: Analysis) -> Groups:
+    """From the fits that the whole has, so that they add up to it."""
+    analyses, reviews = {}, {}
+    for date in whole.by_date:
+        cases = [case for case in whole.cases if case.panel.date == date]
+        label = source.calendar.labels[cohort_of(source, cases[0].panel, whole.settings).start]
+        analyses[label] = whole.during(Span(date=date)) if whole.staggered else whole
+        reviews[label] = Review(whole.part(cases) if whole.staggered else whole)
+    return Groups(analyses, reviews, [])
+
+
+def members_by_value(source: Source, values: pd.Series) -> dict[Any, list[Any]]:
+    """`values` are the treated units', by their places."""
+    codes, labels = factorize(values)
+    with suppress(TypeError):  # numbers beside text stay in the data's order
+        order = labels.argsort()
+        codes, labels = np.argsort(order)[codes], labels[order]
+    return {x: [source.units[j] for j in values.index[codes == k]] for k, x in enumerate(labels)}
 
 
 def by_group(source: Source, whole: Analysis, groups: Any) -> Groups:
@@ -49,30 +66,19 @@ def by_group(source: Source, whole: Analysis, groups: Any) -> Groups:
     cohorts = [cohort_of(source, panel, spec.settings) for panel in spec.panels]
     treated = {unit for cohort in cohorts for unit in cohort.treated}
     neighbours = [j for units in members.values() for j in units if j not in treated]
-    notes = []
+    dates, notes = _read_dates(groups, source, treated), list[Note]()
     if neighbours:
-        source, cohorts = _with_neighbours(source, cohorts, neighbours)
-        said = (
-            f"Analysed {listing([source.units[j] for j in neighbours])} as if treated at the same "
-            "time, and left them out of every group's controls."
-        )
-        notes.append(Note("neighbours", said))
-    analyses, doubts, known = {}, [], {note.message for note in [*spec.notes, *source.notes]}
+        source, cohorts, notes = _with_neighbours(source, cohorts, neighbours, dates)
+    analyses, known = {}, {note.message for note in [*spec.notes, *source.notes]}
     for name, units in members.items():
         own = analyses[name] = fit(specify(source, _among(source, cohorts, units), spec.settings))
         notes += [opened(f"For {name}: ", n) for n in own.spec.notes if n.message not in known]
-        if warning := Review(own).warning:
-            doubts.append(opened(f"For {name}: ", warning))
-    pairs = combinations(analyses.items(), 2)
-    differences = {f"{a} - {b}": _difference(first, second) for (a, first), (b, second) in pairs}
-    return Groups(analyses, differences, notes, doubts)
+    return Groups(analyses, {name: Review(own) for name, own in analyses.items()}, notes)
 
 
 def _read_groups(groups: Any, source: Source) -> dict[Any, list[int]]:
     if not isinstance(groups, Mapping) or not groups:
-        raise SynthError(
-            "groups must give each group's units, as in {'north': ['A', 'B'], 'south': ['C']}."
-        )
+        raise SynthError(f"groups must give each group's units, as in {GROUPS}.")
     members = {}
     for name, given in groups.items():
         labels = one_or_many(given)
@@ -94,40 +100,57 @@ def _read_groups(groups: Any, source: Source) -> dict[Any, list[int]]:
     return members
 
 
+def _read_dates(groups: Mapping[Any, Any], source: Source, treated: set[int]) -> dict[int, int]:
+    """The row from which each neighbour is exposed, in a group that is {unit: period}."""
+    dates = {}
+    for given in (each for each in groups.values() if isinstance(each, Mapping)):
+        for unit, period in zip(find_units(given, source.units), given.values(), strict=True):
+            if unit not in treated:
+                dates[unit] = source.calendar.locate(period, f"The date of {source.units[unit]}")
+    return dates
+
+
 def _with_neighbours(
-    source: Source, cohorts: list[Cohort], neighbours: list[int]
-) -> tuple[Source, list[Cohort]]:
-    """Controls that the treatment may have reached leave the pool, and join the one cohort."""
+    source: Source, cohorts: list[Cohort], neighbours: list[int], dates: dict[int, int]
+) -> tuple[Source, list[Cohort], list[Note]]:
+    """Controls that the treatment may have reached leave the pool, and become cohorts."""
     if adopters := [source.units[j] for j in neighbours if j in source.spells.starts]:
         raise SynthError(
             f"groups has {listing(adopters)}, which is treated but not part of these results. "
             "Leave it out, or ask the fit of all the adopters."
         )
-    if len({(cohort.start, cohort.end) for cohort in cohorts}) > 1:
-        raise SynthError(
-            f"groups has the untreated {listing([source.units[j] for j in neighbours])}, and with "
-            "several dates theirs is unclear. Fit again with them as treated, each from its date."
-        )
     pool = range(len(source.units)) if source.pool is None else source.pool
-    taken = {*neighbours, *source.spells.starts}
-    if not (left := [j for j in pool if j not in taken]):
+    left = [j for j in pool if j not in neighbours]
+    if not source.formula.not_yet_treated:
+        left = [j for j in left if j not in source.spells.starts]
+    if not left:
         raise SynthError("groups holds every control. Leave some out of them.")
     longest = max(cohorts, key=lambda cohort: len(cohort.rows))
-    return replace(source, pool=left), [*cohorts, replace(longest, treated=tuple(neighbours))]
+    one_date = len({(cohort.start, cohort.end) for cohort in cohorts}) == 1
+    first = [longest] if one_date else [c for c in cohorts if cohorts[0].treated[0] in c.treated]
+    more = [replace(c, treated=(j,)) for j in neighbours if j not in dates for c in first]
+    for unit, date in dates.items():
+        like = next((cohort for cohort in cohorts if cohort.start == date), longest)
+        end = like.end if one_date or like.start == date else None
+        more.append(replace(like, treated=(unit,), start=date, end=end))
+    undated = listing([source.units[j] for j in neighbours if j not in dates])
+    when = "from their own dates" if not undated else "at the same time"
+    advice: Words = ""
+    if undated and not one_date:
+        when = f"when the first adopter was, from {source.calendar.name(first[0].start)}"
+        own = Code("{unit: period}", "a vector of periods that is named by unit")
+        advice = (
+            "If they were reached later, that dilutes their effect: give the group as ",
+            own,
+            ".",
+        )
+    said = (
+        f"Analysed {undated or listing([source.units[j] for j in neighbours])} as if treated "
+        f"{when}, and left them out of every group's controls."
+    )
+    return replace(source, pool=left), [*cohorts, *more], [Note("neighbours", said, advice)]
 
 
 def _among(source: Source, cohorts: list[Cohort], units: list[int]) -> list[Cohort]:
     own = (replace(c, treated=tuple(set(units).intersection(c.treated))) for c in cohorts)
-    return united(source, [cohort for cohort in own if cohort.treated])
-
-
-def _difference(first: Analysis, second: Analysis) -> Estimate:
-    panels = [case.panel for each in (first, second) for case in each.cases]
-    count = len(first.cases)
-    implied = first.shares @ shared_controls(panels)[:count, count:] @ second.shares
-    a, b = (each.effects.evaluated_periods.keys for each in (first, second))
-    together = len(a.intersection(b)) / np.sqrt(len(a) * len(b))  # other periods, other errors
-    correlation = together * error_correlation(first, second, float(implied), PRIOR_WINDOWS)
-    correlation -= np.clip(correlation, 0, MARGIN * (1 - correlation**2))
-    a, b = (each.effects.mean(each.effects.evaluated) for each in (first, second))
-    return a.minus(b, correlation)
+    return sorted(united(source, [c for c in own if c.treated]), key=lambda cohort: cohort.start)

@@ -24,5 +24,4 @@ def lift(analysis: Analysis, alpha: float) -> Estimate:
 
 def observed_mean(analysis: Analysis) -> float:
     """The mean evaluated outcome, weighted as the ATT is."""
-    means = [case.evaluated_outcomes.mean() for case in analysis.cases]
-    return float(np.average(means, weights=analysis.shares))
+    return float(sum(part.share * part.mean(part.case.panel.y) for part in analysis.parts))

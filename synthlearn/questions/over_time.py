@@ -1,4 +1,4 @@
-"""The effect period by period: by the calendar, and by the time since adoption."""
+"""The effect period by period: its paths, and its running sums."""
 
 from typing import Any, NamedTuple
 
@@ -10,16 +10,9 @@ from synthlearn.core.effects import Effects
 from synthlearn.data.calendar.periods import merged
 from synthlearn.data.panel import Panel
 from synthlearn.estimators.counterfactual import Counterfactual
-from synthlearn.inference.case import Case
 from synthlearn.inference.estimate import Bounds, Derived, Estimate
 
 BASELINE_SHARE = 0.75  # an anchor gives every period some weight, so only the heaviest are named
-
-
-class EventStudy(NamedTuple):
-    times: np.ndarray
-    means: list[Estimate]
-    units: list[int]
 
 
 def paths_by_unit(analysis: Analysis) -> dict[Any, pd.DataFrame]:
@@ -142,18 +135,3 @@ def running_mean(analysis: Analysis) -> Estimate:
         return lower / counts, upper / counts
 
     return Estimate(sums.value / counts, Derived(limits), sums.side)
-
-
-def event_study(analysis: Analysis) -> EventStudy:
-    def before(case: Case) -> range:
-        """The weighting window or, without one, the history's later half."""
-        return case.fit.windows.weight or range(case.panel.start // 2, case.panel.start)
-
-    effects = analysis.effects
-    shown = effects.where(before) | effects.where(lambda c: range(c.panel.start, c.panel.stop))
-    found = EventStudy(np.unique(effects.event_time[shown]), [], [])
-    for time in found.times:
-        cells = shown & (effects.event_time == time)
-        found.means.append(effects.mean(cells))
-        found.units.append(int(effects.units[cells].sum()))
-    return found

@@ -20,7 +20,7 @@ from synthlearn.errors import SynthError, listing, plural
 from synthlearn.inference.estimate import EXACT, UNKNOWN, Estimate, Student
 from synthlearn.languages import TREATED, argument
 from synthlearn.notes import Note, opened
-from synthlearn.questions.agreement import error_correlation
+from synthlearn.questions.agreement import OUTCOMES_PRIOR, error_correlation
 from synthlearn.questions.groups import by_group
 from synthlearn.questions.steady_spend import (
     Moves,
@@ -35,9 +35,12 @@ from synthlearn.validate import is_number
 
 MATTERS = 0.02  # of the change: an error or an adjustment below this is not worth a warning
 SLIGHT = 0.005  # the same for spend before the date, which moves the outcome's baseline as well
-PRIOR_WINDOWS = 2  # few, since spend moves the outcome in the test as it did before
 ROUNDING = 1e-9
 OPPOSED = 0.1  # of the larger side's change: netting this much moves the return by about as much
+
+
+class UnmovedSpend(SynthError):
+    pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,22 +134,24 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
         rows = cohort_of(source, panel, analysis.settings).rows
         return _with_outcome(panel, given, values[source.lost :][rows])
 
-    panels = [of_spend(case.panel) for case in analysis.cases]
+    panels = [of_spend(part.case.panel) for part in analysis.parts]
     if groups := _opposed(panels, analysis):
         apart = by_group(source, analysis, groups).analyses
+        apart = {side: own.during(analysis.effects.span) for side, own in apart.items()}
         sides = (Side(groups[k], Total(x), read_spend(given, source, x)) for k, x in apart.items())
         return Spend(UNKNOWN, given, opposed=True, sides=tuple(sides))
     if note := _opposed_in_time(given, panels, analysis):
         return Spend(UNKNOWN, given, notes=(note,), opposed=True)
-    rows = [case.fit.windows.evaluate for case in analysis.cases]
+    rows = [part.rows for part in analysis.parts]
     observed = sum(p.outcomes[r][:, p.treated].sum() for p, r in zip(panels, rows, strict=True))
     if any(map(too_steady_to_fit, panels)):
         spend = _from_usual(given, panels, analysis)
     else:  # a given rate suits the outcome's units, and not those of spend
-        spec = analysis.spec.for_side_analysis().each(of_spend).with_settings(eta=None)
-        spend = _fitted(given, fit(spec), analysis)
+        spec = analysis.spec.for_side_analysis().with_settings(eta=None)
+        found = analysis.companion(f"spend {given}", lambda: fit(spec.each(of_spend)))
+        spend = _fitted(given, found, analysis)
     if abs(spend.change) <= ROUNDING * abs(observed):
-        raise SynthError(
+        raise UnmovedSpend(
             f"spend={given!r} does not change with the treatment, so there is no return on it. "
             "Name another column, or give the change as a number."
         )
@@ -156,8 +161,8 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
 def _opposed(panels: list[Panel], outcome: Analysis) -> dict[str, list[Any]]:
     """The units in which spend rose, and those in which it fell, if both matter."""
     changes = np.zeros(len(panels[0].units))
-    for panel, case in zip(panels, outcome.cases, strict=True):
-        changes[list(panel.treated)] += clear_moves(panel, case)
+    for panel, part in zip(panels, outcome.parts, strict=True):
+        changes[list(panel.treated)] += clear_moves(panel, part)
     sides = _sides(changes)
     return {
         k: [panels[0].units[j] for j in np.flatnonzero(side).tolist()] for k, side in sides.items()
@@ -165,7 +170,7 @@ def _opposed(panels: list[Panel], outcome: Analysis) -> dict[str, list[Any]]:
 
 
 def _opposed_in_time(column: str, panels: list[Panel], outcome: Analysis) -> Note | None:
-    changes = np.concatenate(list(map(clear_moves_by_period, panels, outcome.cases)))
+    changes = np.concatenate(list(map(clear_moves_by_period, panels, outcome.parts)))
     if not (sides := _sides(changes)):
         return None
     effects = outcome.effects
@@ -192,22 +197,22 @@ def _with_outcome(panel: Panel, name: str, values: np.ndarray) -> Panel:
             f"spend={name!r} is missing for {describe_cells(holes, panel.calendar, panel.units)}. "
             "Supply it, as 0 where nothing was spent, or give the change in spend as a number."
         )
-    plain = replace(panel, scale=Scale(), unit_weights=None)
+    plain = replace(panel, scale=Scale(), unit_weights=None, exposure=None)
     return replace(plain, outcome=name, outcomes=values, covariates=())
 
 
 def _fitted(column: str, found: Analysis, outcome: Analysis) -> Spend:
-    review, notes = Review(found), []
+    review, notes = Review(found.whole), []
     shifted = any(review.checks.get(name) for name in ("early start", "wild period", "breakaway"))
     if review.warning and (shifted or found.estimate.se > MATTERS * abs(found.att)):
         notes = [opened(f"In the analysis of {column}: ", replace(review.warning, doubts=False))]
     change = found.estimate.times(evaluated_cells(outcome))
-    correlation = error_correlation(outcome, found, 0, PRIOR_WINDOWS)
+    correlation = error_correlation(outcome.whole, found.whole, 0, OUTCOMES_PRIOR)
     return Spend(change, column, correlation=correlation, notes=tuple(notes))
 
 
 def _from_usual(column: str, panels: list[Panel], outcome: Analysis) -> Spend:
-    each = [moves(panel, case) for panel, case in zip(panels, outcome.cases, strict=True)]
+    each = list(map(moves, panels, outcome.parts))
     total = Moves(*np.sum(each, axis=0))  # cohorts share their controls, so errors add in full
     change, notes = total.own - total.like_controls, []
     if abs(total.like_controls) > MATTERS * abs(change):

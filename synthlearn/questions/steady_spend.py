@@ -13,8 +13,8 @@ from synthlearn.checks.breakaway import mean_error
 from synthlearn.data.panel import Panel
 from synthlearn.data.treatment.ignored import spans_of
 from synthlearn.estimators.trials.shocks import NORMAL_MEDIAN
-from synthlearn.inference.case import Case
 from synthlearn.inference.cosine import long_run_variance
+from synthlearn.inference.models import Part
 from synthlearn.languages import Code, argument
 
 MOSTLY = 0.8  # of its history at one level: a soft launch or a stray charge leaves spend steady
@@ -36,13 +36,13 @@ def too_steady_to_fit(panel: Panel) -> bool:
     return bool(steady[list(panel.treated)].all() or steady[list(panel.controls)].mean() >= 0.5)
 
 
-def moves(spend: Panel, outcome: Case) -> Moves:
-    past, rows = spend.outcomes[: spend.start], outcome.fit.windows.evaluate
+def moves(spend: Panel, outcome: Part) -> Moves:
+    past, rows = spend.outcomes[: spend.start], outcome.rows
     treated, controls, steady = list(spend.treated), list(spend.controls), _steady(past)
     usual = _usual(past)
     moved = (spend.outcomes[rows] - usual).sum(axis=0)
 
-    own, others = np.split(_sizes(outcome.panel, [*treated, *controls]), [len(treated)])
+    own, others = np.split(_sizes(outcome.case.panel, [*treated, *controls]), [len(treated)])
     rate = moved[controls].sum() / others.sum()
     spread = np.std(moved[controls] / others, ddof=1) if len(others) > 1 else abs(rate)
     between = spread * np.linalg.norm(np.append(own, others * own.sum() / others.sum()))
@@ -57,12 +57,12 @@ def moves(spend: Panel, outcome: Case) -> Moves:
     )
 
 
-def clear_moves(spend: Panel, outcome: Case) -> np.ndarray:
+def clear_moves(spend: Panel, outcome: Part) -> np.ndarray:
     """Each treated unit's change, or 0 where that is within what its past and the controls show."""
-    past, rows = spend.outcomes[: spend.start], outcome.fit.windows.evaluate
+    past, rows = spend.outcomes[: spend.start], outcome.rows
     treated, controls = list(spend.treated), list(spend.controls)
     moved = spend.outcomes[rows].mean(axis=0) - _usual(past)
-    own, others = np.split(_sizes(outcome.panel, [*treated, *controls]), [len(treated)])
+    own, others = np.split(_sizes(outcome.case.panel, [*treated, *controls]), [len(treated)])
     rates = moved[controls] / others
     spread = np.median(np.abs(rates - np.median(rates))) / NORMAL_MEDIAN
     errors = np.hypot(spread * own, mean_error(past[:, treated], len(rows), len(past)))
@@ -70,15 +70,15 @@ def clear_moves(spend: Panel, outcome: Case) -> np.ndarray:
     return np.asarray(len(rows) * changes * (np.abs(changes) > CLEARLY * errors))
 
 
-def clear_moves_by_period(spend: Panel, outcome: Case) -> np.ndarray:
+def clear_moves_by_period(spend: Panel, outcome: Part) -> np.ndarray:
     """The same for the treated units together, in each evaluated period."""
     treated, controls = list(spend.treated), list(spend.controls)
     moved = spend.outcomes - _usual(spend.outcomes[: spend.start])
-    own, others = np.split(_sizes(outcome.panel, [*treated, *controls]), [len(treated)])
+    own, others = np.split(_sizes(outcome.case.panel, [*treated, *controls]), [len(treated)])
     changes = moved[:, treated].sum(axis=1) - own.sum() * np.median(
         moved[:, controls] / others, axis=1
     )
-    since = changes[outcome.fit.windows.evaluate]
+    since = changes[outcome.rows]
     return np.asarray(since * (np.abs(since) > CLEARLY * changes[: spend.start].std()))
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+from pandas.api.types import is_list_like
+
 from synthlearn.checks.caveats import infinite_interval
 from synthlearn.checks.review import Review
 from synthlearn.core.analysis import Analysis, spell_name
@@ -20,8 +22,11 @@ from synthlearn.data.grid import find_units
 from synthlearn.data.source import Source
 from synthlearn.errors import SynthError, listing
 from synthlearn.estimators.settings import Settings, read_settings
+from synthlearn.languages import as_typed
 from synthlearn.notes import Note, opened, warn
-from synthlearn.questions.groups import Groups, by_group
+from synthlearn.questions.aggregate import Subject
+from synthlearn.questions.characteristics import columns_of, constant, treated_places
+from synthlearn.questions.groups import GROUPS, Groups, by_cohort, by_group, members_by_value
 from synthlearn.questions.referee.pretrends import Pretrends, pretrends
 from synthlearn.questions.referee.robustness import Robustness, robustness
 from synthlearn.questions.referee.sensitivity import HeldOutErrors, held_out_errors
@@ -204,10 +209,31 @@ class Study:
         return self._answers[key]
 
     def groups(self, given: Any, alpha: float) -> Groups:
-        found = by_group(self.source, self.analysis, given)
+        found = self._groups(given)
         unbounded = (infinite_interval(a, alpha, f" for {k}") for k, a in found.analyses.items())
         warn(*found.notes, *found.doubts, *unbounded)
         return found
+
+    def _groups(self, given: Any) -> Groups:
+        key = "groups", as_typed(given)
+        if key not in self._answers:
+            self._answers[key] = by_group(self.source, self.analysis, given)
+        return self._answers[key]
+
+    def subject(self, by: Any) -> Subject:
+        """What a table with a row for each of those groups rests on."""
+        whole = Subject(self.source, self.analysis)
+        if by is None:
+            return whole
+        if isinstance(by, Mapping):
+            return whole._replace(groups=self._groups(by), by="group")
+        if is_list_like(by):
+            raise SynthError(f"by must name one column, be 'cohort', or be groups, as in {GROUPS}.")
+        if by == "cohort":
+            return whole._replace(groups=by_cohort(self.source, self.analysis), by=by)
+        units = treated_places(self.analysis)
+        values = constant(columns_of(self.call, "by="), by, self.source, units, "by=")
+        return whole._replace(groups=self._groups(members_by_value(self.source, values)), by=by)
 
     def pretrends(self, alpha: float) -> Pretrends:
         if (key := ("pretrends", alpha)) not in self._answers:

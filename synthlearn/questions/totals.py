@@ -82,9 +82,10 @@ class Total:
         summed, cells = self._reweighted, []
         periods = summed.effects.calendar.keys
         for case in summed.cases:
-            own = periods.get_indexer(case.panel.calendar.keys[case.fit.windows.evaluate])
+            rows, base = summed.rows(case), case.panel.scale.unit
+            own = periods.get_indexer(case.panel.calendar.keys[list(rows)])
             fits = case.unit_fits if summed.staggered else [unit.fit for unit in case.units]
-            cells += [np.vstack([own, _in_levels(each, case.panel.scale.unit)]) for each in fits]
+            cells += [np.vstack([own, _in_levels(each, rows, base)]) for each in fits]
         return np.hstack(cells)
 
     @cached_property
@@ -98,9 +99,13 @@ class Total:
         if not weighted or len(cases) == len(cases[0].panel.treated) == 1:
             return analysis
         if all(len(case.panel.treated) == 1 for case in cases):  # no fit reads a lone unit's weight
-            return Analysis(analysis.spec, [replace(c, panel=_sized(c.panel)) for c in cases])
+            return analysis.companion("sized", lambda: _with_sized_cases(analysis))
         sized = analysis.spec.for_side_analysis().each(_sized)
-        return fit(sized, "paths" if scale.logged else "att")
+        return analysis.companion("sized", lambda: fit(sized, "paths" if scale.logged else "att"))
+
+
+def _with_sized_cases(analysis: Analysis) -> Analysis:
+    return Analysis(analysis.spec, [replace(c, panel=_sized(c.panel)) for c in analysis.cases])
 
 
 def _sized(panel: Panel) -> Panel:
@@ -109,14 +114,14 @@ def _sized(panel: Panel) -> Panel:
     return replace(panel, unit_weights=dict(zip(panel.treated, sizes, strict=True)))
 
 
-def _in_levels(fit: Counterfactual, base: float) -> np.ndarray:
+def _in_levels(fit: Counterfactual, rows: range, base: float) -> np.ndarray:
     """By evaluated period: a unit's log outcome, its gap, and a factor on its error.
 
     The exponential of a mean log falls short of the mean. So the gaps are measured from the log
     of the mean of the past gaps' exponentials (Duan's smearing), under the weights that the ATT
     gives those periods. Their skew also makes a sum noisier than a mean of logs.
     """
-    rows, (_, past, weights) = fit.windows.evaluate, fit.baseline
+    _, past, weights = fit.baseline
     past = base * (past - weights @ past)
     smear = logsumexp(past, b=weights) / base
     ratios = np.exp(past - past.max())

@@ -87,6 +87,8 @@ def _averages(readout: Readout) -> list[str]:
 
     weighted = ", with your weights" if panel.unit_weights else ""
     verb = ("was typically", "been") if readout.scale.plain_log else ("averaged", "averaged")
+    if panel.scale.pooled:
+        verb = "was", "been"
     return [
         f"{when}, {_cut(readout.outcome, 5)}{who} {verb[0]} {shown(observed)}{weighted}.",
         f"Untreated, it would have {verb[1]} about {shown(observed - analysis.att)}.",
@@ -97,7 +99,8 @@ def _effect(readout: Readout) -> str:
     analysis, share = readout.analysis, readout.lift.estimate
     several, logged = analysis.treated_count > 1, readout.scale.logged
     per = f"{readout.units(1)} and {readout.period}" if several else readout.period
-    said = f"The estimated effect is {number(analysis.att, precision(analysis.estimate))} per {per}"
+    said = f"The estimated effect is {number(analysis.att, precision(analysis.estimate))}"
+    said += "" if readout.scale.pooled else f" per {per}"
     said += " in logs" if readout.scale.plain_log else ""
     said += "" if np.isnan(share) else f" ({percent(share)})"
     if readout.scale.why_no_total:

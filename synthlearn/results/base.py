@@ -22,7 +22,10 @@ from synthlearn.inference.estimate import UNKNOWN, stacked
 from synthlearn.inference.tests import ratio
 from synthlearn.notes import Note, warn
 from synthlearn.questions import ensemble
+from synthlearn.questions.aggregate import Question, aggregate
 from synthlearn.questions.balance import balance
+from synthlearn.questions.event_study import event_table
+from synthlearn.questions.heterogeneity import heterogeneity
 from synthlearn.questions.lift import lift
 from synthlearn.questions.mmm import ALPHA, TOOLS, mmm_table
 from synthlearn.questions.over_time import cumulative_table, paths_by_unit
@@ -30,6 +33,7 @@ from synthlearn.questions.referee.sensitivity import MULTIPLES, read_multiples
 from synthlearn.questions.study import Step, Study
 from synthlearn.questions.variants import leave_one_out
 from synthlearn.render.call import code_of
+from synthlearn.render.estimates import EstimateTable, estimate_table
 from synthlearn.render.readout import Readout
 from synthlearn.render.tables import frames
 from synthlearn.results.door import Door, Summarised, around
@@ -162,11 +166,91 @@ class Results(Door[Study], Summarised):
         returns = self._study.spend(spend, alpha).returns(total)
         return pd.Series(returns.at(alpha)._asdict(), name="return")
 
+    def aggregate(
+        self,
+        by: Any = None,
+        over: Any = None,
+        measure: str = "average",
+        *,
+        spend: Any = None,
+        alpha: float = 0.05,
+        joint: bool = False,
+    ) -> EstimateTable:
+        """The effect by group and over time. With no argument it is the ATT.
+
+        Parameters
+        ----------
+        by : str or dict, optional
+            A column that is constant within units, ``"cohort"`` for the date of adoption, or
+            ``{name: [units]}`` as in `by_group`. Each group has its own fit and checks.
+        over : str or dict, optional
+            ``"event"`` or ``"calendar"`` for a row in each evaluated period, or windows as
+            ``{name: (first, last)}``, where 0 is the first treated period.
+        measure : {"average", "relative", "total", "return"}
+            As in `att`, `effect_table`, `total_effect` and `return_on`.
+        spend : str, number or dict, optional
+            For a return: a column, or the change in spend of each row, by its name.
+        joint : bool
+            Make the intervals hold all at once, and adjust the p-values to match.
+
+        Returns
+        -------
+        EstimateTable
+        """
+        question = Question(over, measure, spend, alpha)
+        return estimate_table(aggregate([self._study.subject(by)], question), alpha, joint)
+
+    def event_study(
+        self,
+        alpha: float = 0.05,
+        *,
+        reference: int | None = None,
+        window: tuple[int, int] | None = None,
+        balanced: bool = False,
+        joint: bool = False,
+    ) -> EstimateTable:
+        """The mean gap by periods since adoption, where 0 is the first treated one.
+
+        By default the leads cover the weighting windows or, without them, each history's later
+        half, and every row is measured from the ATT's baseline.
+
+        Parameters
+        ----------
+        reference : int, optional
+            The period to measure from instead, such as -1. Its row is zero. Every lead is shown.
+        window : (first, last), optional
+            The rows to show.
+        balanced : bool
+            Keep only the units that have every period of `window`.
+        joint : bool
+            Give a simultaneous band, and adjust the p-values to match.
+
+        Returns
+        -------
+        EstimateTable, with a further column for the number of ``units``
+        """
+        found = event_table(self._analysis, reference, window, balanced)
+        table = estimate_table(found, self._level(alpha), joint)
+        return table[["estimate", "lower", "upper", "units", "std_error", "pvalue"]]
+
+    def heterogeneity(self, terms: str, alpha: float = 0.05) -> EstimateTable:
+        """The slopes of the treated units' effects on terms such as ``"dose + log(pop)"``.
+
+        A column that changes over time counts by its mean before treatment or, if it is zero until
+        then, by its mean during treatment. ``cohort`` is the date of adoption. The errors allow for effects that vary, for shared
+        controls and for any `cluster`. A dose's slope is causal only if doses were assigned with
+        no regard to who would gain the most.
+        """
+        study, alpha = self._study, validate.level(alpha)
+        found = heterogeneity(study.call, study.source, study.analysis, terms, caller_variables())
+        return estimate_table(found, alpha)
+
     def by_group(self, groups: Mapping[Any, Any], alpha: float = 0.05) -> frames.GroupTable:
         """The ATT of each group in ``{name: [units]}``, then each pair's difference, as "a - b".
 
         For the cells of an experiment, or subgroups. To look for spillovers, make a group of the
         controls that are neighbours: it is analysed as if treated, and leaves every group's pool.
+        With staggered dates give that group as ``{unit: period}``, or it starts at the first.
         """
         alpha = validate.level(alpha)
         return frames.group_table(self._study.groups(groups, alpha), alpha)

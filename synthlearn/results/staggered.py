@@ -8,7 +8,6 @@ import pandas as pd
 from synthlearn.errors import NotOffered
 from synthlearn.inference.estimate import stacked
 from synthlearn.notes import warn
-from synthlearn.questions.over_time import event_study
 from synthlearn.questions.study import Study
 from synthlearn.render.tables.facts import adopters
 from synthlearn.results.base import Results
@@ -67,17 +66,6 @@ class StaggeredResults(Results):
             "pvalue": [each.pvalue for each in own],
         }
         return pd.DataFrame(columns, pd.Index([unit.label for unit in units], name="unit"))
-
-    def event_study(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The mean bias-adjusted gap by periods since adoption, where 0 is the first treated one.
-
-        Columns are ``estimate``, pointwise ``lower`` and ``upper``, and the number of ``units``.
-        Negative times cover the weighting windows or, without them, each history's later half.
-        They have the baseline of time 0, so the step between -1 and 0 is the effect.
-        """
-        alpha, found = self._level(alpha), event_study(self._analysis)
-        columns = stacked(found.means, alpha)._asdict() | {"units": found.units}
-        return pd.DataFrame(columns, pd.Index(found.times, name="event time"))
 
     def plot(self, kind: str = "event_study", ax: Any = None, alpha: float = 0.05) -> Any:
         """Draw the ``"event_study"``, ``"units"`` or ``"cumulative"`` effect. Returns the Axes.

@@ -26,6 +26,7 @@ from synthlearn.data.panel import Panel
 from synthlearn.data.scale import Scale
 from synthlearn.data.source import Source
 from synthlearn.data.treatment.spells import Spells
+from synthlearn.errors import SynthError
 from synthlearn.estimators.settings import LIBRARIES, Settings
 from synthlearn.inference import conformal
 from synthlearn.inference.case import Case
@@ -53,7 +54,9 @@ class FormerPool(Correlated):
 
     def of(self, parts: Sequence[Part]) -> Student:
         errors, cases = np.zeros(len(parts)), [part.case for part in parts]
-        for k, (case, rows, weights, share) in enumerate(parts):
+        for k, (case, rows, weights, share, reference) in enumerate(parts):
+            if reference is not None:
+                raise SynthError("These results are too old for reference=. Call update() first.")
             past, fit = case.fit.gaps[: case.panel.start], case.trial_fit()
             early = rows[0] < len(past)
             errors[k] = share * (past.std(ddof=1) if early else fit.mean_se(rows, weights))

@@ -32,6 +32,8 @@ PICKLED = {
     "online results": "results.single.OnlineResults",
     "group table": "render.tables.frames.GroupTable",
     "robustness table": "render.tables.frames.RobustnessTable",
+    "estimate table": "render.estimates.EstimateTable",
+    "outcomes": "results.outcomes.OutcomeResults",
     "number": "render.numbers.Number",
     "test": "inference.tests.HypothesisTest",
     "note": "notes.Note",
@@ -73,6 +75,8 @@ KINDS = PICKLED | {
     "estimate": "inference.estimate.Estimate",
     "student": "inference.estimate.Student",
     "ranks": "inference.estimate.Ranks",
+    "joint": "inference.joint.Joint",
+    "basis": "render.estimates.Basis",
     "call": "core.call.Call",
     "spec": "core.spec.Spec",
     "analysis": "core.analysis.Analysis",
@@ -149,7 +153,10 @@ class _Reader(_Walk):
         if issubclass(kind, tuple):
             return kind(**fields)
         if issubclass(kind, pd.DataFrame):
-            return kind(fields["frame"]).__finalize__(fields["frame"])
+            frame = fields.pop("frame")
+            table = kind(frame).__finalize__(frame)
+            vars(table).update(fields)
+            return table
         made = kind.__new__(kind, *([fields.pop("text")] if issubclass(kind, str) else []))
         vars(made).update(fields)
         return made
@@ -157,7 +164,8 @@ class _Reader(_Walk):
 
 def _fields(value: Any) -> dict[str, Any]:
     if isinstance(value, pd.DataFrame):
-        return {"frame": pd.DataFrame(value).__finalize__(value)}
+        basis = {name: each for name, each in vars(value).items() if name == "_basis"}
+        return {"frame": pd.DataFrame(value).__finalize__(value), **basis}
     if isinstance(value, tuple):
         return value._asdict()  # type: ignore[attr-defined]
     fields = {

@@ -12,7 +12,7 @@ from synthlearn.checks.review import Review
 from synthlearn.core.cohort_notes import checked_cohorts
 from synthlearn.core.fit import fit
 from synthlearn.core.specify import specify
-from synthlearn.data.read import read_frame
+from synthlearn.data.read import Layout, read_frame
 from synthlearn.data.treatment.who import Treatment
 from synthlearn.estimators.settings import Settings, read_settings
 from synthlearn.parallel import run_all
@@ -82,7 +82,7 @@ def _run(
     random = np.random.default_rng([settings.seed, run])
     data = simulate(design, **shape, seed=random)
     settings = replace(settings, seed=validate.seed_value(random))
-    source = read_frame("y ~ controls", data, None, None, Treatment(), "formulaic", {})
+    source = read_frame("y ~ controls", data, Layout(None, None), Treatment(), "formulaic", {})
     untreated = fit(specify(source, checked_cohorts(source, settings)[0], settings))
     warned = Review(untreated).warning is not None
     rows = []

@@ -39,6 +39,7 @@ class Formula:
     declared: str | None = None  # "logged" or "plain", if the outcome was written inside that
     conditions: Sequence[Condition] = ()  # that a control must meet
     same: str | None = None  # the column whose value a control shares with its treated unit
+    ratio: bool = False  # whether the outcome is ratio(a, b), a rate of two sums
 
     @property
     def columns(self) -> list[str]:
@@ -63,19 +64,49 @@ class Formula:
         self.terms += [replace(like, tokens=(column_token(name),)) for name in names]
 
 
+class SeveralOutcomes(SynthError):
+    """`synth_test` answers it with an analysis of each. Whatever else reads a formula cannot."""
+
+    def __init__(self, written_as: str, outcomes: Term, terms: Sequence[Term]) -> None:
+        super().__init__(
+            f"Only synth_test takes several outcomes, and this needs one. For their sum, write "
+            f"I({outcomes}). To treat several units, use long data and {TREATED}."
+        )
+        self._right, self._terms = written_as.partition("~")[2].strip(), terms
+        self._outcomes = [Term(tokens) for _, tokens in split(outcomes.tokens, "+")]
+
+    def formulas(self, wide: bool) -> list[str]:
+        """One for each outcome, in which no sweep of the columns takes in another outcome."""
+        if not all(outcome.columns for outcome in self._outcomes):
+            lacking = next(outcome for outcome in self._outcomes if not outcome.columns)
+            raise SynthError(
+                f"Of the outcomes between the plus signs, {str(lacking)!r} reads no column of the "
+                "data. Correct its name or, for one outcome that is a sum, write it inside I()."
+            )
+        sweeps = wide or any(str(term) in (".", "covariates") for term in self._terms)
+        written = {t.value: t.text for o in self._outcomes for t in o.tokens if t.kind == "column"}
+        formulas = []
+        for outcome in self._outcomes:
+            others = [text for name, text in written.items() if name not in outcome.columns]
+            formulas.append(
+                " - ".join([f"{source(outcome.tokens)} ~ {self._right}", *others * sweeps])
+            )
+        return formulas
+
+
 def read_formula(
     written_as: str, data: Columns, engine: Any, context: Mapping[str, Any]
 ) -> Formula:
     outcome, terms = parse(written_as, data.known)
+    if len(split(_unquoted(outcome, data).tokens, "+")) > 1:
+        raise SeveralOutcomes(written_as, outcome, terms)
     outcome, declared = _declaration(outcome, context)
     outcome, *terms = (_unquoted(term, data) for term in (outcome, *terms))
     if len(split(outcome.tokens, "+")) > 1:
-        raise SynthError(
-            f"The outcome must be one numeric series. Compute {outcome} as a column. To treat "
-            f"several units, use long data and {TREATED}."
-        )
+        raise SynthError(f"The outcome must be one numeric series. For a sum, write I({outcome}).")
     names = [t.value for term in (outcome, *terms) for t in term.tokens if t.kind == "name"]
     formula = Formula(outcome, make_engine(engine, names, context), declared=declared)
+    formula.ratio = _is_ratio(outcome, declared, context)
     if not outcome.columns:
         unknown = [t.value for t in outcome.tokens if t.kind in ("name", "quoted")]
         raise data.lacks(unknown[-1] if unknown else str(outcome))
@@ -116,6 +147,20 @@ def _declaration(outcome: Term, context: Mapping[str, Any]) -> tuple[Term, str |
     if name == "logged" and find_call(given[0][1], "log", "np.log", "log1p", "log10", "log2"):
         raise SynthError("logged() says that a column is already a log. Use it or log(), not both.")
     return Term(given[0][1]), name
+
+
+def _is_ratio(outcome: Term, declared: str | None, context: Mapping[str, Any]) -> bool:
+    """The caller's own function of that name stays."""
+    if callable(context.get("ratio")) or not (call := find_call(outcome.tokens, "ratio")):
+        return False
+    whole = call == (0, len(outcome.tokens)) and not declared
+    given = arguments(outcome.tokens) if whole else []
+    if len(given) != 2 or any(keyword for keyword, _ in given):
+        raise SynthError(
+            "ratio() takes a numerator and a denominator, and is the whole outcome, as in "
+            "ratio(orders, visits) ~ controls. Its lift is the row 'relative' of the effects."
+        )
+    return True
 
 
 def _unquoted(term: Term, data: Columns) -> Term:

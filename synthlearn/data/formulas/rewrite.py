@@ -23,8 +23,8 @@ def rewritten(formula: Formula, edit: Edit, wide_controls: Sequence[str] = ()) -
     for column, comparison, value in formula.conditions:
         pool.append(f"{_text(Term((column_token(column),)))} {comparison} {value!r}")
     named = {"exclude": exclude, "same": formula.same, "not_yet_treated": formula.not_yet_treated}
-    for name, value in named.items():
-        pool += [f"{name}={literal(value, r)}"] if value else []
+    for name, given in named.items():
+        pool += [f"{name}={literal(given, r)}"] if given else []
     controls = f"controls({', '.join(pool)})" if pool else "controls"
     outcome = f"{edit.log}({_text(formula.outcome)})" if edit.log else _text(formula.outcome)
     outcome = f"{formula.declared}({outcome})" if formula.declared else outcome

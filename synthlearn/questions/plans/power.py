@@ -142,7 +142,7 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
         )
     count = min(plan.windows, last - first + 1)
     starts = np.unique(np.linspace(last, first, count).round().astype(int)).tolist()
-    if plan.percent and source.formula.outcome.column is None:
+    if plan.percent and source.formula.outcome.column is None and not source.formula.ratio:
         raise SynthError(
             f"A percentage of the transformed outcome {source.formula.outcome} "
             "has no clear meaning. "

@@ -14,11 +14,11 @@ from synthlearn.errors import SynthError
 from synthlearn.inference.estimate import stacked
 from synthlearn.inference.paper import Bootstrap
 from synthlearn.languages import argument
+from synthlearn.questions.event_study import event_study
 from synthlearn.questions.over_time import (
     SpellPath,
     baseline_times,
     common_spells,
-    event_study,
     running_mean,
 )
 from synthlearn.questions.study import Study

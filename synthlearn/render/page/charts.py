@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from synthlearn.inference.estimate import Estimate, Interval, stacked
+from synthlearn.questions.event_study import event_study
 from synthlearn.questions.groups import Groups
-from synthlearn.questions.over_time import event_study
 from synthlearn.render.charts.analysis import baseline_spans, offered
 from synthlearn.render.charts.colours import BLUE
 from synthlearn.render.charts.layers import (
@@ -62,6 +62,8 @@ def main_figure(readout: Readout) -> Figure:
     ]
     kind = "typical" if readout.scale.plain_log else "average"
     where = f" in the {kind} treated {readout.units(1)}" if count > 1 else ""
+    if readout.scale.pooled and count > 1:
+        where = f" in the treated {readout.units(count)} together"
     caption = f"Observed {readout.outcome} per {readout.period}{where}, and what it would have been"
     return Figure(caption, bare(time.chart("", "", layers)))
 
@@ -101,6 +103,8 @@ def groups_figure(readout: Readout, found: Groups) -> Figure:
 def _effects(readout: Readout, means: list[Estimate]) -> tuple[str, Interval]:
     """A caption, and the effects in the form that it names."""
     caption, rows = f"The effect on {readout.outcome}", stacked(means, readout.alpha)
+    if readout.scale.pooled:
+        return caption, rows
     if not readout.scale.plain_log:
         return f"{caption} per {readout.units(1)} and {readout.period}", rows
     return f"{caption}, in percent", Interval(*100 * readout.scale.lift(np.array(rows)))

@@ -1,6 +1,7 @@
 """One HTML page that needs nothing else: the headlines, the finding, and what stands behind it."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -11,39 +12,61 @@ import numpy as np
 from synthlearn.checks.review import CLAIMS
 from synthlearn.errors import SynthError, listing, plural
 from synthlearn.inference.estimate import Interval
-from synthlearn.notes import Note
+from synthlearn.notes import Note, heading
 from synthlearn.questions.groups import Groups
+from synthlearn.questions.outcomes import Outcomes
 from synthlearn.render.charts.analysis import offered
+from synthlearn.render.charts.estimates import estimates_chart
+from synthlearn.render.estimates import side_by_side
 from synthlearn.render.numbers import amount, level, percent, rate
 from synthlearn.render.page import charts
 from synthlearn.render.page.figure import figure_html
 from synthlearn.render.readout import Readout
 from synthlearn.render.tables.frames import group_table, robustness_table
+from synthlearn.render.tables.outcomes import finding, outcomes_summary
 from synthlearn.render.tables.summary import summarise
 from synthlearn.render.words import describe, interval_text
 from synthlearn.version import __version__
 
 
 def write_page(path: Any, readout: Readout, groups: Any, title: str | None, call: str) -> None:
-    if not isinstance(title, str | None):
-        raise SynthError(f"title must be text, not {title!r}.")
-    found = None if groups is None else readout.study.groups(groups, readout.alpha)
-    text = _page(readout, found, title or f"The effect on {readout.outcome}", call)
-    try:
-        Path(path).expanduser().write_text(text, encoding="utf-8", errors="xmlcharrefreplace")
-    except (OSError, TypeError) as error:
-        raise SynthError(
-            f"Cannot write the report ({error}). Give a file in a folder that exists."
-        ) from None
+    title = _title(title, f"The effect on {readout.outcome}")
+    _write(path, title, _subtitle(readout), _body(readout, groups, call))
 
 
-def _page(readout: Readout, groups: Groups | None, title: str, call: str) -> str:
-    study, alpha = readout.study, readout.alpha
+def write_outcomes(
+    path: Any,
+    outcomes: Outcomes,
+    alpha: float,
+    spend: Any,
+    groups: Any,
+    title: str | None,
+    calls: Sequence[str],
+) -> None:
+    title = _title(title, f"The effects on {listing(list(outcomes.studies))}")
+    readouts = [Readout.of(study, alpha, spend) for study in outcomes.studies.values()]
+    chart = estimates_chart(side_by_side(outcomes, alpha))
+    parts = [
+        f'<p class="finding">{escape(finding(outcomes, alpha))}</p>',
+        figure_html(chart.xlabel, replace(chart, title="", xlabel="")),
+        outcomes_summary(outcomes, alpha).as_html(),
+    ]
+    for name, readout, call in zip(outcomes.studies, readouts, calls, strict=True):
+        with heading(f"For {name}: "):
+            body = _body(readout, groups, call)
+        parts.append(f"<header><h1>{escape(name)}, by itself</h1></header>\n{body}")
+    _write(path, title, _subtitle(readouts[0]), "\n".join(parts))
+
+
+def _title(given: Any, otherwise: str) -> str:
+    if not isinstance(given, str | None):
+        raise SynthError(f"title must be text, not {given!r}.")
+    return given or otherwise
+
+
+def _write(path: Any, title: str, subtitle: str, body: str) -> None:
     style = files("synthlearn.render.page").joinpath("page.css").read_text(encoding="utf-8")
-    doubts, doubted = [study.warning, *readout.spend_notes], bool(groups and groups.doubts)
-    robustness = robustness_table(study, alpha).summary().as_html()
-    whole = next(iter(offered(study, alpha).makers.values()))()
-    return f"""<!DOCTYPE html>
+    text = f"""<!DOCTYPE html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
@@ -52,8 +75,27 @@ def _page(readout: Readout, groups: Groups | None, title: str, call: str) -> str
 <style>{style}</style>
 </head>
 <body>
-<header><h1>{escape(title)}</h1><p>{_subtitle(readout)}</p></header>
-<dl class="headlines">{"".join(_headlines(readout))}</dl>
+<header><h1>{escape(title)}</h1><p>{subtitle}</p></header>
+{body}
+<footer>synthlearn {__version__}</footer>
+</body>
+</html>
+"""
+    try:
+        Path(path).expanduser().write_text(text, encoding="utf-8", errors="xmlcharrefreplace")
+    except (OSError, TypeError) as error:
+        raise SynthError(
+            f"Cannot write the report ({error}). Give a file in a folder that exists."
+        ) from None
+
+
+def _body(readout: Readout, given: Any, call: str) -> str:
+    study, alpha = readout.study, readout.alpha
+    groups = None if given is None else study.groups(given, alpha)
+    doubts, doubted = [study.warning, *readout.spend_notes], bool(groups and groups.doubts)
+    robustness = robustness_table(study, alpha).summary().as_html()
+    whole = next(iter(offered(study, alpha).makers.values()))()
+    return f"""<dl class="headlines">{"".join(_headlines(readout))}</dl>
 {_warnings(doubts)}
 <p class="finding">{escape(describe(readout, groups_doubted=doubted))}</p>
 {figure_html(*charts.main_figure(readout))}
@@ -67,11 +109,7 @@ def _page(readout: Readout, groups: Groups | None, title: str, call: str) -> str
 {_folded("Estimates, controls and learners", summarise(study, alpha, reassures=False).as_html())}
 {_folded("The whole history", figure_html(whole.title, charts.bare(whole)))}
 {_folded("Robustness: the effect under other choices", robustness)}
-{_folded("How this was made", f"<pre>{escape(call)}</pre>")}
-<footer>synthlearn {__version__}</footer>
-</body>
-</html>
-"""
+{_folded("How this was made", f"<pre>{escape(call)}</pre>")}"""
 
 
 def _subtitle(readout: Readout) -> str:
@@ -139,5 +177,5 @@ def _warnings(notes: Sequence[Note | None]) -> str:
     return "".join(f'<p class="warning">{escape(note.message)}</p>' for note in notes if note)
 
 
-def _folded(heading: str, content: str) -> str:
-    return f"<details><summary>{heading}</summary>\n{content}\n</details>"
+def _folded(name: str, content: str) -> str:
+    return f"<details><summary>{name}</summary>\n{content}\n</details>"

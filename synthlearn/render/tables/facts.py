@@ -30,6 +30,8 @@ def ignored_rows(panels: Sequence[Panel]) -> list[list[str]]:
 def treated_text(panel: Panel) -> str:
     names = listing([panel.units[j] for j in panel.treated], 10)
     mean = "weighted average" if panel.unit_weights else "average"
+    if panel.scale.pooled:
+        mean = "pooled rate"
     return names if len(panel.treated) == 1 else f"the {mean} of {names}"
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from html import escape
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,8 @@ import pandas as pd
 from synthlearn.errors import SynthError, listing
 from synthlearn.inference.estimate import Interval, stacked
 from synthlearn.questions.groups import Groups
+from synthlearn.questions.meaning import treated_units
+from synthlearn.questions.rows import Row, joint_of
 from synthlearn.questions.study import Study
 from synthlearn.render.numbers import bound_names, largest, number, probability
 
@@ -80,13 +83,20 @@ class RobustnessTable(NotedFrame):
 
 
 def group_table(found: Groups, alpha: float, with_doubts: bool = True) -> GroupTable:
-    names, estimates = zip(*found.estimates, strict=True)
+    rows = [Row((name,), own.estimate, own) for name, own in found.analyses.items()]
+    names, estimates = list(found.analyses), [row.estimate for row in rows]
+    if len(rows) > 1:
+        means = [
+            row._replace(estimate=row.analysis.effects.mean(row.analysis.effects.evaluated))
+            for row in rows
+        ]
+        names += [f"{a} - {b}" for a, b in combinations(found.analyses, 2)]
+        estimates += joint_of(means).differences()[0]
     columns = stacked(estimates, alpha)._asdict() | {"pvalue": [each.pvalue for each in estimates]}
     table, notes = GroupTable(columns, pd.Index(names, name="group", tupleize_cols=False)), []
     for name, own in found.analyses.items():
-        units = dict.fromkeys(c.panel.units[j] for c in own.cases for j in c.panel.treated)
-        notes.append(f"{name}: {listing(list(units), 10)}.")
-    if found.differences:
+        notes.append(f"{name}: {listing(treated_units(own), 10)}.")
+    if len(rows) > 1:
         notes.append(
             "A difference's interval is two-sided, and allows for the controls "
             "that the groups share. It is not widened for the number of pairs."

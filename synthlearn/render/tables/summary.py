@@ -3,6 +3,7 @@
 import numpy as np
 
 from synthlearn.core.analysis import Analysis
+from synthlearn.data.ratios import sides
 from synthlearn.data.source import Source
 from synthlearn.errors import plural
 from synthlearn.inference.case import Case
@@ -30,7 +31,7 @@ def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
     """Within a page, whose own verdict also covers spend and groups, it need not reassure."""
     analysis, (effect, effect_notes) = study.analysis, effect_table(study, alpha)
     details, notes = (_of_adopters if analysis.staggered else _of_one_date)(analysis, alpha)
-    meaning = f"ATT: {_att_meaning(analysis)} {methods.interval_note(analysis)}"
+    meaning = f"ATT: {_att_meaning(analysis, study.source)} {methods.interval_note(analysis)}"
     kind = ", staggered adoption" if analysis.staggered else ""
     if analysis.resumes:
         kind = ", treatment on and off"
@@ -192,7 +193,13 @@ def _windows(case: Case) -> list[list[str]]:
     return [[name, window(case.panel.calendar, rows)] for name, rows in spans.items() if rows]
 
 
-def _att_meaning(analysis: Analysis) -> str:
+def _att_meaning(analysis: Analysis, source: Source) -> str:
+    if analysis.panel.scale.pooled:
+        top, bottom = map(str, sides(source.formula.outcome))
+        return (
+            f"the sum of {top} over the sum of {bottom}, in all treated units and evaluated "
+            "periods, less what that rate would have been untreated."
+        )
     if analysis.staggered:
         mean = "weighted mean" if analysis.panel.unit_weights else "mean"
         return f"the {mean} effect over all evaluated unit-periods."

@@ -1,0 +1,198 @@
+"""The table that answers a question of a fit: its rows, and how their errors hang together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from synthlearn import validate
+from synthlearn.errors import SynthError
+from synthlearn.inference.estimate import stacked
+from synthlearn.inference.joint import Joint
+from synthlearn.notes import warn
+from synthlearn.questions.aggregate import Question
+from synthlearn.questions.lift import lift
+from synthlearn.questions.meaning import label
+from synthlearn.questions.outcomes import Outcomes
+from synthlearn.questions.rows import Answer
+from synthlearn.render.charts.estimates import estimates_chart
+from synthlearn.render.charts.layers import Charts
+from synthlearn.render.numbers import (
+    Number,
+    bound_names,
+    fixed,
+    largest,
+    number,
+    probability,
+)
+from synthlearn.render.tables.frames import NotedFrame
+
+if TYPE_CHECKING:
+    from synthlearn.render.tables.formats import Summary
+
+COLUMNS = ["estimate", "std_error", "lower", "upper", "pvalue"]
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """All the rows that a table was made with. Some of them, as a table, keep it."""
+
+    index: pd.Index
+    joint: Joint
+    comparable: bool = True  # whether the rows are in the same units
+
+
+class EstimateTable(NotedFrame):
+    """A DataFrame of ``estimate``, ``std_error``, ``lower``, ``upper`` and ``pvalue``.
+
+    It prints with notes on what its rows measure, and `as_text`, `as_latex`, `as_html`,
+    `as_markdown` and `as_csv` are those of its `summary`. Some of its rows, as in
+    ``table.loc[0:3]``, are such a table too.
+    """
+
+    _metadata: ClassVar[list[str]] = ["_basis"]
+    _basis: Basis | None = None
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        """The rows' covariance, whose diagonal is the square of ``std_error``."""
+        return pd.DataFrame(self._joint().covariance, self.index, self.index)
+
+    @property
+    def pvalue_equal(self) -> float:
+        """Of the test that all the rows are equal. With two, it is that of their difference."""
+        return self._joint(compared=True).pvalue_equal
+
+    def differences(self) -> EstimateTable:
+        """Such a table, with a row ``"a - b"`` for each pair. Its intervals are two-sided.
+
+        They hold jointly if this table's do.
+        """
+        if len(self) < 2:
+            raise SynthError("differences() needs two rows or more. Give by= or over=.")
+        estimates, joint = self._joint(compared=True).differences()
+        names = [f"({name})" if self.index.nlevels > 1 else name for name in map(label, self.index)]
+        answer = Answer(
+            f"{self.attrs['title']}: differences",
+            pd.Index([f"{a} - {b}" for a, b in combinations(names, 2)], name="difference"),
+            estimates,
+            joint,
+            ["A row is one estimate less another, and allows for their correlation."],
+            shares=self.attrs["shares"],
+            quantity="Difference",
+        )
+        table = estimate_table(answer, self.attrs["alpha"], self.attrs["joint"])
+        table.attrs["notes"] = list(dict.fromkeys(table.attrs["notes"] + self.attrs["notes"]))
+        return table
+
+    def summary(self) -> Summary:
+        """The rows and their notes, as a table for any format."""
+        from synthlearn.render.tables.formats import Summary, Table
+
+        self._require_columns()
+        like = largest(self[COLUMNS[:4]].to_numpy(float).flat)
+        mixed = self.index.name == "term" or not (self._basis and self._basis.comparable)
+        rows, names = [], self.index.to_frame().to_numpy(object)
+        for name, (_, row) in zip(names, self.iterrows(), strict=True):
+            sizes = row[COLUMNS[:4]].tolist()
+            cells: list[str] = [
+                _percent(x, like)
+                if self.attrs["shares"]
+                else number(x, largest(sizes) if mixed else like)
+                for x in sizes
+            ]
+            tested = row["std_error"] != 0 or row["estimate"] != 0
+            cells = [*cells, probability(row["pvalue"])] if tested else [cells[0], "", "", "", ""]
+            units = [fixed(row["units"], 0)] if "units" in row else []
+            rows.append([*map(label, name), *cells, *units])
+        stubs = [str(name or "")[:1].upper() + str(name or "")[1:] for name in self.index.names]
+        header = [*stubs, "Estimate", "Std. err.", *bound_names(self.attrs["alpha"]), "p-value"]
+        header += ["Units"] * ("units" in self)
+        return Summary(self.attrs["title"], [Table(header, rows)], self.attrs["notes"])
+
+    def plot_estimates(self, ax: Any = None) -> Any:
+        """Draw the estimates and their intervals. Returns the Axes."""
+        from synthlearn.render.charts.drawing import plot
+
+        return plot(Charts({"only": lambda: estimates_chart(self)}), "only", ax)
+
+    def _require_columns(self) -> None:
+        if "title" not in self.attrs or not set(COLUMNS) <= set(self.columns):
+            raise SynthError(
+                "This is no longer a table of estimates. Export it with pandas' to_csv."
+            )
+
+    def _joint(self, compared: bool = False) -> Joint:
+        basis, places = self._basis, np.array([-1])
+        if basis and "estimate" in self and basis.index.nlevels >= self.index.nlevels:
+            places = _places(basis, self)
+        if not basis or (places < 0).any():
+            raise SynthError(
+                "This table's numbers or labels have changed, so their covariance is unknown. Ask "
+                "the table as it came, or some of its rows."
+            )
+        if (
+            compared
+            and not basis.comparable
+            and basis.index[places].get_level_values(0).nunique() > 1
+        ):
+            raise SynthError(
+                "The rows are of different outcomes, each in its own units. To compare them, use "
+                "measure='relative'."
+            )
+        return basis.joint.take(places.tolist())
+
+
+def _percent(share: float, like: float) -> Number:
+    """With the same decimals down a column."""
+    decimals = 1 if like >= 0.02 else 3
+    return Number.of(f"{share:.{decimals}%}", share) if np.isfinite(share) else number(share)
+
+
+def _places(basis: Basis, table: pd.DataFrame) -> np.ndarray:
+    """Of the rows among all, by their labels and values. Taking rows may have dropped a level."""
+    dropped = [k for k, name in enumerate(basis.index.names) if name not in table.index.names]
+    labels = basis.index.droplevel(dropped) if len(dropped) < basis.index.nlevels else basis.index
+    values = (each.value for each in basis.joint.estimates)
+    known = {
+        (name, repr(float(x))): k for k, (name, x) in enumerate(zip(labels, values, strict=True))
+    }
+    return np.array(
+        [known.get((name, repr(float(x))), -1) for name, x in table["estimate"].items()]
+    )
+
+
+def estimate_table(answer: Answer, alpha: float, at_once: bool = False) -> EstimateTable:
+    estimates, notes = answer.estimates, list(answer.meaning)
+    if validate.flag("joint", at_once):
+        estimates = answer.joint.at_once(estimates)
+        notes.append("The intervals hold all at once, and the p-values are adjusted to match.")
+    rows = stacked(estimates, alpha)
+    pvalues = [1.0 if each.value == each.se == 0 else each.pvalue for each in estimates]
+    values = rows.estimate, answer.joint.errors, rows.lower, rows.upper, pvalues
+    table = EstimateTable(dict(zip(COLUMNS, values, strict=True)) | answer.further, answer.index)
+    comparable = answer.index.names[0] != "outcome" or answer.shares
+    object.__setattr__(table, "_basis", Basis(answer.index, answer.joint, comparable))
+    table.attrs = {
+        "title": answer.title,
+        "quantity": answer.quantity,
+        "shares": answer.shares,
+        "alpha": alpha,
+        "joint": bool(at_once),
+        "notes": [*notes, *(f"Warning: {note}" for note in answer.warnings)],
+    }
+    warn(*answer.warnings)
+    return table
+
+
+def side_by_side(outcomes: Outcomes, alpha: float) -> EstimateTable:
+    """The outcomes' lifts, which share a scale, or their ATTs if some have none."""
+    lifts = [
+        lift(study.analysis, validate.level(alpha)).value for study in outcomes.studies.values()
+    ]
+    measure = "relative" if np.isfinite(lifts).all() else "average"
+    return estimate_table(outcomes.aggregate(None, Question(None, measure, None, alpha)), alpha)

@@ -1,0 +1,78 @@
+"""The one table of several outcomes, and its finding in words."""
+
+import numpy as np
+
+from synthlearn.errors import listing
+from synthlearn.notes import Note, distinct, opened
+from synthlearn.questions.lift import lift
+from synthlearn.questions.meaning import treated_units
+from synthlearn.questions.outcomes import Outcomes
+from synthlearn.render.numbers import bound_names, level, number, percent, probability
+from synthlearn.render.tables.effects import precision
+from synthlearn.render.tables.facts import method_name
+from synthlearn.render.tables.formats import Summary, Table
+
+
+def outcomes_summary(outcomes: Outcomes, alpha: float) -> Summary:
+    adjusted, effects, tests = outcomes.adjusted_pvalues, [], []
+    for name, study in outcomes.studies.items():
+        att, share = study.analysis.estimate, lift(study.analysis, alpha).value
+        sizes = att.value, att.se, *att.bounds(alpha)
+        effects.append([name, *(number(size, precision(att)) for size in sizes), percent(share)])
+        checks = "failed" if study.warning else "passed"
+        tests.append([name, probability(att.pvalue), probability(adjusted[name]), checks])
+    first = next(iter(outcomes.studies.values())).analysis
+    periods = first.effects.evaluated_periods
+    facts = [
+        ["Treated", listing(treated_units(first), 10)],
+        ["Evaluation", periods.span(range(len(periods)))],
+        ["Joint p-value", str(probability(adjusted.min()))],
+    ]
+    notes = [
+        "Each outcome has the fit that it would have alone, and its own summary says more. "
+        "Relative: the effect as a share of the untreated level.",
+        "The joint p-value tests that no outcome has an effect. Adjusted p-values allow for the "
+        "number of outcomes and for their correlation. The intervals do not.",
+    ]
+    if side := first.settings.side:
+        notes.append(f"Tests are one-sided, for a {'positive' if side > 0 else 'negative'} effect.")
+    tables = [
+        Table([], facts),
+        Table(["Outcome", "ATT", "Std. err.", *bound_names(alpha), "Relative"], effects),
+        Table(["Outcome", "p-value", "Adjusted p-value", "Checks"], tests),
+    ]
+    title = f"{method_name(first.settings)}: effects on {len(effects)} outcomes"
+    return Summary(title, tables, notes, warnings_of(outcomes))
+
+
+def warnings_of(outcomes: Outcomes) -> list[Note]:
+    """Each says whose it is, unless all the outcomes have it."""
+    each = {
+        name: [note for note in (study.warning, *study.review.remarks) if note]
+        for name, study in outcomes.studies.items()
+    }
+    shared = set.intersection(*({note.message for note in notes} for notes in each.values()))
+    return distinct(
+        note if note.message in shared else opened(f"For {name}: ", note)
+        for name, notes in each.items()
+        for note in notes
+    )
+
+
+def finding(outcomes: Outcomes, alpha: float) -> str:
+    adjusted, studies = outcomes.adjusted_pvalues, outcomes.studies
+    opening = f"Allowing for {len(studies)} outcomes, at the {level(alpha)} level, the data show"
+    ways: dict[str, list[str]] = {}
+    for name in adjusted.index[adjusted <= alpha]:
+        ways.setdefault("a rise" if studies[name].analysis.att > 0 else "a fall", []).append(name)
+    found = " and ".join(f"{way} in {listing(names)}" for way, names in ways.items())
+    said = [
+        f"{opening} {found or 'no effect on any'} (joint p-value {probability(adjusted.min())})."
+    ]
+    if unclear := list(adjusted.index[~np.asarray(adjusted <= alpha)]):
+        said.append(f"That does not rule out an effect on {listing(unclear)}.")
+    if doubted := [name for name, study in studies.items() if study.warning]:
+        said.append(
+            f"Warning: do not rely on the result for {listing(doubted)}, whose checks fail."
+        )
+    return " ".join(said)
