@@ -30,6 +30,10 @@ from synthlearn.questions.rows import Answer
 
 USE = "heterogeneity()"
 ALL_LEVERAGE = 1 - 1e-8  # a unit that is fitted exactly leaves no residual to judge its noise by
+UNEQUAL = (
+    "Units differ in their times since adoption. If the effect grows and a term goes with the "
+    "date, its slope holds that growth: add the term cohort."
+)
 CAUSAL = (
     "A slope says how the effect differs among the treated. It is the effect of a larger dose only "
     "if doses were assigned at random, or at least with no regard to who would gain the most."
@@ -66,10 +70,10 @@ def heterogeneity(
     correlation = np.where(np.eye(len(sizes)), 1, covariance / np.outer(sizes, sizes))[1:, 1:]
     outcome, weighted = analysis.panel.outcome, ", weighted as in the ATT" * bool(np.ptp(masses))
     meaning = [
-        f"An estimate is a slope from one regression of {len(units):,} treated units' mean effects on "
-        f"{outcome}{weighted}, with an intercept.",
+        f"An estimate is a slope from one regression of {len(units):,} treated units' mean effects "
+        f"on {outcome}{weighted}, with an intercept.",
         *said,
-        *filter(None, ["cohort" not in terms and _unequal_exposure(analysis)]),
+        *[UNEQUAL] * ("cohort" not in terms and _unequal_exposure(analysis)),
         CAUSAL,
     ]
     index, joint = pd.Index(design.columns[1:], name="term"), Joint.of(estimates, correlation)
@@ -138,13 +142,8 @@ def _shown(column: str, names: Mapping[str, str]) -> str:
     return re.sub(r"column_(\d+)_", lambda found: list(names)[int(found[1])], column)
 
 
-def _unequal_exposure(analysis: Analysis) -> str:
-    if len({tuple(c.panel.times_since[c.fit.windows.evaluate]) for c in analysis.cases}) == 1:
-        return ""
-    return (
-        "Units differ in their times since adoption. If the effect grows and a term goes with the "
-        "date, its slope holds that growth: add the term cohort."
-    )
+def _unequal_exposure(analysis: Analysis) -> bool:
+    return len({tuple(c.panel.times_since[c.fit.windows.evaluate]) for c in analysis.cases}) > 1
 
 
 def _unit_effects(analysis: Analysis, units: Sequence[int]) -> tuple[np.ndarray, ...]:

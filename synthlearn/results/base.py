@@ -237,9 +237,9 @@ class Results(Door[Study], Summarised):
         """The slopes of the treated units' effects on terms such as ``"dose + log(pop)"``.
 
         A column that changes over time counts by its mean before treatment or, if it is zero until
-        then, by its mean during treatment. ``cohort`` is the date of adoption. The errors allow for effects that vary, for shared
-        controls and for any `cluster`. A dose's slope is causal only if doses were assigned with
-        no regard to who would gain the most.
+        then, by its mean during treatment. ``cohort`` is the date of adoption. The errors
+        allow for effects that vary, for shared controls and for any `cluster`. A dose's slope is
+        causal only if doses were assigned with no regard to who would gain the most.
         """
         study, alpha = self._study, validate.level(alpha)
         found = heterogeneity(study.call, study.source, study.analysis, terms, caller_variables())

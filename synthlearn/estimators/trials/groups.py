@@ -36,10 +36,14 @@ def like_controls(real: Fold, own: np.ndarray) -> float:
     if not len(own):
         return 0.0
     levels, noise = real.placebo_outcomes[: real.origin].mean(axis=0), np.sqrt(own)
+    members = panel.outcomes[: real.origin, panel.treated].mean(axis=0)
     differ = np.ptp(levels) > 1e-9 * np.abs(real.placebo_outcomes[: real.origin]).max()
+    if panel.exposure is not None:  # a rate's noise goes by the count behind it, not by its level
+        by_count = 1 / np.sqrt(1 + panel.exposure[: real.origin].mean(axis=0))
+        levels, members = by_count[real.donors[real.placebos]], by_count[list(panel.treated)]
+        differ = np.ptp(levels) > 1e-9
     apart = levels - levels.mean()
     slope = apart @ noise / (apart @ apart) if differ else 0.0
-    members = panel.outcomes[: real.origin, panel.treated].mean(axis=0)
     members = np.clip(members, levels.min(), levels.max())  # the line says nothing beyond them
     expected = np.maximum(noise.mean() + slope * (members - levels.mean()), 0)
     luck = min(1, tuning.lucky_periods / real.origin)
