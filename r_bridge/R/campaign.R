@@ -6,7 +6,8 @@
 #' needs Python.
 #'
 #' @param fit The result of [synth_test()].
-#' @param groups A named list of each group's units.
+#' @param groups A named list of each group's units. With staggered dates, give neighbours as their
+#'   dates, named by unit: `list(near = c(A = 2005, B = 2007))`. Otherwise they start at the first.
 #' @param level The level of the intervals.
 #' @return A data frame of `group`, `estimate`, `lower`, `upper` and `pvalue`: a row for each group,
 #'   then one for each pair. Its `summary()` has the notes, and LaTeX and other formats.
@@ -42,7 +43,13 @@ checked_groups <- function(groups, call) {
     fail("groups must name each group's units, as in list(north = c('A', 'B'), south = 'C').")
   }
   units <- call$data[names(call$data) %in% call$options[["unit"]]]
-  lapply(as.list(groups), function(labels) as.list(value_codes(unlist(labels), units)))
+  known <- unlist(lapply(units, function(x) c(as.character(unique(x)), names(attr(x, "labels")))))
+  lapply(as.list(groups), function(labels) {
+    named <- names(labels)
+    # Periods that are named by unit, and not units that happen to bear names.
+    dated <- !is.null(named) && all(named %in% known) && !setequal(value_codes(named, units), labels)
+    if (dated) as.list(labels) else as.list(value_codes(unlist(labels), units))
+  })
 }
 
 #' Calibrate a marketing-mix model

@@ -5,9 +5,12 @@
 #'
 #' @param formula Such as `log(y) ~ controls + own(price) + lag(price, 2)`. `controls` is every
 #'   untreated unit, `controls("A", "B")` a chosen pool, `own()` the treated unit's series alone,
-#'   and `lag()` stays inside a unit. Other terms have their usual meaning in R. There is one
-#'   outcome: for a sum, write `I(y + z)`. Write `logged(y)` if it is already a natural log, and
-#'   `plain(y)` if it is neither a log nor a rate, whatever it looks like.
+#'   and `lag()` stays inside a unit. Other terms have their usual meaning in R.
+#'   `controls(region == "N")` is a pool by condition, and `controls(same = "region")` gives each
+#'   treated unit those that share its value.
+#'   `y + z` or `cbind(y, z)` is [two outcomes][synth_outcomes], `I(y + z)` their
+#'   sum, and `ratio(orders, visits)` a rate of two sums. Write `logged(y)` if it is already a
+#'   natural log, and `plain(y)` if it is neither a log nor a rate, whatever it looks like.
 #' @param data A data frame, tibble, data.table or `ts` matrix; or the path of a CSV, TSV, Excel,
 #'   Stata, SPSS or Parquet file, compressed or not. A file may have a row per unit and a column
 #'   per period. One warning says whatever had to be decided about a file.
@@ -26,7 +29,9 @@
 #' @param learners Names of learners, or a list that may also hold R functions and results of
 #'   [synth_learner()]. A function takes a data frame `x` and a vector `y`, and returns a model for
 #'   [predict()] or a function of new data.
-#' @param ... `method = "auto"`, which we recommend, judges the learners on the whole panel. Or
+#' @param ... `method = "auto"`, which we recommend, judges the learners on the whole panel.
+#'   `cluster` names a column whose units are treated together and share shocks. `collapse = "sum"`
+#'   or `"mean"` joins several rows of a unit and period, weighted by any `row_weights`. Or
 #'   any other option of the Python function: `end_time`, `unit_weights`, `alternative`,
 #'   `weights`, `eta`, `split`, `carryover`, `anticipation`,
 #'   `time_effects`, `bias`, `refit`, `inference`, `null`, `n_boot`, `block_length`, `bootstrap`,
@@ -61,7 +66,9 @@ synth_test <- function(formula, data, ..., unit = NULL, time = NULL, treated = N
     unit = unit, time = time, treated = treated, treat_time = treat_time, treatment = treatment,
     learners = learners, ignore = ignore, subset = subset, ...
   ))
-  with_inputs(ask_python("fit", list(call)), call)
+  calls <- outcome_calls(call)
+  if (length(calls) > 1) return(fit_outcomes(calls))
+  with_inputs(ask_python("fit", calls), calls[[1]])
 }
 
 # Store how to repeat a fit: the call, then any steps from its result to this one.
@@ -169,6 +176,9 @@ synth_compare <- function(fits, level = 0.95, ...) {
 }
 
 stored_call <- function(fit) {
+  if (inherits(fit, "synth_outcomes")) {
+    fail(paste0("This needs one outcome's fit, such as fit[[\"", names(fit)[1], "\"]]."))
+  }
   if (!inherits(fit, "synth_fit") || is.null(fit$inputs)) {
     fail("This needs a fit made by synth_test() in R, which stores its inputs.")
   }

@@ -164,6 +164,7 @@ ask_python <- function(question, calls, arguments = list()) {
     bytes(list(
       method = call$method, data = data, options = call$options, att = call$att, steps = call$steps,
       revision = call$revision, file = call$file, interactive = interactive(),
+      heading = call[["heading"]],
       row_names = if (is.null(call$times)) call$added
     ))
   })

@@ -87,6 +87,10 @@ balance <- function(fit, columns = NULL) {
 #' @rdname total_effect
 #' @export
 describe <- function(fit, level = 0.95, spend = NULL) {
+  if (inherits(fit, "synth_outcomes")) {
+    if (!is.null(spend)) fail("For a return, describe one of the outcomes.")
+    return(attr(outcomes_at(fit, level), "description"))
+  }
   if (is.null(spend)) return(member(fit, "description", level))
   arguments <- list(spend = unname(spend), alpha = alpha_of(level))
   ask_python("describe", list(stored_call(fit)), arguments)
@@ -95,7 +99,19 @@ describe <- function(fit, level = 0.95, spend = NULL) {
 #' @rdname total_effect
 #' @export
 report <- function(fit, path, level = 0.95, spend = NULL, title = NULL, groups = NULL) {
-  inputs <- stored_call(fit)
+  calls <- lapply(fits_of(fit), stored_call)
+  several <- inherits(fit, "synth_outcomes")
+  code <- unname(lapply(calls, call_text))
+  arguments <- list(
+    path = path.expand(path), call = if (several) code else code[[1]], alpha = alpha_of(level),
+    spend = unname(spend), title = title,
+    groups = if (!is.null(groups)) checked_groups(groups, calls[[1]])
+  )
+  ask_python(if (several) "outcomes_report" else "report", calls, arguments)
+  invisible(path)
+}
+
+call_text <- function(inputs) {
   as_text <- function(x) {
     if (!is.object(x) || !is.atomic(x)) return(x)
     text <- if (inherits(x, "POSIXct")) format(x, "%Y-%m-%d %H:%M:%S%z") else as.character(x)
@@ -113,13 +129,7 @@ report <- function(fit, path, level = 0.95, spend = NULL, title = NULL, groups =
       as.call(c(quote(synth_backdate), given, lapply(step, as_text)))
     )
   }
-  call <- paste(deparse(given, width.cutoff = 60), collapse = "\n")
-  arguments <- list(
-    path = path.expand(path), call = call, alpha = alpha_of(level), spend = unname(spend),
-    title = title, groups = if (!is.null(groups)) checked_groups(groups, inputs)
-  )
-  ask_python("report", list(inputs), arguments)
-  invisible(path)
+  paste(deparse(given, width.cutoff = 60), collapse = "\n")
 }
 
 # A fit saved by an earlier release lacks the newer members, and is run again for them.

@@ -20,6 +20,13 @@
 #' }
 #' @export
 update.synth_fit <- function(object, formula = NULL, ..., data = NULL) {
+  call <- updated_call(object, formula, ..., data = data)
+  calls <- outcome_calls(call)
+  if (length(calls) > 1) return(fit_outcomes(calls))
+  with_inputs(ask_python("fit", list(call)), call)
+}
+
+updated_call <- function(object, formula = NULL, ..., data = NULL) {
   old <- stored_call(object)
   changes <- list(...)
   options <- old$options[!names(old$options) %in% names(changes)]
@@ -44,7 +51,7 @@ update.synth_fit <- function(object, formula = NULL, ..., data = NULL) {
     if (is.null(step$name)) fail("This spell was stored by version 0.1.0. Update the whole fit.")
     list(spell = step$name, name = step$name)
   })
-  with_inputs(ask_python("fit", list(call)), call)
+  call
 }
 
 file_of <- function(call) {

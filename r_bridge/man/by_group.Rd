@@ -12,7 +12,8 @@ by_group(fit, groups, level = 0.95)
 \arguments{
 \item{fit}{The result of \code{\link[=synth_test]{synth_test()}}.}
 
-\item{groups}{A named list of each group's units.}
+\item{groups}{A named list of each group's units. With staggered dates, give neighbours as their
+dates, named by unit: \code{list(near = c(A = 2005, B = 2007))}. Otherwise they start at the first.}
 
 \item{level}{The level of the intervals.}
 

@@ -9,8 +9,12 @@ synth_design(formula, data, ..., size, duration)
 \arguments{
 \item{formula}{Such as \code{log(y) ~ controls + own(price) + lag(price, 2)}. \code{controls} is every
 untreated unit, \code{controls("A", "B")} a chosen pool, \code{own()} the treated unit's series alone,
-and \code{lag()} stays inside a unit. Other terms have their usual meaning in R. There is one
-outcome: for a sum, write \code{I(y + z)}.}
+and \code{lag()} stays inside a unit. Other terms have their usual meaning in R.
+\code{controls(region == "N")} is a pool by condition, and \code{controls(same = "region")} gives each
+treated unit those that share its value.
+\code{y + z} or \code{cbind(y, z)} is \link[=synth_outcomes]{two outcomes}, \code{I(y + z)} their
+sum, and \code{ratio(orders, visits)} a rate of two sums. Write \code{logged(y)} if it is already a
+natural log, and \code{plain(y)} if it is neither a log nor a rate, whatever it looks like.}
 
 \item{data}{A data frame, tibble, data.table or \code{ts} matrix; or the path of a CSV, TSV, Excel,
 Stata, SPSS or Parquet file, compressed or not. A file may have a row per unit and a column

@@ -21,15 +21,20 @@ synth_test(
 \arguments{
 \item{formula}{Such as \code{log(y) ~ controls + own(price) + lag(price, 2)}. \code{controls} is every
 untreated unit, \code{controls("A", "B")} a chosen pool, \code{own()} the treated unit's series alone,
-and \code{lag()} stays inside a unit. Other terms have their usual meaning in R. There is one
-outcome: for a sum, write \code{I(y + z)}. Write \code{logged(y)} if it is already a natural log, and
-\code{plain(y)} if it is neither a log nor a rate, whatever it looks like.}
+and \code{lag()} stays inside a unit. Other terms have their usual meaning in R.
+\code{controls(region == "N")} is a pool by condition, and \code{controls(same = "region")} gives each
+treated unit those that share its value.
+\code{y + z} or \code{cbind(y, z)} is \link[=synth_outcomes]{two outcomes}, \code{I(y + z)} their
+sum, and \code{ratio(orders, visits)} a rate of two sums. Write \code{logged(y)} if it is already a
+natural log, and \code{plain(y)} if it is neither a log nor a rate, whatever it looks like.}
 
 \item{data}{A data frame, tibble, data.table or \code{ts} matrix; or the path of a CSV, TSV, Excel,
 Stata, SPSS or Parquet file, compressed or not. A file may have a row per unit and a column
 per period. One warning says whatever had to be decided about a file.}
 
-\item{...}{\code{method = "auto"}, which we recommend, judges the learners on the whole panel. Or
+\item{...}{\code{method = "auto"}, which we recommend, judges the learners on the whole panel.
+\code{cluster} names a column whose units are treated together and share shocks. \code{collapse = "sum"}
+or \code{"mean"} joins several rows of a unit and period, weighted by any \code{row_weights}. Or
 any other option of the Python function: \code{end_time}, \code{unit_weights}, \code{alternative},
 \code{weights}, \code{eta}, \code{split}, \code{carryover}, \code{anticipation},
 \code{time_effects}, \code{bias}, \code{refit}, \code{inference}, \code{null}, \code{n_boot}, \code{block_length}, \code{bootstrap},

@@ -20,7 +20,7 @@ A fit, as from \code{\link[=synth_test]{synth_test()}}.
 }
 \description{
 It uses the data that the fit holds, but reads a file again for another \code{subset}.
- Changing \code{method} to \code{"auto"} or \code{"panel"}
+Changing \code{method} to \code{"auto"} or \code{"panel"}
 drops the paper's options. One of a fit's \code{units} or \code{spells}, or a backdated fit, gives the
 same unit, spell or date of the changed analysis.
 }

@@ -16,10 +16,12 @@ from synthlearn.data.files.wanted import Wanted
 from synthlearn.data.timelines import require_rows_in_order
 from synthlearn.errors import CalibrationWarning, LearnerError, SynthError, SynthWarning
 from synthlearn.languages import in_r
+from synthlearn.notes import heading
 from synthlearn.parallel import watched
 from synthlearn.questions.study import Step
 from synthlearn.r.wire import serial
 from synthlearn.r.wire.coded import Coding
+from synthlearn.r.wire.estimates import as_outcomes, export_outcomes, export_table
 from synthlearn.r.wire.export import Labels, export, export_summary, export_test
 from synthlearn.r.wire.published import with_settings
 from synthlearn.r.wire.referee import MEMBERS, export_check
@@ -128,7 +130,8 @@ def _run(serialized: bytes, session: Session) -> tuple[Any, Coding]:
         elif time and time == call.get("row_names") and not stored and _counts(data[time]):
             require_rows_in_order(data.drop(columns=time))
         run: Any = {"power": synth_power, "design": synth_design}.get(call["method"], synth_test)
-        res = run(formula, data, engine=session, **options)
+        with heading(call.get("heading") or ""):
+            res = run(formula, data, engine=session, **options)
         for step in call.get("steps") or []:  # from the fit to a unit, a spell or a backdating
             res = _follow(res, coding.arguments(step))
     if stored:
@@ -175,6 +178,13 @@ def _report(res: Any, path: str, call: str, alpha: float, **options: Any) -> Non
     write_page(path, readout, options.get("groups"), options.get("title"), call)
 
 
+def _outcomes_report(*results: Any, path: str, call: list[str], alpha: float, **given: Any) -> None:
+    from synthlearn.render.page.page import write_outcomes
+
+    spend, groups, title = map(given.get, ("spend", "groups", "title"))
+    write_outcomes(path, as_outcomes(results).__wrapped__, alpha, spend, groups, title, call)
+
+
 def _by_group(res: Any, groups: Any, alpha: float) -> Any:
     table = res.by_group(groups, alpha)
     return {"table": table.reset_index(), "summary": export_summary(table.summary())}
@@ -198,6 +208,9 @@ _QUESTIONS: dict[str, Callable[..., Any]] = {
     "return_on": lambda res, spend, alpha: res.return_on(spend, alpha),
     "describe": lambda res, spend, alpha: res.describe(alpha, spend=spend),
     "to_mmm": lambda res, tool, channel, spend: res.to_mmm(tool, channel=channel, spend=spend),
+    "table": export_table,
+    "outcomes": export_outcomes,
+    "outcomes_report": _outcomes_report,
     "read_file": _read_file,
     **{kind: partial(export_check, kind) for kind in MEMBERS},
 }

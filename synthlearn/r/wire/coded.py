@@ -133,8 +133,11 @@ class Coding:
     def arguments(self, given: dict[str, Any]) -> dict[str, Any]:
         """The options of a fit or of a further check."""
         named = dict(given)
-        for name in given.keys() & {"treated", "include", "exclude", "groups"}:
+        for name in given.keys() & {"treated", "include", "exclude"}:
             named[name] = _each(self.unit, given[name])
+        for name in ("groups", "by"):
+            if isinstance(groups := given.get(name), dict):
+                named[name] = {group: self._members(units) for group, units in groups.items()}
         for name in ("treat_time", "end_time", "period", "split", "ignore"):
             value = given.get(name)
             is_column = isinstance(value, str) and value in self._vectors
@@ -150,6 +153,12 @@ class Coding:
             if len(named["null"]) < len(null):
                 raise SynthError("null gives more than one value for a period. Keep one.")
         return named
+
+    def _members(self, units: Any) -> Any:
+        """A group's, perhaps with a date for each."""
+        if isinstance(units, dict):
+            return {self.unit(unit): self.period(period) for unit, period in units.items()}
+        return _each(self.unit, units)
 
     def apply(
         self, data: pd.DataFrame, options: dict[str, Any]

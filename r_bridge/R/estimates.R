@@ -1,0 +1,135 @@
+#' Ask a fit who gained, when, and at what dose
+#'
+#' These need Python. Their results are plain data.
+#'
+#' * `aggregate()` gives the effect by group and over time. With no argument it is the ATT.
+#' * `event_study()` gives the mean gap by periods since adoption, where 0 is the first treated one.
+#' * `heterogeneity()` gives the slopes of the treated units' effects on their characteristics. A
+#'   dose's slope is causal only if doses were assigned with no regard to who would gain the most.
+#' * `differences()`, `pvalue_equal()` and `vcov()` take such a table, and give each pair's
+#'   difference, a test that all the rows are equal, and their covariance.
+#'
+#' @param x,fit The result of [synth_test()]. `aggregate()` also takes several outcomes.
+#' @param by A column that is constant within units, `"cohort"` for the date of adoption, or groups
+#'   as in [by_group()].
+#' @param over `"event"` or `"calendar"` for a row in each evaluated period, or windows in event
+#'   time, as in `list(early = c(0, 3), late = c(4, 7))`.
+#' @param measure `"average"`, `"relative"`, `"total"` or `"return"`.
+#' @param ... Not used.
+#' @param spend For a return: a column, or the change in spend of each row, by its name.
+#' @param level The level of the intervals.
+#' @param joint Whether the intervals hold all at once. The p-values are then adjusted to match.
+#' @param reference The period to measure from, such as -1. By default, the ATT's baseline.
+#' @param window The first and last rows to show.
+#' @param balanced Whether to keep only the units that have every period of `window`.
+#' @param terms A formula such as `~ dose + log(pop)`, or the same as text. A column that changes
+#'   counts by its mean before treatment or, if it is zero until then, during treatment. `cohort` is
+#'   the date of adoption. Terms may use arithmetic in `I()`, logs, `sqrt()` and `factor()`.
+#' @param table,object A table from one of these functions.
+#' @return A data frame of `estimate`, `std_error`, `lower`, `upper` and `pvalue`, which prints with
+#'   its notes. Its `summary()` has LaTeX and other formats, and `plot()` draws it.
+#' @examplesIf synthlearn_available()
+#' d <- expand.grid(day = 1:60, market = letters[1:12])
+#' d$sales <- 100 + 10 * sin(d$day) + rnorm(nrow(d)) + 3 * (d$market == "a" & d$day > 50)
+#' fit <- synth_test(sales ~ controls, d, unit = "market", time = "day", treated = c("a", "b"),
+#'                   treat_time = 51, method = "auto")
+#' halves <- aggregate(fit, over = list(early = c(0, 4), late = c(5, 9)))
+#' differences(halves)
+#' plot(event_study(fit, reference = -1, window = c(-5, 9), joint = TRUE))
+#' @importFrom stats aggregate
+#' @export
+aggregate.synth_fit <- function(x, by = NULL, over = NULL, measure = "average", ..., spend = NULL,
+                                level = 0.95, joint = FALSE) {
+  if (...length() > 0) fail("aggregate() takes by, over, measure, spend, level and joint.")
+  if (inherits(by, "formula")) by <- deparse1(by[[length(by)]])
+  if (is.list(by)) by <- checked_groups(by, stored_call(fits_of(x)[[1]]))
+  if (is.list(over)) over <- lapply(over, unname)
+  ask_table(x, level, list(
+    member = "aggregate", by = by, over = over, measure = measure, spend = spend, joint = joint
+  ))
+}
+
+#' @rdname aggregate.synth_fit
+#' @export
+aggregate.synth_outcomes <- aggregate.synth_fit
+
+#' @rdname aggregate.synth_fit
+#' @export
+event_study <- function(fit, level = 0.95, reference = NULL, window = NULL, balanced = FALSE,
+                        joint = FALSE) {
+  stored_call(fit)
+  ask_table(fit, level, list(
+    member = "event_study", reference = unname(reference), window = unname(window),
+    balanced = balanced, joint = joint
+  ))
+}
+
+#' @rdname aggregate.synth_fit
+#' @export
+heterogeneity <- function(fit, terms, level = 0.95) {
+  stored_call(fit)
+  if (inherits(terms, "formula")) terms <- deparse1(terms[[length(terms)]])
+  if (!is.character(terms)) fail("terms must be a formula, such as ~ dose + log(pop).")
+  ask_table(fit, level, list(member = "heterogeneity", terms = paste(terms, collapse = " + ")))
+}
+
+#' @rdname aggregate.synth_fit
+#' @export
+differences <- function(table) {
+  asked <- about(table)$asked
+  asked$arguments$differences <- sum(asked$arguments$differences, 1)
+  as_estimates(asked)
+}
+
+#' @rdname aggregate.synth_fit
+#' @export
+pvalue_equal <- function(table) about(table)$pvalue_equal
+
+#' @rdname aggregate.synth_fit
+#' @export
+vcov.synth_estimates <- function(object, ...) {
+  labels <- about(object)$labels
+  matrix(about(object)$vcov, length(labels), dimnames = list(labels, labels))
+}
+
+#' @export
+summary.synth_estimates <- function(object, ...) about(object)$summary
+
+#' @export
+plot.synth_estimates <- function(x, ...) {
+  draw_chart(about(x)$charts$effects)
+  invisible(x)
+}
+
+#' @export
+print.synth_estimates <- function(x, ...) {
+  NextMethod()
+  writeLines(strwrap(attr(x, "about")$notes, exdent = 2))
+  invisible(x)
+}
+
+# Some of its rows are a plain table, of which the notes and the covariance would say too much.
+#' @export
+`[.synth_estimates` <- function(x, ...) {
+  x <- structure(x, about = NULL, class = "data.frame")
+  NextMethod()
+}
+
+ask_table <- function(fit, level, arguments) {
+  calls <- lapply(fits_of(fit), without_placebos)
+  as_estimates(list(calls = calls, arguments = c(arguments, alpha = alpha_of(level))))
+}
+
+as_estimates <- function(asked) {
+  found <- ask_python("table", asked$calls, asked$arguments)
+  details <- c(found[names(found) != "table"], list(asked = asked, estimate = found$table$estimate))
+  structure(found$table, about = details, class = c("synth_estimates", "data.frame"))
+}
+
+about <- function(table) {
+  details <- attr(table, "about")
+  if (is.null(details) || !identical(details$estimate, table$estimate)) {
+    fail("This needs a whole table, as aggregate(), event_study() or heterogeneity() gave it.")
+  }
+  details
+}
