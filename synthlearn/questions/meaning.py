@@ -76,8 +76,8 @@ def of_groups(groups: Groups, outcome: str | None = None) -> list[str]:
 
 
 def treated_units(analysis: Analysis) -> list[Any]:
-    panels = (part.case.panel for part in analysis.parts)
-    return list(dict.fromkeys(panel.units[j] for panel in panels for j in sorted(panel.treated)))
+    places = {unit for part in analysis.parts for unit in part.case.panel.treated}
+    return [analysis.panel.units[j] for j in sorted(places)]
 
 
 def changing_units(rows: Sequence[Row]) -> str:
