@@ -9,8 +9,10 @@ import synthlearn
 from synthlearn import datasets, learners, r, studies
 from synthlearn.inference.tests import HypothesisTest
 from synthlearn.notes import Note
+from synthlearn.render.estimates import EstimateTable
 from synthlearn.render.tables.formats import Summary
 from synthlearn.render.tables.frames import GroupTable, RobustnessTable
+from synthlearn.results.outcomes import OutcomeResults
 from synthlearn.results.referee import PretrendResults, SensitivityResults
 from synthlearn.results.single import OnlineResults, PlaceboResults
 
@@ -19,7 +21,14 @@ INTRODUCTION = """# API reference
 Everything on this page is stable across releases. Other modules and names are internal.
 This page is made from the docstrings by `make pages`."""
 RETURNED = [Note, HypothesisTest, PlaceboResults, OnlineResults, Summary]
-RETURNED += [GroupTable, RobustnessTable, PretrendResults, SensitivityResults]
+RETURNED += [
+    OutcomeResults,
+    EstimateTable,
+    GroupTable,
+    RobustnessTable,
+    PretrendResults,
+    SensitivityResults,
+]
 LISTS = ("Parameters", "Attributes", "The design", "The method", "Settings of the paper")
 
 

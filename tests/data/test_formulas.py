@@ -178,7 +178,7 @@ def test_a_formula_sees_the_callers_variables(data, engine):
         ("np.cumsum(y) ~ controls", "reads other periods"),
         ("y ~ controls + price.shift(1)", "reads other periods"),
         ("y ~ controls + nonesuch(price)", "Cannot evaluate nonesuch"),
-        ("y + price ~ controls", "one numeric series"),
+        ("plain(y + price) ~ controls", "one numeric series"),
     ],
 )
 def test_bad_formulas(data, engine, formula, message):

@@ -76,7 +76,7 @@ def test_it_has_no_total_and_every_other_answer():
     assert res.robustness()["estimate"].median() == pytest.approx(res.att, rel=0.1)
     assert res.balance().loc["ratio(y, visits)", "treated"] == pytest.approx(0.05, abs=0.01)
     call = {"unit": "unit", "time": "time", "treated": ["u1", "u2"], "method": "panel"}
-    plan = synth_power(RATIO, shop(), duration=5, effects=[10], percent=True, windows=4, **call)
+    plan = synth_power(RATIO, shop(), duration=5, effects=[10], percent=True, **call)
     assert plan.table["power"].iloc[-1] == 1
 
 

@@ -36,7 +36,7 @@ def test_the_error_for_duplicates_names_the_columns_and_its_advice_runs(given):
     for frame, names in [(STACKED, "'measure', which holds"), (doubled, "'measure' and 'sex'")]:
         with pytest.raises(SynthError, match=f"duplicate rows.*They differ in {names}") as error:
             run(given(frame))
-        subset = eval(re.search(r"subset=(.*)\.$", str(error.value))[1])
+        subset = eval(re.search(r"subset=(.*)\. Or join", str(error.value))[1])
         assert_same(run(given(frame), subset=subset), run(VISITS))
     with pytest.raises(SynthError, match="Keep one row for each"):
         run(given(STACKED.drop(columns="measure")))

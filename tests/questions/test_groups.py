@@ -104,7 +104,7 @@ def test_the_table_exports_with_names_as_text(data):
         ({"a": []}, "'a' has no unit"),
         ({"a": ["u00"]}, "Did you mean 'u0'"),
         ({"a": ["u0"], "b": ["u0", "u1"]}, "More than one of the groups has u0"),
-        ({"a": ["u5"]}, "theirs is unclear"),
+        ({"a": {"u5": 99}}, "The date of u5"),
     ],
 )
 def test_bad_groups(data, groups, message):

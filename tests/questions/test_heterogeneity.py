@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from helpers import as_long
@@ -30,7 +31,9 @@ def test_it_is_a_regression_of_the_units_effects_with_robust_errors(dates, optio
     res = fit(study(dates, varying), learners=["did"], **options)
     units = {"effect": [res.units[f"u{j}"].att for j in range(TREATED)]}
     units |= {"dose": DOSE[:TREATED], "pop": POP[:TREATED], "kind": list("ab") * 10}
-    expected = smf.ols("effect ~ dose + np.log(pop) + kind", units).fit(cov_type="HC2")
+    expected = smf.ols("effect ~ dose + np.log(pop) + kind", pd.DataFrame(units)).fit(
+        cov_type="HC2"
+    )
     table = res.heterogeneity("dose + log(pop) + kind")
     assert table.index.tolist() == ["dose", "log(pop)", "kind=b"]
     np.testing.assert_allclose(table["estimate"], expected.params.iloc[[2, 3, 1]])
