@@ -1,15 +1,16 @@
 """The slopes of the units' effects on their characteristics.
 
-Effects that vary, and each unit's own noise, show in the regression's residuals: hence Bell and
-McCaffrey's (2002) errors, which hold with few units. Noise in the controls that several units share
-does not show there, and is added.
+Effects that vary, and each unit's own noise, show in the regression's residuals. Noise in the
+controls that several units share does not, and is added.
 """
+
+from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,12 +25,13 @@ from synthlearn.inference.case import Case
 from synthlearn.inference.estimate import Estimate, Student
 from synthlearn.inference.joint import Joint
 from synthlearn.inference.peers import Peers
+from synthlearn.inference.regression import Regression
 from synthlearn.notes import Note
 from synthlearn.questions.characteristics import characteristic, columns_of, treated_places
 from synthlearn.questions.rows import Answer
 
 USE = "heterogeneity()"
-ALL_LEVERAGE = 1 - 1e-8  # a unit that is fitted exactly leaves no residual to judge its noise by
+MOST_CONTROLS = 500  # in the yardstick. The noise of so many is slight, and more only lessen it
 UNEQUAL = (
     "Units differ in their times since adoption. If the effect grows and a term goes with the "
     "date, its slope holds that growth: add the term cohort."
@@ -45,7 +47,8 @@ def heterogeneity(
 ) -> Answer:
     units = treated_places(analysis)
     design, said, notes = _design(call, data, analysis, terms, context)
-    clusters = [[units.index(j) for j in each] for each in analysis.panel.in_clusters(units)]
+    places = {unit: k for k, unit in enumerate(units)}
+    clusters = [[places[j] for j in each] for each in analysis.panel.in_clusters(units)]
     if len(clusters) <= design.shape[1]:
         noun = "treated cluster" if analysis.panel.clusters else "treated unit"
         raise SynthError(
@@ -53,9 +56,9 @@ def heterogeneity(
             f"{plural(design.shape[1] + 1, noun)}, and there are {len(clusters)}. To compare a "
             "few, use aggregate(by=)."
         )
-    effects, masses, shocks = _unit_effects(analysis, units)
+    effects, masses, shocks = _unit_effects(analysis, places)
     roots = np.sqrt(masses / masses.mean())[:, None]
-    regression = _Regression(design * roots, clusters, [data.units[j] for j in units])
+    regression = Regression(design.to_numpy() * roots, clusters, [data.units[j] for j in units])
     slopes = regression.solution @ (roots[:, 0] * effects)
     own = regression.sandwich(roots * effects[:, None])
     covariance = own + regression.missed(roots * shocks)
@@ -146,76 +149,50 @@ def _unequal_exposure(analysis: Analysis) -> bool:
     return len({tuple(c.panel.times_since[c.fit.windows.evaluate]) for c in analysis.cases}) > 1
 
 
-def _unit_effects(analysis: Analysis, units: Sequence[int]) -> tuple[np.ndarray, ...]:
-    """Each unit's mean effect, its weight, and what each control's noise adds to that effect."""
+class _UnitEffects(NamedTuple):
+    means: np.ndarray
+    masses: np.ndarray
+    shocks: np.ndarray  # by unit and control cluster: what the latter's noise adds to the mean
+
+
+def _unit_effects(analysis: Analysis, places: Mapping[int, int]) -> _UnitEffects:
     if not analysis.staggered:
         spec = analysis.spec.for_side_analysis().with_settings(placebo=False)
         analysis = analysis.companion("units", lambda: fit(spec, "paths"))
-    sums, cells, masses = np.zeros((3, len(units)))
-    shocks, peers = np.zeros((len(units), len(analysis.panel.units))), dict[Any, Peers]()
+    firsts = {spell.cohort: spell for spell in reversed(analysis.units)}
+    yardsticks = {cohort: _Yardstick.of(spell) for cohort, spell in firsts.items()}
+    clusters = dict.fromkeys(name for each in yardsticks.values() for name in each.clusters)
+    columns = pd.Index(list(clusters), dtype=object, tupleize_cols=False)
+    where = {cohort: columns.get_indexer(own.clusters) for cohort, own in yardsticks.items()}
+    sums, cells, masses = np.zeros((3, len(places)))
+    shocks = np.zeros((len(places), len(columns)))
     for spell in analysis.units:
-        panel, rows, k = (
-            spell.panel,
-            spell.fit.windows.evaluate,
-            units.index(spell.panel.treated[0]),
-        )
-        weights = panel.mass_by_period[rows]
+        panel, rows = spell.panel, spell.fit.windows.evaluate
+        k, weights = places[panel.treated[0]], panel.mass_by_period[rows]
         sums[k] += weights @ (spell.fit.gaps[rows] - spell.fit.bias)
         cells[k], masses[k] = cells[k] + weights.sum(), panel.masses[0]
-        if spell.cohort not in peers:
-            peers[spell.cohort] = Peers(panel.control_outcomes, spell.fit.windows.pre)
-        shocks[k, list(panel.controls)] += weights.sum() * _from_controls(
-            spell, peers[spell.cohort]
+        peers, errors, _ = yardsticks[spell.cohort]
+        shocks[k, where[spell.cohort]] += weights.sum() * peers.weights_of(panel.y) * errors
+    return _UnitEffects(sums / cells, masses, shocks / cells[:, None])
+
+
+class _Yardstick(NamedTuple):
+    """A plain blend of a cohort's control clusters, which stands in for any learners'."""
+
+    peers: Peers
+    errors: np.ndarray  # each one's own, over the evaluated periods
+    clusters: list[Any]
+
+    @classmethod
+    def of(cls, spell: Case) -> _Yardstick:
+        panel, windows = spell.panel.by_cluster(), spell.fit.windows
+        controls = panel.ordered_controls(windows.train)
+        controls = controls[:: -(-len(controls) // MOST_CONTROLS)]
+        peers, baseline = (
+            Peers(panel.outcomes[:, controls], windows.pre),
+            spell.fit.baseline_weights,
         )
-    by_cluster = [
-        shocks[:, own].sum(axis=1) for own in analysis.panel.in_clusters(range(shocks.shape[1]))
-    ]
-    return sums / cells, masses, np.column_stack(by_cluster) / cells[:, None]
-
-
-def _from_controls(spell: Case, peers: Peers) -> np.ndarray:
-    """Each control's own error over the spell's periods, times its weight in a plain blend."""
-    fit, baseline = spell.fit, spell.fit.baseline_weights
-    residuals = peers.residuals
-    before = residuals[fit.windows.pre].mean(axis=0) if baseline is None else baseline @ residuals
-    return peers.weights_of(spell.panel.y) * (residuals[fit.windows.evaluate].mean(axis=0) - before)
-
-
-class _Regression:
-    def __init__(self, design: pd.DataFrame, clusters: list[list[int]], labels: list[Any]) -> None:
-        X = design.to_numpy()
-        sizes = np.linalg.norm(X, axis=0)
-        self.solution = np.linalg.pinv(X / sizes) / sizes[:, None]
-        residual = np.eye(len(X)) - X @ self.solution
-        self._pulls = []  # by cluster: from the outcomes to its part in each coefficient's error
-        for members in clusters:
-            left, directions = np.linalg.eigh(residual[np.ix_(members, members)])
-            if left.min() < 1 - ALL_LEVERAGE:
-                raise SynthError(
-                    f"A term singles out {listing([labels[k] for k in members])}, which leaves its "
-                    "error unknown. Leave that term out, or use aggregate(by=)."
-                )
-            restored = (directions / np.sqrt(left)) @ directions.T
-            self._pulls.append(self.solution[:, members] @ restored @ residual[members])
-
-    def sandwich(self, outcomes: np.ndarray) -> np.ndarray:
-        """The coefficients' covariance, summed over some columns of outcomes."""
-        parts = np.array(self._pulls) @ outcomes
-        return np.asarray(np.einsum("gak,gbk->ab", parts, parts))
-
-    def missed(self, shocks: np.ndarray) -> np.ndarray:
-        """What independent shocks, a column each, add to the covariance beyond the residuals'."""
-        moved = self.solution @ shocks
-        whole, seen = moved @ moved.T, self.sandwich(shocks)
-        sizes = np.sqrt(np.maximum((whole + seen).diagonal(), 1e-300))
-        extra, directions = np.linalg.eigh((whole - seen) / np.outer(sizes, sizes))
-        return np.asarray(
-            (directions * np.maximum(extra, 0)) @ directions.T * np.outer(sizes, sizes)
-        )
-
-    @property
-    def df(self) -> np.ndarray:
-        """Satterthwaite's, for each coefficient."""
-        pulls = np.array(self._pulls).transpose(1, 0, 2)
-        grams = pulls @ pulls.transpose(0, 2, 1)
-        return np.asarray(np.trace(grams, axis1=1, axis2=2) ** 2 / np.sum(grams**2, axis=(1, 2)))
+        gaps = peers.residuals
+        before = gaps[windows.pre].mean(axis=0) if baseline is None else baseline @ gaps
+        errors = gaps[windows.evaluate].mean(axis=0) - before
+        return cls(peers, errors, [panel.cluster_of(j) for j in controls])

@@ -5,6 +5,7 @@ import statsmodels.formula.api as smf
 from helpers import as_long
 
 from synthlearn import SynthError, synth_test
+from synthlearn.inference.regression import Regression
 
 UNITS, TREATED = 60, 20
 RANDOM = np.random.default_rng(3)
@@ -96,3 +97,12 @@ def test_a_characteristic_that_treatment_moves_counts_by_its_past():
 def test_bad_terms_name_the_cause(terms, message):
     with pytest.raises(SynthError, match=message):
         fit(study([21] * TREATED), method="panel").heterogeneity(terms)
+
+
+def test_two_groups_get_welchs_degrees_of_freedom_under_equal_noise():
+    few, many = 3, 27
+    X = np.column_stack([np.ones(30), np.arange(30) < few])
+    expected = (30**2 * (few - 1) * (many - 1)) / (few**2 * (few - 1) + many**2 * (many - 1))
+    assert Regression(X, [[k] for k in range(30)], range(30)).df[1] == pytest.approx(expected)
+    twice = Regression(X.repeat(2, axis=0), [[2 * k, 2 * k + 1] for k in range(30)], range(60))
+    assert twice.df[1] == pytest.approx(expected)
