@@ -24,8 +24,9 @@
 #' @param balanced Whether to keep only the units that have every period of `window`.
 #' @param terms A formula such as `~ dose + log(pop)`, or the same as text. A column that changes
 #'   counts by its mean before treatment or, if it is zero until then, during treatment. `cohort` is
-#'   the date of adoption. Terms may use arithmetic in `I()`, logs, `sqrt()` and `factor()`.
-#' @param table,object A table from one of these functions.
+#'   the date of adoption. Python evaluates the terms, which may use `I()`, logs, `sqrt()`,
+#'   `abs()`, `mean()`, `median()`, `ifelse()` and `factor()`. Compute anything else as a column.
+#' @param table,object A table from one of these functions, or some of its rows.
 #' @return A data frame of `estimate`, `std_error`, `lower`, `upper` and `pvalue`, which prints with
 #'   its notes. Its `summary()` has LaTeX and other formats, and `plot()` draws it.
 #' @examplesIf synthlearn_available()
@@ -68,17 +69,27 @@ event_study <- function(fit, level = 0.95, reference = NULL, window = NULL, bala
 #' @export
 heterogeneity <- function(fit, terms, level = 0.95) {
   stored_call(fit)
-  if (inherits(terms, "formula")) terms <- deparse1(terms[[length(terms)]])
+  values <- list()
+  if (inherits(terms, "formula")) {
+    values <- mget(all.vars(terms), environment(terms), inherits = TRUE, ifnotfound = list(NULL))
+    terms <- deparse1(terms[[length(terms)]])
+  }
   if (!is.character(terms)) fail("terms must be a formula, such as ~ dose + log(pop).")
-  ask_table(fit, level, list(member = "heterogeneity", terms = paste(terms, collapse = " + ")))
+  ask_table(fit, level, list(
+    member = "heterogeneity", terms = paste(terms, collapse = " + "),
+    values = lapply(Filter(function(x) is.atomic(x) && length(x) == 1, values), unname)
+  ))
 }
 
 #' @rdname aggregate.synth_fit
 #' @export
 differences <- function(table) {
-  asked <- about(table)$asked
-  asked$arguments$differences <- sum(asked$arguments$differences, 1)
-  as_estimates(asked)
+  as_estimates(with_step(about(table)$asked, "differences"))
+}
+
+with_step <- function(asked, step) {
+  asked$arguments$steps <- c(asked$arguments$steps, list(step))
+  asked
 }
 
 #' @rdname aggregate.synth_fit
@@ -88,8 +99,26 @@ pvalue_equal <- function(table) about(table)$pvalue_equal
 #' @rdname aggregate.synth_fit
 #' @export
 vcov.synth_estimates <- function(object, ...) {
-  labels <- about(object)$labels
-  matrix(about(object)$vcov, length(labels), dimnames = list(labels, labels))
+  details <- about(object)
+  matrix(details$vcov, nrow(object), dimnames = list(details$labels, details$labels))
+}
+
+#' @export
+confint.synth_estimates <- function(object, parm, level = NULL, ...) {
+  details <- about(object)
+  if (!is.null(level) && alpha_of(level) != details$asked$arguments$alpha) {
+    fail("A table has one level. For another, ask for the table again with level =.")
+  }
+  matrix(c(object$lower, object$upper), ncol = 2,
+         dimnames = list(details$labels, c("lower", "upper")))[parm, , drop = FALSE]
+}
+
+#' @export
+tidy.synth_estimates <- function(x, ...) {
+  data.frame(
+    term = about(x)$labels, estimate = x$estimate, std.error = x$std_error, p.value = x$pvalue,
+    conf.low = x$lower, conf.high = x$upper
+  )
 }
 
 #' @export
@@ -97,7 +126,8 @@ summary.synth_estimates <- function(object, ...) about(object)$summary
 
 #' @export
 plot.synth_estimates <- function(x, ...) {
-  draw_chart(about(x)$charts$effects)
+  chart <- about(x)$charts$effects
+  if (is.character(chart)) fail(chart) else draw_chart(chart)
   invisible(x)
 }
 
@@ -106,13 +136,6 @@ print.synth_estimates <- function(x, ...) {
   NextMethod()
   writeLines(strwrap(attr(x, "about")$notes, exdent = 2))
   invisible(x)
-}
-
-# Some of its rows are a plain table, of which the notes and the covariance would say too much.
-#' @export
-`[.synth_estimates` <- function(x, ...) {
-  x <- structure(x, about = NULL, class = "data.frame")
-  NextMethod()
 }
 
 ask_table <- function(fit, level, arguments) {
@@ -126,10 +149,13 @@ as_estimates <- function(asked) {
   structure(found$table, about = details, class = c("synth_estimates", "data.frame"))
 }
 
+# Those of some of a table's rows, which keep their numbers as names, come from Python again.
 about <- function(table) {
   details <- attr(table, "about")
-  if (is.null(details) || !identical(details$estimate, table$estimate)) {
-    fail("This needs a whole table, as aggregate(), event_study() or heterogeneity() gave it.")
+  rows <- suppressWarnings(as.integer(rownames(table)))
+  if (is.null(details) || anyNA(rows) || !identical(details$estimate[rows], table$estimate)) {
+    fail("This table's numbers or row names have changed. Use it as it came, or some of its rows.")
   }
-  details
+  if (identical(rows, seq_along(details$estimate))) return(details)
+  attr(as_estimates(with_step(details$asked, as.list(rows))), "about")
 }

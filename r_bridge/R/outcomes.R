@@ -34,6 +34,13 @@ plot.synth_outcomes <- function(x, level = 0.95, ...) {
 #' @export
 coef.synth_outcomes <- function(object, ...) vapply(object, function(fit) fit$att, 0)
 
+#' @export
+confint.synth_outcomes <- function(object, parm, level = 0.95, ...) {
+  bounds <- do.call(rbind, lapply(object, confint, level = level))
+  rownames(bounds) <- names(object)
+  bounds[parm, , drop = FALSE]
+}
+
 #' @rdname synth_outcomes
 #' @export
 tidy.synth_outcomes <- function(x, ...) {

@@ -76,9 +76,10 @@ time, as in \code{list(early = c(0, 3), late = c(4, 7))}.}
 
 \item{terms}{A formula such as \code{~ dose + log(pop)}, or the same as text. A column that changes
 counts by its mean before treatment or, if it is zero until then, during treatment. \code{cohort} is
-the date of adoption. Terms may use arithmetic in \code{I()}, logs, \code{sqrt()} and \code{factor()}.}
+the date of adoption. Python evaluates the terms, which may use \code{I()}, logs, \code{sqrt()},
+\code{abs()}, \code{mean()}, \code{median()}, \code{ifelse()} and \code{factor()}. Compute anything else as a column.}
 
-\item{table, object}{A table from one of these functions.}
+\item{table, object}{A table from one of these functions, or some of its rows.}
 }
 \value{
 A data frame of \code{estimate}, \code{std_error}, \code{lower}, \code{upper} and \code{pvalue}, which prints with

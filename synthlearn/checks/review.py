@@ -13,6 +13,7 @@ from synthlearn.checks.early_start import early_start
 from synthlearn.checks.late_periods import find_late, late_periods
 from synthlearn.checks.levels import below_zero, out_of_reach
 from synthlearn.checks.lingering import lingering
+from synthlearn.checks.mix import shifted_mix
 from synthlearn.checks.odd_values import odd_values
 from synthlearn.checks.outcome import Minor, NotRun, Outcome, Scrutiny, doubt
 from synthlearn.checks.outlier import wild_period
@@ -47,6 +48,7 @@ CLAIMS = {
     "reach": "The counterfactual has the treated's level before treatment",
     "below zero": "The counterfactual is a value that the outcome can take",
     "moved covariate": "The covariates did not move at treatment",
+    "mix": "The ratio's denominator did not shift among the treated units",
     "lingering": "The effect did not linger between spells",
     "copies": "The controls are distinct, and vary",
     "no error": "The trials' errors can be measured",
@@ -133,6 +135,8 @@ def _of_any_method(of: Scrutiny, own: dict[str, Outcome]) -> dict[str, Outcome]:
     found = {"last period": late_periods(of, late), "odd values": odd_values(of, late)}
     if of.cases[0].panel.covariates:
         found["moved covariate"] = moved_covariates(of)
+    if of.cases[0].panel.scale.pooled and of.analysis.treated_count > 1:
+        found["mix"] = shifted_mix(of)
     if any(case.fit.baseline_weights is None for case in of.cases):
         found["reach"] = out_of_reach(of)
     found |= {"early start": early_start(of), "drift": drift(of), "pre-trends": None}

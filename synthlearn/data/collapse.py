@@ -47,8 +47,12 @@ def collapsed(
     rule: Collapse,
     formula: Formula,
     marks: Collection[Any],
+    traits: Collection[Any],
 ) -> Collapsed:
-    """The outcome follows the rule, and covariates are averaged. `marks` may say who is treated."""
+    """The outcome follows the rule, and covariates are averaged.
+
+    `marks` may say who is treated, and `traits` describe units.
+    """
     outcomes = formula.outcome.columns
     if formula.ratio and (rule.how != "sum" or not all(x.column for x in sides(formula.outcome))):
         raise SynthError("To join the rows of a ratio(), give it two columns and collapse='sum'.")
@@ -59,12 +63,17 @@ def collapsed(
         )
     cells, joined = _Cells(keys, _weights(data, rule)), dict[str, Any]()
     notes, column_notes = [], {}
-    for name in outcomes:
-        values = _numbers(data[name], f"The outcome {name!r}")
-        joined[name] = cells.joined(values, rule.how)
-        if blank := int(np.sum(np.isnan(values) & np.isfinite(joined[name])[cells.codes])):
-            said = f"collapse= skipped {plural(blank, 'row')} in which {name} is missing."
-            notes.append(Note("missing data", said))
+    values = np.array([_numbers(data[name], f"The outcome {name!r}") for name in outcomes])
+    lacking = np.isnan(values).any(axis=0)  # a ratio's row counts in both sums, or in neither
+    for name, own in zip(outcomes, values, strict=True):
+        joined[name] = cells.joined(np.where(lacking, np.nan, own), rule.how)
+    if blank := int(np.sum(lacking & np.isfinite(joined[outcomes[0]])[cells.codes])):
+        said = (
+            f"collapse= skipped {plural(blank, 'row')} in which {' or '.join(outcomes)} is missing."
+        )
+        notes.append(Note("missing data", said))
+    traits = [*traits, formula.same, *(condition.column for condition in formula.conditions)]
+    swept = formula.unused_numbers(data, ()) if formula.other_columns else []
     for name in (name for name in data.names if name not in outcomes):
         column, is_term = data[name], name in formula.columns
         if name == rule.weights:
@@ -80,8 +89,13 @@ def collapsed(
                 f"The treatment column {name!r} differs among the rows of one unit and period. "
                 "Make it the same in them, or choose the rows with subset=."
             )
+        elif name in traits:
+            raise SynthError(
+                f"{name!r} differs among the rows of one unit and period, so it cannot describe a "
+                "unit. Name another column, or choose the rows with subset=."
+            )
         elif column.dtype.kind in "biuf" or is_term:
-            how = "mean" if is_term or formula.other_columns else rule.how
+            how = "mean" if is_term or name in swept else rule.how
             joined[name] = cells.joined(_numbers(column, f"The covariate {name!r}"), how)
             column_notes[name] = f"collapse= took the {how} of {name} in each unit and period."
         else:

@@ -174,6 +174,23 @@ class Panel:
         weighted = self.unit_weights or self.exposure is not None
         return np.average(values[:, group], 1, self._masses_of(group) if weighted else None)
 
+    @cached_property
+    def usual_rates(self) -> np.ndarray:
+        """Of a ratio: each unit's before treatment."""
+        assert self.exposure is not None
+        return np.asarray(np.average(self.outcomes[: self.start], 0, self.exposure[: self.start]))
+
+    def levelled(self) -> Panel:
+        """The panel in which a ratio's treated units have one usual rate.
+
+        Otherwise their pooled rate would move with the mix of their denominators.
+        """
+        if self.exposure is None or len(self.treated) == 1:
+            return self
+        outcomes, usual = self.outcomes.copy(), self.usual_rates[list(self.treated)]
+        outcomes[:, self.treated] -= usual - np.average(usual, weights=self.masses)
+        return replace(self, outcomes=outcomes)
+
     @property
     def control_outcomes(self) -> np.ndarray:
         return self.outcomes.take(self.controls, axis=1)

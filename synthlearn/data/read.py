@@ -82,7 +82,7 @@ def read_frame(
     if collapse:
         keys, marks = [periods, *([] if unit is None else [columns[unit]])], treatment.column
         columns, first, doubts, column_notes = collapsed(
-            columns, keys, collapse, parsed, [marks or "treated"]
+            columns, keys, collapse, parsed, [marks or "treated"], [cluster]
         )
         periods, rows = periods.iloc[first], rows[first]
     doubts += check_restarts(periods, None if unit is None else columns[unit])

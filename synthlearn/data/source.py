@@ -436,9 +436,10 @@ class Source:
         )
         if any(column in self.outcome_columns for column in term.columns):
             if term.own or term.column or str(term) == str(self.formula.outcome):
+                advice = f"Use controls, or lag({self.formula.outcome}) for their lags."
                 raise SynthError(
                     f"The treated unit's own {term} carries the effect, so it cannot be a "
-                    f"covariate. Use controls, or lag({self.formula.outcome}) for their lags."
+                    f"covariate. {'Leave it out.' if self.formula.ratio else advice}"
                 )
             return Covariate(name, values, "controls")
         # Compare where there are values, so that one absent row does not unmake a common series.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 from synthlearn.data.panel import Panel, Timing
@@ -19,7 +20,6 @@ class Estimator(ABC):
     @abstractmethod
     def windows(self, timing: Timing, settings: Settings) -> Windows: ...
 
-    @abstractmethod
     def fit(
         self, panel: Panel, settings: Settings, units: Sequence[int] = (), paths_only: bool = False
     ) -> Sequence[Counterfactual]:
@@ -27,6 +27,19 @@ class Estimator(ABC):
 
         With `paths_only` these may lack their weights on the controls, which can outgrow the panel.
         """
+        levelled = panel.levelled()
+        fits = self.counterfactuals(levelled, settings, units, paths_only)
+        if levelled is panel:
+            return fits
+        groups, moved = [panel.treated, *zip(units)], panel.outcomes - levelled.outcomes
+        pairs = zip(fits, groups, strict=True)
+        return [replace(fit, common=fit.common + panel.mean_of(moved, own)) for fit, own in pairs]
+
+    @abstractmethod
+    def counterfactuals(
+        self, panel: Panel, settings: Settings, units: Sequence[int], paths_only: bool
+    ) -> Sequence[Counterfactual]:
+        """The same, of the outcomes as they stand."""
 
     @abstractmethod
     def unadjusted(self) -> Estimator:
@@ -46,4 +59,4 @@ class Estimator(ABC):
 
     def seen_by_learners(self, panel: Panel) -> Panel:
         """The panel after any adjustment for covariates, which the checks should read too."""
-        return panel
+        return panel.levelled()

@@ -1,33 +1,28 @@
 """Least squares with Bell and McCaffrey's (2002) errors, which hold with few units or clusters."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from synthlearn.errors import SynthError, listing
-
-LEAST_RESIDUAL = 1e-8  # share: a unit that is fitted exactly leaves nothing to judge its noise by
+SLIGHT = 1e-8  # a share of a variance that is only rounding
 
 
 class Regression:
-    def __init__(self, X: np.ndarray, clusters: Sequence[list[int]], labels: Sequence[Any]) -> None:
+    def __init__(self, X: np.ndarray, clusters: Sequence[list[int]]) -> None:
         self._basis, triangle = np.linalg.qr(X)
         self.solution = np.linalg.solve(triangle, self._basis.T)  # from outcomes to coefficients
         self._order = np.concatenate(clusters)
         self._starts = np.cumsum([0, *map(len, clusters[:-1])])
         self._pulls = np.empty(X.shape)  # the same for residuals, with what fitting took restored
+        self.decided_by: dict[int, list[int]] = {}  # coefficients that one cluster alone sets
+        sizes = np.linalg.norm(self.solution, axis=1)
         for members in clusters:
-            own = self._basis[members]
-            directions, leverage, _ = np.linalg.svd(own, full_matrices=False)
-            if (left := 1 - leverage**2).min() < LEAST_RESIDUAL:
-                raise SynthError(
-                    f"A term singles out {listing([labels[k] for k in members])}, which leaves its "
-                    "error unknown. Leave that term out, or use aggregate(by=)."
-                )
-            pulls = self.solution[:, members].T
-            more = (directions * (1 / np.sqrt(left) - 1)) @ (directions.T @ pulls)
-            self._pulls[members] = pulls + more
+            directions, leverage, _ = np.linalg.svd(self._basis[members], full_matrices=False)
+            along, exact = directions.T @ self.solution[:, members].T, 1 - leverage**2 < SLIGHT
+            restored = np.where(exact, 0, 1 / np.sqrt(np.maximum(1 - leverage**2, SLIGHT)))
+            self._pulls[members] = self.solution[:, members].T + directions * (restored - 1) @ along
+            for k in np.flatnonzero((along[exact] ** 2 > SLIGHT * sizes**2).any(axis=0)).tolist():
+                self.decided_by[k] = members
 
     def sandwich(self, outcomes: np.ndarray) -> np.ndarray:
         """The coefficients' covariance, summed over some columns of outcomes."""
@@ -50,12 +45,12 @@ class Regression:
     def df(self) -> np.ndarray:
         """Satterthwaite's, for each coefficient."""
         found = []
-        for pull in (self._pulls / np.linalg.norm(self._pulls, axis=0)).T:
+        for pull in self._pulls.T:
             # Under equal noise the clusters' parts have the covariance diag(own) - fitted fitted'.
             own, fitted = self._summed(pull**2), self._summed(pull[:, None] * self._basis)
             lost = np.sum(fitted**2, axis=1)
             squares = own @ own - 2 * own @ lost + np.sum((fitted.T @ fitted) ** 2)
-            found.append(np.sum(own - lost) ** 2 / squares)
+            found.append(np.sum(own - lost) ** 2 / squares if squares > 0 else 1.0)
         return np.array(found)
 
     def _summed(self, rows: np.ndarray) -> np.ndarray:

@@ -44,7 +44,10 @@ def characteristic(
 
     Treatment may move a characteristic, so its later values are not read. A dose has no others.
     """
-    if data[name].dtype.kind not in "iuf":
+    if data[name].dtype.kind not in "iuf" or name in (
+        source.unit_name,
+        source.calendar.labels.name,
+    ):
         return constant(data, name, source, units, use), ""
     values = pd.DataFrame(source.column(name)[:, units], columns=units)
     if (values.nunique() <= 1).all():

@@ -110,7 +110,8 @@ def _meaning(
         said.append(f"Left out, since they do not fill the window: {listing(names, 10)}.")
     if any(_trained_on(row) for row in rows):
         said.append("The fit has seen the leads. For a test on unseen periods, use pretrends().")
-    return [sentence for sentence in [*said, meaning.changing_units(rows)] if sentence]
+    said += [meaning.changing_units(rows), meaning.other_inference(analysis)]
+    return [sentence for sentence in said if sentence]
 
 
 def _trained_on(row: Row) -> bool:

@@ -117,7 +117,7 @@ def _with_neighbours(
     if adopters := [source.units[j] for j in neighbours if j in source.spells.starts]:
         raise SynthError(
             f"groups has {listing(adopters)}, which is treated but not part of these results. "
-            "Leave it out, or ask the fit of all the adopters."
+            "Leave it out or, if treated= left it out, ask the fit of all the adopters."
         )
     pool = range(len(source.units)) if source.pool is None else source.pool
     left = [j for j in pool if j not in neighbours]

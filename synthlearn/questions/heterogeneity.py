@@ -26,6 +26,7 @@ from synthlearn.inference.estimate import Estimate, Student
 from synthlearn.inference.joint import Joint
 from synthlearn.inference.peers import Peers
 from synthlearn.inference.regression import Regression
+from synthlearn.inference.tests import ratio
 from synthlearn.notes import Note
 from synthlearn.questions.characteristics import characteristic, columns_of, treated_places
 from synthlearn.questions.rows import Answer
@@ -58,19 +59,18 @@ def heterogeneity(
         )
     effects, masses, shocks = _unit_effects(analysis, places)
     roots = np.sqrt(masses / masses.mean())[:, None]
-    regression = Regression(design.to_numpy() * roots, clusters, [data.units[j] for j in units])
-    slopes = regression.solution @ (roots[:, 0] * effects)
-    own = regression.sandwich(roots * effects[:, None])
-    covariance = own + regression.missed(roots * shocks)
-    errors = np.sqrt(covariance.diagonal())
-    # The controls are many, so their part is known well.
-    with np.errstate(divide="ignore", invalid="ignore"):
-        df = regression.df * np.nan_to_num(errors**2 / own.diagonal(), nan=1, posinf=1e3) ** 2
-    estimates = [Estimate(b, Student(se, k)) for b, se, k in zip(slopes, errors, df, strict=True)][
-        1:
-    ]
-    sizes = np.where(errors > 0, errors, np.inf)
-    correlation = np.where(np.eye(len(sizes)), 1, covariance / np.outer(sizes, sizes))[1:, 1:]
+    regression = Regression(design.to_numpy() * roots, clusters)
+    # Beside other terms the cohorts are only held fixed, so one of a single unit does no harm.
+    shown = [k for k, name in enumerate(design) if k and not re.fullmatch("cohort=[^:]*", name)]
+    said += ["The date of adoption is held fixed."] * (0 < len(shown) < design.shape[1] - 1)
+    shown = shown or list(range(1, design.shape[1]))
+    for k in (k for k in shown if k in regression.decided_by):
+        alone = listing([data.units[units[place]] for place in regression.decided_by[k]])
+        raise SynthError(
+            f"The slope on {design.columns[k]} singles out {alone}, which leaves its error "
+            "unknown. Leave that term out, or use aggregate(by=)."
+        )
+    joint = _slopes(regression, roots * effects[:, None], roots * shocks, shown)
     outcome, weighted = analysis.panel.outcome, ", weighted as in the ATT" * bool(np.ptp(masses))
     meaning = [
         f"An estimate is a slope from one regression of {len(units):,} treated units' mean effects "
@@ -79,9 +79,27 @@ def heterogeneity(
         *[UNEQUAL] * ("cohort" not in terms and _unequal_exposure(analysis)),
         CAUSAL,
     ]
-    index, joint = pd.Index(design.columns[1:], name="term"), Joint.of(estimates, correlation)
-    title = f"How the effect on {outcome} varies"
-    return Answer(title, index, estimates, joint, meaning, notes, quantity="Slope of the effect")
+    index, title = (
+        pd.Index(design.columns[shown], name="term"),
+        f"How the effect on {outcome} varies",
+    )
+    return Answer(
+        title, index, joint.estimates, joint, meaning, notes, quantity="Slope of the effect"
+    )
+
+
+def _slopes(
+    regression: Regression, effects: np.ndarray, shocks: np.ndarray, shown: list[int]
+) -> Joint:
+    pairs = np.ix_(shown, shown)
+    own = regression.sandwich(effects)[pairs]
+    covariance = own + regression.missed(shocks)[pairs]
+    errors, slopes = np.sqrt(covariance.diagonal()), (regression.solution @ effects)[shown, 0]
+    # The controls are many, so their part is known well.
+    shares = np.maximum(ratio(own.diagonal(), errors**2), 1e-3)
+    each = zip(slopes, errors, regression.df[shown] / shares**2, strict=True)
+    correlation = np.where(np.eye(len(shown)), 1, ratio(covariance, np.outer(errors, errors)))
+    return Joint.of([Estimate(slope, Student(se, df)) for slope, se, df in each], correlation)
 
 
 def _design(
@@ -95,6 +113,8 @@ def _design(
     columns, values, said = columns_of(call, USE), {}, []
     parsed, units = parse(f"1 ~ {terms}", {*columns.known, "cohort"})[1], treated_places(analysis)
     for term in (term for term in parsed if not term.columns):
+        if str(term) in ("0", "1"):
+            raise SynthError(f"{USE} always has an intercept. Leave {term} out of the terms.")
         raise columns.lacks(term.tokens[-2 if len(term.tokens) > 2 else 0].value or str(term))
     for name in dict.fromkeys(name for term in parsed for name in term.columns):
         if name in columns.known:
@@ -114,7 +134,9 @@ def _design(
                 model_matrix(f"1 {written}", frame, context=context, na_action="ignore")
             )
     except Exception as error:
-        raise SynthError(f"Cannot evaluate {terms!r} in {USE}: {error}") from error
+        raise SynthError(
+            f"Cannot evaluate {terms!r} in {USE}: {_shown(str(error), names)}"
+        ) from error
     design = design.astype(float).rename(columns=lambda name: _shown(name, names))
     if bad := [data.units[j] for j in design.index[~np.isfinite(design).all(axis=1)]]:
         raise SynthError(f"{terms!r} is not defined for {listing(bad)}. Use terms that are.")

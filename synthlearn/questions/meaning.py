@@ -8,6 +8,7 @@ import numpy as np
 from synthlearn.core.analysis import Analysis
 from synthlearn.data.columns import text
 from synthlearn.errors import listing, plural
+from synthlearn.inference.case import Case
 from synthlearn.questions.groups import Groups
 from synthlearn.questions.rows import Row
 
@@ -53,8 +54,11 @@ def of_rows(rows: Sequence[Row], measure: str, over: Any) -> list[str]:
             )
     if isinstance(over, Mapping):
         said += [changing_units(rows), *_unevaluated(rows)]
+    if over is not None:
+        said += map(other_inference, analyses)
     if side := analyses[0].settings.side:
-        said.append(f"Intervals are one-sided, for a {'posi' if side > 0 else 'nega'}tive effect.")
+        sign = "positive" if side > 0 else "negative"
+        said.append(f"An effect's interval is one-sided, for a {sign} one. A difference's is not.")
     return [sentence for sentence in said if sentence]
 
 
@@ -88,6 +92,15 @@ def changing_units(rows: Sequence[Row]) -> str:
     if all(len(each) == 1 for each in seen.values()):
         return ""
     return "The units behind the rows change over time, which can itself move the effect."
+
+
+def other_inference(analysis: Analysis) -> str:
+    if (name := analysis.effects.error.name) not in ("conformal", "ttest"):
+        return ""
+    return (
+        f"inference={name!r} has an interval for the ATT alone. These rest on the held-out gaps, "
+        "as those of bands() do."
+    )
 
 
 def reach(analysis: Analysis) -> str:
@@ -128,7 +141,14 @@ def _unevaluated(rows: Sequence[Row]) -> list[str]:
         effects, name = row.analysis.effects, label(row.name)
         if np.any(effects.evaluated & effects.after):
             kinds.setdefault("Periods after treatment ended count in {}.", []).append(name)
+        if np.any(effects.evaluated & effects.where(_skipped)):
+            said = "Periods of carryover or anticipation, which the ATT skips, count in {}."
+            kinds.setdefault(said, []).append(name)
         if any(part.early for part in row.analysis.parts):
             said = "The fit has seen the periods of {}. For a test on unseen ones, use pretrends()."
             kinds.setdefault(said, []).append(name)
     return [said.format(listing(names)) for said, names in kinds.items()]
+
+
+def _skipped(case: Case) -> range:
+    return range(case.panel.start, case.fit.windows.evaluate.start)

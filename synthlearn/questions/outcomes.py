@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from synthlearn.notes import Note, opened
 from synthlearn.questions.aggregate import Question, Subject, aggregate
 from synthlearn.questions.rows import Answer
 from synthlearn.questions.study import Study
@@ -19,6 +20,11 @@ class Outcomes:
     def aggregate(self, by: Any, question: Question) -> Answer:
         subjects = [own.subject(by)._replace(outcome=name) for name, own in self.studies.items()]
         return aggregate(subjects, question)
+
+    @property
+    def doubts(self) -> list[Note]:
+        warnings = ((name, study.review.warning) for name, study in self.studies.items())
+        return [opened(f"For {name}: ", warning) for name, warning in warnings if warning]
 
     @cached_property
     def adjusted_pvalues(self) -> pd.Series:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -13,7 +14,7 @@ from synthlearn import validate
 from synthlearn.errors import SynthError
 from synthlearn.inference.estimate import stacked
 from synthlearn.inference.joint import Joint
-from synthlearn.notes import warn
+from synthlearn.notes import Note, warn
 from synthlearn.questions.aggregate import Question
 from synthlearn.questions.lift import lift
 from synthlearn.questions.meaning import label
@@ -166,7 +167,10 @@ def _places(basis: Basis, table: pd.DataFrame) -> np.ndarray:
     )
 
 
-def estimate_table(answer: Answer, alpha: float, at_once: bool = False) -> EstimateTable:
+def estimate_table(
+    answer: Answer, alpha: float, at_once: bool = False, doubts: Sequence[Note | None] = ()
+) -> EstimateTable:
+    """`doubts` are the fit's own. It has warned of them, and the table keeps them in view."""
     estimates, notes = answer.estimates, list(answer.meaning)
     if validate.flag("joint", at_once):
         estimates = answer.joint.at_once(estimates)
@@ -183,7 +187,7 @@ def estimate_table(answer: Answer, alpha: float, at_once: bool = False) -> Estim
         "shares": answer.shares,
         "alpha": alpha,
         "joint": bool(at_once),
-        "notes": [*notes, *(f"Warning: {note}" for note in answer.warnings)],
+        "notes": [*notes, *(f"Warning: {note}" for note in (*doubts, *answer.warnings) if note)],
     }
     warn(*answer.warnings)
     return table

@@ -198,7 +198,8 @@ class Results(Door[Study], Summarised):
         EstimateTable
         """
         question = Question(over, measure, spend, alpha)
-        return estimate_table(aggregate([self._study.subject(by)], question), alpha, joint)
+        found = aggregate([self._study.subject(by)], question)
+        return estimate_table(found, alpha, joint, [self._study.review.warning] * (by is None))
 
     def event_study(
         self,
@@ -230,7 +231,7 @@ class Results(Door[Study], Summarised):
         EstimateTable, with a further column for the number of ``units``
         """
         found = event_table(self._analysis, reference, window, balanced)
-        table = estimate_table(found, self._level(alpha), joint)
+        table = estimate_table(found, self._level(alpha), joint, [self._study.review.warning])
         return table[["estimate", "lower", "upper", "units", "std_error", "pvalue"]]
 
     def heterogeneity(self, terms: str, alpha: float = 0.05) -> EstimateTable:
@@ -243,7 +244,7 @@ class Results(Door[Study], Summarised):
         """
         study, alpha = self._study, validate.level(alpha)
         found = heterogeneity(study.call, study.source, study.analysis, terms, caller_variables())
-        return estimate_table(found, alpha)
+        return estimate_table(found, alpha, doubts=[study.review.warning])
 
     def by_group(self, groups: Mapping[Any, Any], alpha: float = 0.05) -> frames.GroupTable:
         """The ATT of each group in ``{name: [units]}``, then each pair's difference, as "a - b".

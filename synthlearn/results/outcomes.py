@@ -77,7 +77,7 @@ class OutcomeResults(Mapping[str, Any], Summarised):
     ) -> EstimateTable:
         """Each outcome's `aggregate`, in one table whose index starts with the outcome."""
         found = self.__wrapped__.aggregate(by, Question(over, measure, spend, alpha))
-        return estimate_table(found, alpha, joint)
+        return estimate_table(found, alpha, joint, self.__wrapped__.doubts * (by is None))
 
     def update(self, **changes: Any) -> OutcomeResults:
         """Every analysis again, with any arguments of `synth_test` changed but the formula."""

@@ -1,7 +1,9 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import as_long, cell, heard
+from helpers import as_long, cell, heard, note_of
 
 from synthlearn import SynthError, synth_power, synth_test
 
@@ -76,7 +78,7 @@ def test_it_has_no_total_and_every_other_answer():
     assert res.robustness()["estimate"].median() == pytest.approx(res.att, rel=0.1)
     assert res.balance().loc["ratio(y, visits)", "treated"] == pytest.approx(0.05, abs=0.01)
     call = {"unit": "unit", "time": "time", "treated": ["u1", "u2"], "method": "panel"}
-    plan = synth_power(RATIO, shop(), duration=5, effects=[10], percent=True, **call)
+    plan = synth_power(RATIO, shop(), duration=2, effects=[10], percent=True, **call)
     assert plan.table["power"].iloc[-1] == 1
 
 
@@ -95,3 +97,27 @@ def test_it_has_no_total_and_every_other_answer():
 def test_bad_ratios_name_the_cause(formula, options, message):
     with pytest.raises(SynthError, match=message):
         fit(shop(), formula=f"{formula} ~ controls", **options)
+
+
+@pytest.mark.parametrize("dates", [ONE_DATE, STAGGERED], ids=["one date", "staggered"])
+@pytest.mark.parametrize("options", [{"method": "auto"}, {"learners": ["did"], "n_boot": 19}])
+def test_a_shift_in_the_mix_of_visits_is_no_effect_and_is_named(dates, options):
+    data = shop(dates)
+    rates = data["unit"].map({"u0": 0.02, "u1": 0.08}).fillna(0.05)
+    usual = np.full(len(data), 50_000)
+    visits = usual * (1 + (data["on"] & (data["unit"] == "u0")))
+    data = data.assign(visits=visits, y=np.random.default_rng(0).binomial(visits, rates))
+    res, on = fit(data, dates, **options), data["on"]
+    assert abs(res.att) < 1e-3
+    shift = np.average(rates[on], weights=visits[on]) - rates[on].mean()
+    said = re.search(r"pooled rate by (\S+)\. ", note_of(res, "mix").message)[1]
+    assert float(said) == pytest.approx(shift, rel=0.05)
+    assert fit(shop(dates), dates, **options).checks.loc["mix", "status"] == "passed"
+
+
+def test_a_row_that_lacks_one_side_counts_in_neither_sum():
+    data = shop()[["unit", "time", "y", "visits"]]
+    blanks = data[cell(data, "u0", 35, 36)].assign(y=np.nan)
+    res, said = heard(fit, pd.concat([data, blanks]), method="auto", collapse="sum")
+    assert res.att == pytest.approx(fit(data).att)
+    assert "skipped 2 rows in which y or visits is missing" in said

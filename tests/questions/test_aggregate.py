@@ -228,3 +228,30 @@ def test_users_text_stays_text_in_every_format_and_in_the_figure(res):
 def test_bad_questions_name_the_cause(res, question, message):
     with pytest.raises(SynthError, match=message):
         res.aggregate(**question)
+
+
+def test_a_table_keeps_the_fits_own_warning():
+    data = campaign()
+    res = fit(data.assign(y=data["y"] + 15 * data["time"] * data["unit"].isin(list(DATES))))
+    for table in (res.aggregate(over="event"), res.event_study(), res.heterogeneity("region")):
+        assert f"Warning: {res.calibration_warning}" in repr(table)
+
+
+def test_the_notes_say_when_a_window_is_not_like_the_att():
+    res = fit(dates=ONE_DATE, carryover=2, **METHODS["ttest"])
+    said = repr(res.aggregate(over=HALVES))
+    assert "which the ATT skips, count in early." in said
+    assert "has an interval for the ATT alone" in said
+
+
+def test_a_one_sided_interval_is_drawn_from_its_one_end():
+    table = fit(method="panel", alternative="greater").aggregate("region")
+    bars = table.plot_estimates().lines[1]
+    np.testing.assert_allclose(bars.get_xdata()[::3], table["lower"])
+
+
+def test_spend_that_a_sweep_leaves_out_is_summed_with_the_orders():
+    data = campaign()[["unit", "time", "y", "cost"]]
+    orders = pd.concat([data.assign(y=data["y"] * k, cost=data["cost"] * k) for k in (0.3, 0.7)])
+    res = fit(orders, formula="y ~ . - cost", method="panel", collapse="sum")
+    assert heard(res.return_on, "cost")[0]["estimate"] == pytest.approx(4, rel=0.05)

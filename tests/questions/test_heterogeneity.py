@@ -103,6 +103,14 @@ def test_two_groups_get_welchs_degrees_of_freedom_under_equal_noise():
     few, many = 3, 27
     X = np.column_stack([np.ones(30), np.arange(30) < few])
     expected = (30**2 * (few - 1) * (many - 1)) / (few**2 * (few - 1) + many**2 * (many - 1))
-    assert Regression(X, [[k] for k in range(30)], range(30)).df[1] == pytest.approx(expected)
-    twice = Regression(X.repeat(2, axis=0), [[2 * k, 2 * k + 1] for k in range(30)], range(60))
+    assert Regression(X, [[k] for k in range(30)]).df[1] == pytest.approx(expected)
+    twice = Regression(X.repeat(2, axis=0), [[2 * k, 2 * k + 1] for k in range(30)])
     assert twice.df[1] == pytest.approx(expected)
+
+
+def test_a_cohort_of_one_is_absorbed():
+    data = study([11] + [21] * 9 + [25] * 10)
+    table = fit(data, method="panel", learners=["did"]).heterogeneity("dose + cohort")
+    without = fit(data[data["unit"] != "u0"], method="panel", learners=["did"])
+    np.testing.assert_allclose(table, without.heterogeneity("dose + cohort"), 1e-2, 1e-6)
+    assert table.index.tolist() == ["dose"]

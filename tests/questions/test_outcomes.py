@@ -90,3 +90,15 @@ def test_a_plan_needs_one_outcome():
     call = {"unit": "unit", "time": "time", "treated": "u0", "duration": 5, "effects": [1]}
     with pytest.raises(SynthError, match=r"I\(y \+ z\)"):
         synth_power("y + z ~ controls", DATA, **call)
+
+
+def test_one_sided_tests_do_not_deny_the_other_direction():
+    said = run_panel(DATA, "y + z ~ controls", alternative="less").describe()
+    assert "no fall in any" in said
+    assert "cannot find a rise" in said
+
+
+def test_outcomes_over_time_are_drawn_only_on_a_common_scale(res):
+    with pytest.raises(SynthError, match="no common scale"):
+        res.aggregate(over="event").plot_estimates()
+    assert res.aggregate(over="event", measure="relative").plot_estimates()

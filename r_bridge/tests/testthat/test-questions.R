@@ -31,7 +31,9 @@ test_that("a table has its covariance, its differences and its test", {
   expect_equal(apart$pvalue, pvalue_equal(table))
   expect_output(print(table), "Checks: N")
   expect_match(summary(table)$latex, "tabular")
-  expect_error(vcov(`[[<-`(table, "estimate", value = 1:2)), "whole table")
+  expect_error(vcov(`[[<-`(table, "estimate", value = 1:2)), "have changed")
+  expect_equal(confint(table)["S", ], c(lower = table$lower[2], upper = table$upper[2]))
+  expect_equal(tidy(table)$term, c("N", "S"))
 })
 
 test_that("periods come back in their own class", {
@@ -57,6 +59,9 @@ test_that("an event study has a reference, a joint band and a figure", {
   expect_equal(joint$event_time, -3:4)
   expect_equal(joint$estimate[3], 0)
   expect_true(all(joint$upper[-3] > pointwise$upper[-3]))
+  expect_equal(vcov(joint[-3, ]), vcov(joint)[-3, -3])
+  expect_gt(pvalue_equal(joint[joint$event_time < 0, ]), 0.01)
+  expect_lt(pvalue_equal(joint), 0.01)
   withr::local_pdf(NULL)
   expect_identical(plot(joint), joint)
 })
@@ -64,6 +69,8 @@ test_that("an event study has a reference, a joint band and a figure", {
 test_that("heterogeneity() finds the planted slope", {
   slopes <- heterogeneity(fit, ~ dose + I(dose^2) + factor(region))
   expect_equal(nrow(slopes), 3)
+  cut <- 2
+  expect_equal(heterogeneity(fit, ~ ifelse(dose > cut, 1, 0))$estimate, 4, tolerance = 0.1)
   expect_equal(heterogeneity(fit, "dose")$estimate, 2, tolerance = 0.1)
 })
 
@@ -73,6 +80,7 @@ test_that("several outcomes keep their own fits", {
   expect_equal(coef(fit_with(cbind(y, z) ~ controls)), coef(both))
   expect_equal(both$pvalue, min(tidy(both)$adj.p.value))
   expect_equal(confint(both$y, level = 0.777), confint(fit, level = 0.777))
+  expect_equal(confint(both)["y", ], confint(fit)[1, ])
   expect_equal(aggregate(both)$outcome, c("y", "z"))
   expect_match(describe(both), "a rise in y ")
   expect_match(summary(both, level = 0.9)$text, "90% lower")

@@ -79,8 +79,8 @@ class PaperEstimator(Estimator):
     def windows(self, timing: Timing, settings: Settings) -> Windows:
         return make_windows(timing, settings.split, settings.carryover)
 
-    def fit(
-        self, panel: Panel, settings: Settings, units: Sequence[int] = (), paths_only: bool = False
+    def counterfactuals(
+        self, panel: Panel, settings: Settings, units: Sequence[int], paths_only: bool
     ) -> list[PaperFit]:
         alone = (replace(panel, treated=(unit,)) for unit in units)
         return [self.estimate(each, settings) for each in (panel, *alone)]

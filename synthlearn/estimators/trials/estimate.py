@@ -100,8 +100,8 @@ class TrialEstimator(Estimator):
     def windows(self, timing: Timing, settings: Settings) -> Windows:
         return whole_history(timing, settings.carryover)
 
-    def fit(
-        self, panel: Panel, settings: Settings, units: Sequence[int] = (), paths_only: bool = False
+    def counterfactuals(
+        self, panel: Panel, settings: Settings, units: Sequence[int], paths_only: bool
     ) -> list[TrialFit]:
         settings = self.tuned([panel], settings)
         if not panel.clusters:
@@ -118,7 +118,7 @@ class TrialEstimator(Estimator):
         return _has_trials(panel) and super().can_fit(panel, settings)
 
     def seen_by_learners(self, panel: Panel) -> Panel:
-        return adjust(panel, self.tuning).panel
+        return adjust(panel.levelled(), self.tuning).panel
 
     def tuned(self, panels: Sequence[Panel], settings: Settings) -> Settings:
         """Each published learner is tuned once, so that its trials need not be."""

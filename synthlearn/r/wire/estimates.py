@@ -38,12 +38,12 @@ def export_outcomes(*results: Any, alpha: float = 0.05) -> dict[str, Any]:
     }
 
 
-def export_table(*results: Any, member: str, differences: int = 0, **options: Any) -> Any:
-    """R asks again for a table's differences, which may be many."""
+def export_table(*results: Any, member: str, steps: Any = None, **options: Any) -> Any:
+    """R asks again for a table's differences or some of its rows, in `steps`."""
     res = results[0] if len(results) == 1 else as_outcomes(results)
     table, equal = _MEMBERS[member](res, **options), np.nan
-    for _ in range(int(differences)):
-        table = table.differences()
+    for step in steps or ():
+        table = table.differences() if step == "differences" else table.iloc[[k - 1 for k in step]]
     with suppress(SynthError):  # for outcomes that cannot be compared
         equal = table.pvalue_equal
     labels, names = Labels(results[0], True), dict[str, Any]()
@@ -65,10 +65,11 @@ def export_table(*results: Any, member: str, differences: int = 0, **options: An
     }
 
 
-def _heterogeneity(res: Any, terms: str, alpha: float) -> EstimateTable:
-    study, in_r = res.__wrapped__, {"factor": TRANSFORMS["C"], "sqrt": np.sqrt, "log1p": np.log1p}
+def _heterogeneity(res: Any, terms: str, values: Any, alpha: float) -> EstimateTable:
+    study, in_r = res.__wrapped__, {"factor": TRANSFORMS["C"], "ifelse": np.where, **(values or {})}
+    in_r |= {name: getattr(np, name) for name in ("sqrt", "log1p", "abs", "median", "mean")}
     found = heterogeneity(study.call, study.source, study.analysis, terms.replace("^", "**"), in_r)
-    return estimate_table(found, alpha)
+    return estimate_table(found, alpha, doubts=[study.review.warning])
 
 
 _MEMBERS: dict[str, Callable[..., EstimateTable]] = {

@@ -110,6 +110,24 @@ def dots_and_bars(rows: Interval, alpha: float, name: str, width: float) -> list
     ]
 
 
+def bars(
+    lower: np.ndarray, upper: np.ndarray, estimate: np.ndarray, level: str, at: np.ndarray
+) -> list[Layer]:
+    """An infinite end runs beyond all the finite ones, in another style."""
+    ends = np.concatenate([lower, upper, estimate, [0]])
+    ends = ends[np.isfinite(ends)]
+    bounded, margin = np.isfinite(upper - lower), 0.1 * np.ptp(ends)
+    x, x2 = np.clip([lower, upper], ends.min() - margin, ends.max() + margin)
+    styles: list[tuple[np.ndarray, dict[str, Any]]] = [
+        (bounded, {"label": f"{level} interval", "colour": SKY, "width": 4}),
+        (
+            ~bounded & ~np.isnan(estimate),
+            {"label": "Interval with no end", "colour": PALE, "width": 2, "dash": "42"},
+        ),
+    ]
+    return [Layer("segments", x[k], at[k], x2[k], at[k], **style) for k, style in styles if k.any()]
+
+
 def many_lines(x: np.ndarray, paths: np.ndarray, label: str) -> Layer:
     """Pale lines, a row of `paths` each, as one layer broken by NaN."""
     y = np.column_stack([paths, np.full(len(paths), np.nan)]).ravel()

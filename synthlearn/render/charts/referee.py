@@ -11,8 +11,15 @@ from synthlearn.questions.referee.pretrends import Pretrends
 from synthlearn.questions.referee.robustness import PLACEBO, Robustness
 from synthlearn.questions.referee.sensitivity import MULTIPLES, HeldOutErrors
 from synthlearn.questions.study import Study
-from synthlearn.render.charts.colours import GREY, ORANGE, PALE, SKY
-from synthlearn.render.charts.layers import ZERO_LINE, Chart, Layer, interval_layers, shortened
+from synthlearn.render.charts.colours import GREY, ORANGE, SKY
+from synthlearn.render.charts.layers import (
+    ZERO_LINE,
+    Chart,
+    Layer,
+    bars,
+    interval_layers,
+    shortened,
+)
 from synthlearn.render.numbers import fixed, level, number, probability
 
 
@@ -67,11 +74,10 @@ def robustness_chart(found: Robustness, analysis: Analysis, alpha: float) -> Cha
         stacked(reversed(found.rows.values()), alpha),
     )
     at, placebo = np.arange(len(names)), np.array(names) == PLACEBO
-    bars = _bars(lower, upper, estimate, level(1 - alpha))
     layers = [
         Layer("vline", [0.0], colour=GREY, width=0.8),
         Layer("vline", [analysis.att], colour=ORANGE, dash="42"),
-        *bars,
+        *bars(lower, upper, estimate, level(1 - alpha), at),
         Layer("points", estimate[~placebo], at[~placebo], label="ATT"),
     ]
     if placebo.any():
@@ -80,16 +86,3 @@ def robustness_chart(found: Robustness, analysis: Analysis, alpha: float) -> Cha
         )
     outcome, names = shortened(analysis.panel.outcome), [shortened(name, 44) for name in names]
     return Chart("The effect under other choices", outcome, "", layers, y_names=names)
-
-
-def _bars(lower: np.ndarray, upper: np.ndarray, estimate: np.ndarray, level: str) -> list[Layer]:
-    """An infinite end runs beyond all the finite ones, in another style."""
-    ends = np.concatenate([lower, upper, estimate, [0]])
-    ends, at = ends[np.isfinite(ends)], np.arange(len(lower))
-    bounded, margin = np.isfinite(upper - lower), 0.1 * np.ptp(ends)
-    x, x2 = np.clip([lower, upper], ends.min() - margin, ends.max() + margin)
-    styles: list[tuple[np.ndarray, dict[str, Any]]] = [
-        (bounded, {"label": f"{level} interval", "colour": SKY, "width": 4}),
-        (~bounded, {"label": "Interval with no end", "colour": PALE, "width": 2, "dash": "42"}),
-    ]
-    return [Layer("segments", x[k], at[k], x2[k], at[k], **style) for k, style in styles if k.any()]

@@ -65,12 +65,14 @@ def finding(outcomes: Outcomes, alpha: float) -> str:
     ways: dict[str, list[str]] = {}
     for name in adjusted.index[adjusted <= alpha]:
         ways.setdefault("a rise" if studies[name].analysis.att > 0 else "a fall", []).append(name)
+    side = next(iter(studies.values())).settings.side
+    nothing = f"no {['effect on', 'rise in', 'fall in'][side]} any"
     found = " and ".join(f"{way} in {listing(names)}" for way, names in ways.items())
-    said = [
-        f"{opening} {found or 'no effect on any'} (joint p-value {probability(adjusted.min())})."
-    ]
+    said = [f"{opening} {found or nothing} (joint p-value {probability(adjusted.min())})."]
     if unclear := list(adjusted.index[~np.asarray(adjusted <= alpha)]):
         said.append(f"That does not rule out an effect on {listing(unclear)}.")
+    if side:
+        said.append(f"The tests are one-sided, and cannot find a {'fall' if side > 0 else 'rise'}.")
     if doubted := [name for name, study in studies.items() if study.warning]:
         said.append(
             f"Warning: do not rely on the result for {listing(doubted)}, whose checks fail."

@@ -198,7 +198,7 @@ def _att_meaning(analysis: Analysis, source: Source) -> str:
         top, bottom = map(str, sides(source.formula.outcome))
         return (
             f"the sum of {top} over the sum of {bottom}, in all treated units and evaluated "
-            "periods, less what that rate would have been untreated."
+            "periods, less what it would be had each unit kept its untreated rate."
         )
     if analysis.staggered:
         mean = "weighted mean" if analysis.panel.unit_weights else "mean"
