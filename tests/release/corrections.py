@@ -133,6 +133,11 @@ CORRECTIONS = [
     ),
     Correction(
         "da4b90b",
+        rf"campaign in logs: ({TRIALS})",
+        "Under auto, factors that a group shares with its controls were taken for its own shock.",
+    ),
+    Correction(
+        "da4b90b",
         r"synth: donor_weights",
         "Synth's search depended on the predictors' units and order.",
     ),

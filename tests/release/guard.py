@@ -62,11 +62,21 @@ def same(name, old, new):
     if ".as_" in name:  # an exported table may gain rows, but keeps its numbers in their order
         rest = iter(new["numbers"])
         return all(any(np.isclose(y, x, **close) for y in rest) for x in old["numbers"])
+    if name.endswith("event_study"):  # it has gained columns after the four that were released
+        old, new = _first_columns(old, 4), _first_columns(new, 4)
     return (
         old["labels"] == new["labels"]
         and np.shape(old["numbers"]) == np.shape(new["numbers"])
         and np.allclose(new["numbers"], old["numbers"], **close)
     )
+
+
+def _first_columns(table, count):
+    index, columns, text = table["labels"]
+    return {
+        "labels": [index, columns[:count], text],
+        "numbers": np.array(table["numbers"])[:, :count],
+    }
 
 
 def differences(old, new):

@@ -154,3 +154,18 @@ def test_r_fits_print_plot_and_retest(release, trees, tmp_path):
         settings = {"R_LIBS": str(libraries[r]), "RETICULATE_PYTHON": sys.executable}
         program = HERE / f"program_{release}.R"
         call("Rscript", program, mode, tmp_path / "fits.rds", tree=python, **settings)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.filterwarnings("ignore::synthlearn.SynthWarning")
+def test_old_pickles_answer_by_cohort_and_over_time(released, release):
+    results = pickle.loads(released(release, release)["pickles"]["fresh"])
+    for name in {"default", "staggered", "group", "auto", "auto staggered"} & results.keys():
+        res = results[name]
+        assert res.aggregate(alpha=0.2).iloc[0, 2:4].tolist() == res.conf_int(0.2).iloc[0].tolist()
+        for table in (
+            res.aggregate("cohort", "event", alpha=0.2),
+            res.event_study(0.2, joint=True),
+        ):
+            assert (table["lower"] < table["upper"]).all()
+            assert np.isfinite(table.vcov).all(axis=None)
