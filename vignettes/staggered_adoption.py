@@ -40,9 +40,16 @@ print(effects)
 
 # ## Figure 1: the effect over time
 #
+# Each election is measured from the last one before adoption, and the band holds for all at once.
 # Only the first three adopters reach the later horizons, so a rise there may be theirs alone.
 
-dynamics = res.plot("event_study")
+study = res.event_study(reference=-1, window=(-6, 9), joint=True)
+dynamics = study.plot_estimates()
+
+# To compare the cohorts, hold the time since adoption fixed: here, at the first election.
+
+cohorts = res.aggregate("cohort", over={"first election": (0, 0)})
+print(cohorts.round(2), f"Equal effects: p = {cohorts.pvalue_equal:.2f}", sep="\n")
 
 # ## Figure 2: pre-trends
 #
