@@ -137,6 +137,8 @@ def group_factor(placebos_now, real, F_like, time_weights, T1, G):
     values, b = np.sqrt(np.maximum(squares[::-1][: min(X.shape)], 0)), min(X.shape) / max(X.shape)
     count = sum(values > (0.56 * b**3 - 0.95 * b**2 + 1.82 * b + 1.43) * np.median(values))
     factors = vectors[:, ::-1][:, : min(count, min(X.shape) // SERIES_PER_FACTOR)]
+    if any(abs(real.g @ f) > max(abs(i.g @ f) for i in placebos_now) for f in factors.T):
+        factors = factors[:, :0]
     lag = max(1, min(T1 // 2 + 1, T0 // panel.HISTORY_PARTS))
 
     def own(g):

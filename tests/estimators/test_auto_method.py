@@ -322,3 +322,10 @@ def test_a_factor_that_controls_have_too_does_not_widen_a_groups_interval():
     assert fit.floors.unshared < 0.9
     assert fit.floors.factor(fit.tuning) < 1.1
     assert abs(res.att) < 2 * res.bse["ATT"]
+
+
+def test_a_drift_beyond_any_controls_is_no_common_factor():
+    y = np.random.default_rng(0).normal(0, 0.1, (40, 80)).cumsum(axis=0)
+    y[:, :24] += np.arange(40)[:, None] / 10
+    res = run_auto(as_long(y), treated=[f"u{j}" for j in range(24)])
+    assert res.pvalues["ATT"] > 0.05

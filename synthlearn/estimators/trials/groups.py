@@ -60,7 +60,10 @@ def floors(real: Fold, least: float, baseline: Baseline, controls: np.ndarray) -
     whole = own = series[varies] / noise[varies, None]
     if real.tuning.common_factors:
         factors = _common_factors(whole[1:], real.tuning)
-        own = whole - whole @ factors @ factors.T
+        loadings = series[varies] @ factors
+        # The trials say nothing of a group that leans on a factor harder than any control does.
+        if (np.abs(loadings[0]) <= np.abs(loadings[1:]).max(axis=0)).all():
+            own = whole - whole @ factors @ factors.T
     group, *others = _window_errors(real, np.vstack([own[0], whole[1:]]), baseline.weights)
     left = _changes(real, own) / _changes(real, whole)
     unshared = min(1.0, float(np.sqrt(left[0] / left[1:].mean())))
