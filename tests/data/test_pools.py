@@ -50,6 +50,8 @@ def test_a_design_keeps_to_the_condition():
         ("regoin == 'N'", "Did you mean 'region'"),
         ("region == 'W'", "no value of 'region'"),
         ("region == 'N' & size > 3", "Put commas"),
+        ("region in ['N', 'W']", "!= for each value"),
+        ("region %in% c('N', 'W')", "!= for each value"),
         ("size > 99", "no control"),
         ("same='size'", "No control has the size of u0"),
         ("same='area'", "no column 'area'"),

@@ -208,6 +208,11 @@ def _read_pool(formula: Formula, call: Tokens, data: Columns) -> None:
 
 def _condition(tokens: Tokens, engine: Engine, data: Columns) -> Condition | None:
     """One such as region == "N". The value is one of the caller's, or a word without quotes."""
+    if len(tokens) > 2 and tokens[0].kind == "column" and tokens[1].text in ("in", "not", "%in%"):
+        raise SynthError(
+            f"In controls(), {source(tokens)} compares with several values. Give a condition with "
+            "!= for each value to leave out, with commas between them."
+        )
     if len(tokens) < 3 or tokens[1].text not in ("==", "!=", "<", "<=", ">", ">="):
         return None
     if tokens[0].kind != "column":
