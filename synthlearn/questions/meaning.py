@@ -66,7 +66,7 @@ def of_groups(groups: Groups, outcome: str | None = None) -> list[str]:
     """Who is in each, and what its checks found."""
     members, checks = [], []
     for name, own in list(groups.analyses.items())[:MOST_DESCRIBED]:
-        members.append(f"{label(name)}: {listing(treated_units(own), 10)}.")
+        members.append(f"Units in {label(name)}: {listing(treated_units(own), 10)}.")
     for name, review in groups.reviews.items():
         statuses = review.statuses
         failed = [check for check, found in statuses.items() if found.status == "failed"]
