@@ -47,7 +47,8 @@ checked_groups <- function(groups, call) {
   lapply(as.list(groups), function(labels) {
     named <- names(labels)
     # Periods that are named by unit, and not units that happen to bear names.
-    dated <- !is.null(named) && all(named %in% known) && !setequal(value_codes(named, units), labels)
+    dated <- !is.null(named) && all(named %in% known) &&
+      !setequal(value_codes(named, units), labels)
     if (dated) as.list(labels) else as.list(value_codes(unlist(labels), units))
   })
 }

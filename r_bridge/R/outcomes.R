@@ -66,7 +66,9 @@ print.synth_outcomes <- function(x, ...) {
 #' @export
 `$.synth_outcomes` <- function(x, name) if (name %in% names(x)) x[[name]] else attr(x, name, TRUE)
 
-fits_of <- function(fit) if (inherits(fit, "synth_outcomes")) unclass(fit)[names(fit)] else list(fit)
+fits_of <- function(fit) {
+  if (inherits(fit, "synth_outcomes")) unclass(fit)[names(fit)] else list(fit)
+}
 
 fit_outcomes <- function(calls) {
   headed <- lapply(calls, function(call) {

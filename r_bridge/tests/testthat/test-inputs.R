@@ -83,11 +83,12 @@ test_that("Ctrl-C is an interrupt, not an error", {
   expect_equal(tryCatch(run(learners = stopped), interrupt = function(e) "stopped"), "stopped")
 })
 
-test_that("a sum of series on the left is refused, unless it is marked as one outcome", {
+test_that("a sum of series on the left is several outcomes, unless it is marked as one", {
   d <- transform(make_panel(), total = y + price)
   for (formula in c(y + price ~ controls, log(y) + d$price - 1 ~ controls)) {
-    expect_error(run(formula, d), "one numeric series", class = "synth_input_error")
+    expect_s3_class(run(formula, d), "synth_outcomes")
   }
+  expect_equal(run(y + price ~ controls, d)$y$att, run()$att)
   fit <- run(I(y + price) ~ controls, d)
   expect_equal(fit$att, run(total ~ controls, d)$att)
   expect_equal(run(y + 1 ~ controls, d)$att, run()$att)

@@ -10,8 +10,11 @@ d$state <- (place - 1) %/% 2
 d$y <- d$y + 2 * d$dose
 d$z <- 5 + rnorm(nrow(d))
 fit_with <- function(formula, data = d, ...) {
-  quietly(synth_test(formula, data, unit = "unit", time = "day", treat_time = dates,
-                     method = "panel", ...))
+  suppressWarnings(
+    synth_test(formula, data, unit = "unit", time = "day", treat_time = dates,
+               method = "panel", ...),
+    classes = c("synth_calibration_warning", "synth_data_warning")
+  )
 }
 fit <- fit_with(y ~ controls)
 
