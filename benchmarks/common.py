@@ -12,7 +12,6 @@ import pandas as pd
 from tabulate import tabulate
 
 from synthlearn import SynthWarning, synth_test
-from synthlearn.checks.review import Review
 from synthlearn.learners.imputer import Problem
 
 # So that a benchmark can import the release guard, to take a release from git history and run it.
@@ -88,7 +87,8 @@ def quietly(*args, call=synth_test, **options):
 
 def unchecked(*args, **options):
     """An analysis without its checks, for a study that reads only estimates and intervals."""
-    with mock.patch.object(Review, "checks", {}):
+    # By name, since slowdown.py imports this file beside a release that has no such module.
+    with mock.patch("synthlearn.checks.review.Review.checks", {}):
         return quietly(*args, **options)
 
 
