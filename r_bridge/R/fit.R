@@ -66,6 +66,10 @@ synth_test <- function(formula, data, ..., unit = NULL, time = NULL, treated = N
     unit = unit, time = time, treated = treated, treat_time = treat_time, treatment = treatment,
     learners = learners, ignore = ignore, subset = subset, ...
   ))
+  fit_call(call)
+}
+
+fit_call <- function(call) {
   calls <- outcome_calls(call)
   if (length(calls) > 1) return(fit_outcomes(calls))
   with_inputs(ask_python("fit", calls), calls[[1]])

@@ -20,10 +20,7 @@
 #' }
 #' @export
 update.synth_fit <- function(object, formula = NULL, ..., data = NULL) {
-  call <- updated_call(object, formula, ..., data = data)
-  calls <- outcome_calls(call)
-  if (length(calls) > 1) return(fit_outcomes(calls))
-  with_inputs(ask_python("fit", list(call)), call)
+  fit_call(updated_call(object, formula, ..., data = data))
 }
 
 updated_call <- function(object, formula = NULL, ..., data = NULL) {

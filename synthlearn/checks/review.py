@@ -1,8 +1,9 @@
 """All that is to be said against an analysis: its checks, its warning and its caveats."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from synthlearn.checks import calibration
 from synthlearn.checks.breakaway import breakaway
@@ -23,7 +24,7 @@ from synthlearn.checks.sizes import beyond_sizes
 from synthlearn.core.analysis import Analysis
 from synthlearn.inference.case import Case
 from synthlearn.inference.choice import rough_se
-from synthlearn.notes import Note, written
+from synthlearn.notes import Note, opened, written
 from synthlearn.parallel import one_thread
 
 TESTS = {
@@ -127,6 +128,12 @@ def _status(name: str, found: Outcome) -> Status:
         return Status("not run", f"It needs {found.needs}.")
     evidence = written(found.evidence)
     return Status("failed", f"{evidence[0].upper()}{evidence[1:]}.")
+
+
+def doubts_of(reviews: Mapping[Any, Review]) -> list[Note]:
+    """The warnings of several analyses, each of which says whose it is."""
+    warnings = ((name, review.warning) for name, review in reviews.items())
+    return [opened(f"For {name}: ", warning) for name, warning in warnings if warning]
 
 
 def _of_any_method(of: Scrutiny, own: dict[str, Outcome]) -> dict[str, Outcome]:

@@ -13,6 +13,7 @@ from synthlearn.core.effects import Effects, mean_gap
 from synthlearn.core.span import Span
 from synthlearn.core.spec import Spec
 from synthlearn.data.panel import Panel
+from synthlearn.data.ratios import is_exposed
 from synthlearn.estimators.settings import Settings
 from synthlearn.inference.assignments import share_placebos
 from synthlearn.inference.case import Case
@@ -59,6 +60,11 @@ class Analysis:
     @cached_property
     def companions(self) -> dict[str, Analysis]:
         return {}
+
+    @property
+    def has_data(self) -> bool:
+        """Whether some evaluated cell has weight, which one with no denominator lacks."""
+        return is_exposed(self.effects.mass[self.effects.evaluated])
 
     @property
     def parts(self) -> list[Part]:

@@ -10,7 +10,6 @@ from synthlearn import validate
 from synthlearn.checks.caveats import infinite_interval
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.span import Span
-from synthlearn.data.ratios import is_exposed
 from synthlearn.data.source import Source
 from synthlearn.errors import SynthError, listing
 from synthlearn.inference.estimate import UNKNOWN, Estimate
@@ -101,7 +100,7 @@ def _rows(subject: Subject, question: Question) -> tuple[list[Row], list[Note]]:
         notes += filter(None, [infinite_interval(analysis, question.alpha, whose)])
         for when, span in _spans(analysis, question.over):
             own = analysis.during(span)
-            if is_exposed(own.effects.mass[own.effects.evaluated]):
+            if own.has_data:
                 cells[(*group, *when)] = own
             else:
                 lacking.append(meaning.label((*group, *when)))

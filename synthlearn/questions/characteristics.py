@@ -16,7 +16,7 @@ from synthlearn.errors import SynthError, listing
 
 
 def treated_places(analysis: Analysis) -> list[int]:
-    return sorted({unit for case in analysis.cases for unit in case.panel.treated})
+    return sorted({unit for part in analysis.parts for unit in part.case.panel.treated})
 
 
 def columns_of(call: Call, use: str) -> Columns:

@@ -7,7 +7,6 @@ import numpy as np
 from synthlearn import validate
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.span import Span
-from synthlearn.data.ratios import is_exposed
 from synthlearn.errors import SynthError, listing
 from synthlearn.inference.estimate import EXACT, Estimate
 from synthlearn.languages import argument
@@ -42,7 +41,7 @@ def event_study(
     first, last = window or times[[0, -1]]
     for time in times[(first <= times) & (times <= last)].tolist():
         own = analysis.during(span._replace(times=(time, time)))
-        if is_exposed(own.effects.mass[own.effects.evaluated]):
+        if own.has_data:
             mean = Estimate(0.0, EXACT) if time == reference else own.estimate.sided(0)
             rows.append(Row((time,), mean, own))
     return EventStudy(rows)

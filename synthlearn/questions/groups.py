@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from synthlearn.checks.review import Review
+from synthlearn.checks.review import Review, doubts_of
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.cohorts import cohort_of
 from synthlearn.core.fit import fit
@@ -35,8 +35,7 @@ class Groups:
 
     @property
     def doubts(self) -> list[Note]:
-        warnings = ((name, review.warning) for name, review in self.reviews.items())
-        return [opened(f"For {name}: ", warning) for name, warning in warnings if warning]
+        return doubts_of(self.reviews)
 
 
 def by_cohort(source: Source, whole: Analysis) -> Groups:

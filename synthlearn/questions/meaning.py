@@ -9,6 +9,7 @@ from synthlearn.core.analysis import Analysis
 from synthlearn.data.columns import text
 from synthlearn.errors import listing, plural
 from synthlearn.inference.case import Case
+from synthlearn.questions.characteristics import treated_places
 from synthlearn.questions.groups import Groups
 from synthlearn.questions.rows import Row
 
@@ -80,8 +81,7 @@ def of_groups(groups: Groups, outcome: str | None = None) -> list[str]:
 
 
 def treated_units(analysis: Analysis) -> list[Any]:
-    places = {unit for part in analysis.parts for unit in part.case.panel.treated}
-    return [analysis.panel.units[j] for j in sorted(places)]
+    return [analysis.panel.units[j] for j in treated_places(analysis)]
 
 
 def changing_units(rows: Sequence[Row]) -> str:

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from synthlearn.notes import Note, opened
+from synthlearn.checks.review import doubts_of
+from synthlearn.notes import Note
 from synthlearn.questions.aggregate import Question, Subject, aggregate
 from synthlearn.questions.rows import Answer
 from synthlearn.questions.study import Study
@@ -23,8 +24,7 @@ class Outcomes:
 
     @property
     def doubts(self) -> list[Note]:
-        warnings = ((name, study.review.warning) for name, study in self.studies.items())
-        return [opened(f"For {name}: ", warning) for name, warning in warnings if warning]
+        return doubts_of({name: study.review for name, study in self.studies.items()})
 
     @cached_property
     def adjusted_pvalues(self) -> pd.Series:

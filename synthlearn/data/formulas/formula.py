@@ -7,6 +7,7 @@ from typing import Any
 from synthlearn.data.columns import Columns, holds_numbers, text
 from synthlearn.data.formulas.engines import Engine, make_engine
 from synthlearn.data.formulas.syntax import (
+    SWEEPS,
     Term,
     Tokens,
     arguments,
@@ -83,7 +84,7 @@ class SeveralOutcomes(SynthError):
                 f"Of the outcomes between the plus signs, {str(lacking)!r} reads no column of the "
                 "data. Correct its name or, for one outcome that is a sum, write it inside I()."
             )
-        sweeps = wide or any(str(term) in (".", "covariates") for term in self._terms)
+        sweeps = wide or any(str(term) in SWEEPS for term in self._terms)
         written = {t.value: t.text for o in self._outcomes for t in o.tokens if t.kind == "column"}
         formulas = []
         for outcome in self._outcomes:
