@@ -1,6 +1,7 @@
 """The front doors: one call for an analysis, and two to plan it."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 from synthlearn.core.call import INPUTS, Call, caller_variables
@@ -38,6 +39,7 @@ def synth_test(
     treat_time: Any = None,
     treated: Any = None,
     treatment: Any = None,
+    assignment: Any = None,
     end_time: Any = None,
     unit_weights: Any = None,
     ignore: Any = None,
@@ -49,6 +51,7 @@ def synth_test(
     split: Any = 0.5,
     carryover: int = 0,
     anticipation: int = 0,
+    cooldown: int = 0,
     time_effects: bool = False,
     bias: str = "split",
     refit: bool = False,
@@ -113,6 +116,10 @@ def synth_test(
         nothing names a treated unit, a column called ``treated`` is used. It may switch off and on
         again: each spell is then judged against the unit's untreated periods before it. For other
         codes, give a condition: ``"group == test"``, or ``"spend > 0"``.
+    assignment : DataFrame or path, optional
+        A plan's sheet, in place of `treated`: a row per ``unit`` with its ``arm``, which is
+        ``"treated"``, a cell's name, ``"control"`` or ``"excluded"``. It gives the cells and the
+        pool, and any ``stratum`` and ``budget``. See `DesignResults.assignment`.
     end_time : period, dict or str, optional
         The last treated period, given as `treat_time` is. Later ones are shown as the window
         ``"after"``, and not averaged.
@@ -129,6 +136,8 @@ def synth_test(
     anticipation : int
         Periods before each unit's date in which the effect may have begun. They train nothing, are
         shown as the window ``"anticipation"``, and are not averaged.
+    cooldown : int
+        Periods after each end that count in totals and returns, and not in the ATT.
 
     The method
     ----------
@@ -235,6 +244,7 @@ def synth_power(
     treated: Any = None,
     treat_time: Any = None,
     treatment: Any = None,
+    assignment: Any = None,
     unit_weights: Any = None,
     ignore: Any = None,
     percent: bool = False,
@@ -253,7 +263,7 @@ def synth_power(
     Parameters
     ----------
     formula, data, unit, time, subset, collapse, row_weights, treated, unit_weights, ignore
-        As in `synth_test`, and so are `engine` and `context`.
+        As in `synth_test`, and so are `assignment`, `engine` and `context`.
     duration : int
         The experiment's length in periods, any carry-over included.
     effects : sequence of float
@@ -307,6 +317,11 @@ def synth_design(
     size: Any,
     duration: Any,
     cells: int = 1,
+    selection: str = "best",
+    strata: str | None = None,
+    apart: Any = None,
+    start: Any = None,
+    spend: str | None = None,
     include: Any = None,
     exclude: Any = None,
     ignore: Any = None,
@@ -319,7 +334,7 @@ def synth_design(
     context: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> DesignResults:
-    """Choose the units to treat, and for how long, so that the read-out detects the most.
+    """Choose the units to treat, and for how long, to detect the most or to stand for the rest.
 
     Parameters
     ----------
@@ -332,7 +347,21 @@ def synth_design(
         The lengths to consider, in periods.
     cells : int
         The number of treatments to test at once, on disjoint units against one pool. Read them
-        out with `by_group`.
+        out with the plan's `assignment`.
+    selection : {"best", "random"}
+        Search for the units that detect the most, or draw them within strata of size, so that
+        they stand for the rest. A draw that is ill balanced is made again. ``seed`` fixes it.
+    strata : str, optional
+        A column such as the region, within whose values a random design is drawn too.
+    apart : list of pairs, optional
+        Neighbours, which must not be in different arms. One whose neighbour is treated is in the
+        same cell, or else is excluded.
+    start : period, optional
+        The test's first period. History ends before it. The detectable effect must then hold in
+        the same season of an earlier year too, and a warning says if the history has none.
+    spend : str, optional
+        A column of spend. Designs then show what their units usually spend, and the return that
+        stopping or doubling that would detect. Without `cost_per_outcome`, it is the budget.
     include, exclude : list, optional
         Units that must, and must not, be treated. ``controls(exclude=...)`` keeps a unit out of the
         pool instead.
@@ -361,9 +390,8 @@ def synth_design(
     >>> "Ohio" in plan.table["treated"][0]
     True
     """
-    brief = Brief(
-        size, duration, include, exclude, max_share, cost_per_outcome, budget, alpha, power, cells
-    )
+    arguments = dict(locals())
+    brief = Brief(**{field.name: arguments[field.name] for field in fields(Brief)})
     if unit is None or options.setdefault("method", "panel") not in ("auto", "panel"):
         raise SynthError(
             "synth_design plans for method='auto' or 'panel', on long data with unit=."
@@ -372,6 +400,6 @@ def synth_design(
     context = caller_variables() if context is None else context
     given = {name: value for name, value in locals().items() if name in INPUTS}
     call = Call.of(given, undecided=True, candidates=[*brief.include, *brief.exclude])
-    found = find_designs(call.source, settings, brief)
+    found = find_designs(call, settings, brief)
     warn(*found.notes, found.warning)
     return DesignResults(found)

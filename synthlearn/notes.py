@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from types import FrameType
 from typing import Any, NamedTuple
 
-from synthlearn.errors import CalibrationWarning, SynthWarning
+from synthlearn.errors import CalibrationWarning, SynthError, SynthWarning
 from synthlearn.languages import Code
 
 Words = str | Code | Sequence["Words"]  # joined only when they are read, in the reader's language
@@ -80,10 +80,14 @@ def distinct(notes: Iterable[Note]) -> list[Note]:
 
 @contextmanager
 def heading(opening: str) -> Iterator[None]:
-    """Whatever warns meanwhile opens with these words, as one of several analyses must."""
-    token = _heading.set(opening)
+    """Whatever warns or fails meanwhile opens with these words, as one of several analyses must."""
+    token = _heading.set(_heading.get() + opening)
     try:
         yield
+    except SynthError as error:
+        if not opening:
+            raise
+        raise type(error)(f"{opening}{error}") from error.__cause__
     finally:
         _heading.reset(token)
 

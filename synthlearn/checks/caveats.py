@@ -6,6 +6,7 @@ import numpy as np
 
 from synthlearn.checks.outcome import USE_AUTO
 from synthlearn.core.analysis import Analysis
+from synthlearn.core.span import cooldown_rows
 from synthlearn.errors import plural
 from synthlearn.languages import Code
 from synthlearn.learners.kinds import published
@@ -13,7 +14,8 @@ from synthlearn.notes import Note, Words
 
 
 def caveats(analysis: Analysis) -> list[Note]:
-    return [*_on_options(analysis), *_on_failures(analysis), *_unlike_published(analysis)]
+    found = _on_options, _on_cooldown, _on_failures, _unlike_published
+    return [note for notes in found for note in notes(analysis)]
 
 
 def why_infinite(analysis: Analysis, alpha: float) -> Words:
@@ -50,6 +52,20 @@ def _on_options(analysis: Analysis) -> Iterator[Note]:
     if analysis.staggered and any(case.null.any() for case in analysis.cases):
         said = "null= sets only the units' own tests. The overall p-value is for zero."
         yield Note("units' null", said)
+
+
+def _on_cooldown(analysis: Analysis) -> Iterator[Note]:
+    asked, counts = analysis.settings.cooldown, [len(cooldown_rows(c)) for c in analysis.cases]
+    if asked and not max(counts):
+        seen = f"cooldown={asked} adds nothing, since no period of the data follows the treatment."
+        yield Note("cooldown", seen, "Pass end_time=, and data that run on after it.")
+    elif min(counts) < asked:
+        whose = " for some units" * (max(counts) > min(counts))
+        seen = (
+            f"The data have only {min(counts)} of the {plural(asked, 'period')} of cooldown"
+            f"{whose}, so the total and the return may lack some of the effect."
+        )
+        yield Note("cooldown", seen)
 
 
 def _on_failures(analysis: Analysis) -> Iterator[Note]:

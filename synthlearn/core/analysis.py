@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from synthlearn.core.effects import Effects, mean_gap
-from synthlearn.core.span import Span
+from synthlearn.core.span import Span, cooldown_rows
 from synthlearn.core.spec import Spec
 from synthlearn.data.panel import Panel
 from synthlearn.data.ratios import is_exposed
@@ -41,6 +41,19 @@ class Analysis:
         other = replace(self)
         other.effects, other.whole = self.effects.during(span), self.whole
         return other
+
+    @cached_property
+    def counted(self) -> Analysis:
+        """The one whose cells a total sums: these, and those of any cooldown."""
+        span = self.effects.span
+        if span.among != "evaluated" or not any(map(cooldown_rows, self.cases)):
+            return self
+        return self.during(span._replace(among="counted"))
+
+    @property
+    def before_cooldown(self) -> Analysis:
+        span = self.effects.span
+        return self.during(span._replace(among="evaluated")) if span.among == "counted" else self
 
     def rows(self, case: Case) -> range:
         """Those that are evaluated."""

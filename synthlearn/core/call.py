@@ -19,6 +19,7 @@ from synthlearn.data.formulas.rewrite import rewritten
 from synthlearn.data.read import Layout, read_arrays, read_frame
 from synthlearn.data.source import Source
 from synthlearn.data.subset import read_subset
+from synthlearn.data.treatment.assignment import checked_sheet
 from synthlearn.data.treatment.ignored import read_ignore
 from synthlearn.data.treatment.who import Treatment
 from synthlearn.errors import SynthError
@@ -28,7 +29,7 @@ from synthlearn.notes import Edit, Note
 from synthlearn.validate import own_copy
 
 # The arguments that say how to read the data. The rest are `Settings`.
-WHO = ["treated", "treat_time", "treatment", "end_time", "unit_weights", "ignore"]
+WHO = ["treated", "treat_time", "treatment", "end_time", "unit_weights", "ignore", "assignment"]
 LAYOUT = ["unit", "time", "subset", "collapse", "row_weights", "cluster"]
 INPUTS = ["formula", "data", *LAYOUT, *WHO, "engine", "context"]
 
@@ -55,10 +56,13 @@ class Call:
         """`planning` has further fields of the `Treatment`."""
         inputs = {name: given.get(name) for name in INPUTS}
         inputs |= {name: own_copy(inputs[name]) for name in ("time", "subset", *WHO)}
+        if (sheet := inputs["assignment"]) is not None:
+            inputs["assignment"] = read_sheet(sheet, inputs["unit"])
         who: list[Any] = [inputs[name] for name in WHO]
         source, inputs = _read(inputs, Treatment(*who, **planning))
-        shown = *LAYOUT, *WHO
-        typed = {name: as_typed(inputs[name]) for name in shown if inputs[name] is not None}
+        shown = (name for name in (*LAYOUT, *WHO) if inputs[name] is not None)
+        # Like the data, a sheet is shown by name alone.
+        typed = {name: name if name == "assignment" else as_typed(inputs[name]) for name in shown}
         typed["formula"], context = as_typed(inputs["formula"]), inputs["context"]
         if isinstance(inputs["data"], Loaded):
             typed["data"] = as_typed(inputs["data"].name)
@@ -141,6 +145,13 @@ class Call:
             for unit, own in spans.items():
                 by_unit.setdefault(labels.setdefault(text(unit), unit), []).extend(own)
         return replace(note, remedy={"ignore": by_unit})
+
+
+def read_sheet(given: Any, unit: Any) -> pd.DataFrame:
+    if isinstance(given, str | os.PathLike):
+        labels = text(unit), "unit", "arm", "stratum"
+        given = load(given, Wanted("arm", (), labels, (), False, label_columns=labels)).frame
+    return checked_sheet(given, unit)
 
 
 def _read(inputs: dict[str, Any], who: Treatment) -> tuple[Source, dict[str, Any]]:

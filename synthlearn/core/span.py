@@ -12,7 +12,7 @@ NOTHING = range(0)
 class Span(NamedTuple):
     """Times count from adoption, where 0 is the first treated period."""
 
-    among: Literal["evaluated", "near the date", "until the end", "all"] = "evaluated"
+    among: Literal["evaluated", "counted", "near the date", "until the end", "all"] = "evaluated"
     times: tuple[int, int] | None = None  # the first and the last
     period: Any = None  # a key of the calendar
     date: str | None = None  # of adoption
@@ -49,6 +49,8 @@ class Span(NamedTuple):
         panel, windows = case.panel, case.fit.windows
         if self.among == "evaluated":
             return windows.evaluate
+        if self.among == "counted":
+            return range(windows.evaluate.start, cooldown_rows(case).stop)
         if self.among == "all":
             return range(len(case.fit.y))
         if self.among == "until the end":
@@ -60,6 +62,13 @@ class Span(NamedTuple):
 
 
 ATT = Span()
+
+
+def cooldown_rows(case: Case) -> range:
+    """Those after the end that a total counts. The data, or the next spell, may cut them short."""
+    stop, times = case.panel.stop, case.panel.times_since
+    last = times[stop - 1] + case.settings.cooldown
+    return range(stop, int(np.searchsorted(times, last, side="right")))
 
 
 def _between(case: Case, first: int, last: int) -> range:

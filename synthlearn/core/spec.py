@@ -72,7 +72,7 @@ class Spec:
     def backdated(self, treated: Callable[[Panel], range], lead: int | None = None) -> Spec:
         """As if each cohort were treated in some of its untreated rows: see `Panel.backdated`."""
         earlier = self.each(lambda panel: panel.backdated(treated(panel), lead))
-        return earlier.with_settings(null=0)
+        return earlier.with_settings(null=0, cooldown=0)
 
     def undated(self) -> Spec:
         """Without what refers to the real date: skipped periods, or a split by periods."""

@@ -29,6 +29,10 @@ def folded(name: Any) -> str:
     )
 
 
+def words_in(name: object) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", str(name))]
+
+
 def as_pandas(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data

@@ -15,6 +15,7 @@ from synthlearn.data.lookalikes import total_as_control
 from synthlearn.data.source import Source
 from synthlearn.data.subset import telling_apart
 from synthlearn.data.traits import trait
+from synthlearn.data.treatment.assignment import CONTROL
 from synthlearn.data.treatment.conditions import holds
 from synthlearn.data.treatment.spells import (
     history_cut_short,
@@ -53,7 +54,9 @@ def read_long(
             "controls('A', 'B') for a chosen pool. For wide data, leave out unit=."
         )
     labels, codes = read_units(data[unit])
+    treatment, unplanned = treatment.as_assigned(labels)
     treatment, remarks = treatment.with_adopters(data, codes, labels, time)
+    remarks += unplanned
     if not formula.not_yet_treated:
         treatment, coded = treatment.with_some_untreated(len(labels), time)
         remarks += coded
@@ -134,6 +137,7 @@ def read_long(
     spare = [name for name in spare if data[name].dtype.kind in "biuf"]
     if not treatment.undecided:  # a design sets the total aside
         remarks += total_as_control(variables[formula.outcome.columns[0]], units, spells.starts)
+    history = grid.calendar.labels[: max(min(spells.starts.values()), 1)]
     return Source(
         formula,
         grid,
@@ -150,9 +154,32 @@ def read_long(
         weights=weights,
         strata=strata,
         cluster=cluster,
+        assignment=treatment.assignment,
+        left_out=_left_out(formula, data, time, labels, codes, kept, history),
         clusters=clusters if clusters and len(set(clusters)) < len(clusters) else None,
         others={name: spread(name) for name in spare[: MOST_SPARE_CELLS // grid.rows.size]},
     )
+
+
+def _left_out(
+    formula: Formula,
+    data: Columns,
+    time: pd.Series,
+    labels: list[Any],
+    codes: np.ndarray,
+    kept: list[int],
+    history: pd.Index,
+) -> dict[Any, float]:
+    """The size of each unit that is neither treated nor a control, over that of all which are."""
+    if len(kept) == len(labels):
+        return {}
+    values = pd.to_numeric(data[formula.outcome.columns[0]], errors="coerce").to_numpy(float)
+    used = time.isin(history).to_numpy(bool) & np.isfinite(values)
+    with np.errstate(all="ignore"):
+        amounts = np.exp(values[used]) if formula.declared == "logged" else values[used]
+        sums, counts = (np.bincount(codes[used], x, len(labels)) for x in (amounts, None))
+        sizes = sums / counts / np.nansum((sums / counts)[kept])
+    return {labels[j]: float(sizes[j]) for j in np.setdiff1d(range(len(labels)), kept)}
 
 
 def _undecided(
@@ -189,6 +216,8 @@ def _pool(
             f"{listing(both)} is treated, so it cannot be in controls(...). Remove it."
         )
     pool = sorted(set(named) - barred - set(find_units(formula.exclude, labels)))
+    if (sheet := treatment.assignment) is not None:
+        pool = np.intersect1d(pool, np.flatnonzero(sheet["arm"] == CONTROL)).tolist()
     for condition in formula.conditions:
         marks = pd.Series(holds(data, condition, "controls()"), name=condition.column)
         pool = [j for j, met in trait(marks, codes, labels, pool, "controls()").items() if met]

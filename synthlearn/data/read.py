@@ -52,15 +52,17 @@ def read_frame(
     columns, (unit, time, subset, collapse, cluster) = Columns(data), layout
     if cluster is not None and (unit is None or not isinstance(cluster, str)):
         raise SynthError("cluster must name one column of long data, with unit=.")
+    if treatment.assignment is not None and unit is None:
+        raise SynthError("assignment needs long data, with unit=. In wide data, use treated=.")
     if isinstance(time, list | tuple) and text(time) not in columns.known:
         time = list(time) if len(time) != 1 else time[0]
     if unit is not None and time is not None and text(unit) == text(time):
         raise SynthError(f"unit and time are both {unit!r}. They must name different columns.")
     parsed = read_formula(formula, columns, engine, context)
-    if parsed.ratio and (unit is None or treatment.unit_weights is not None or treatment.undecided):
+    if parsed.ratio and (unit is None or treatment.unit_weights is not None):
         raise SynthError(
             "ratio() weights each unit by its denominator. So it needs long data with unit=, and "
-            "takes no unit_weights and no search for a design. For a plain rate, write I(a / b)."
+            "takes no unit_weights. For a plain rate, write I(a / b)."
         )
     if file and file.aliases:
         parsed, treatment = _unaliased(parsed, treatment, file.aliases)

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from synthlearn.data.calendar.periods import Calendar
 from synthlearn.data.collapse import Collapse
@@ -79,6 +80,8 @@ class Source:
     strata: Sequence[str] | None = None  # each unit's value of the column in controls(same=)
     cluster: str | None = None
     clusters: Sequence[str] | None = None  # each unit's value of that, unless all differ
+    assignment: pd.DataFrame | None = None  # a plan's sheet, with a row for each unit of the data
+    left_out: Mapping[Any, float] | None = None  # the data's other units' sizes, over all of these
 
     @cached_property
     def lost(self) -> int:

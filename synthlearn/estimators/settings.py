@@ -33,6 +33,7 @@ class Settings:
     split: Any = 0.5
     carryover: int = 0
     anticipation: int = 0
+    cooldown: int = 0
     time_effects: bool = False
     bias: str = "split"
     refit: bool = False
@@ -115,6 +116,7 @@ def _with_checked_values(given: Settings) -> Settings:
         given,
         carryover=validate.whole("carryover", given.carryover),
         anticipation=validate.whole("anticipation", given.anticipation),
+        cooldown=validate.whole("cooldown", given.cooldown, high=validate.NO_LIMIT),
         folds=validate.whole("folds", given.folds, 2),
         n_boot=validate.whole("n_boot", given.n_boot, 1, MAX_DRAWS),
         block_length=None if block is None else validate.whole("block_length", block, 1),

@@ -12,7 +12,7 @@ from synthlearn.core.analysis import Analysis
 from synthlearn.core.span import Span
 from synthlearn.data.source import Source
 from synthlearn.errors import SynthError, listing
-from synthlearn.inference.estimate import UNKNOWN, Estimate
+from synthlearn.inference.estimate import UNKNOWN
 from synthlearn.languages import Code, argument
 from synthlearn.notes import Note, distinct, opened
 from synthlearn.questions import meaning
@@ -98,6 +98,8 @@ def _rows(subject: Subject, question: Question) -> tuple[list[Row], list[Note]]:
     for group, analysis in analyses.items():
         whose = f" for {group[0]}" if group else ""
         notes += filter(None, [infinite_interval(analysis, question.alpha, whose)])
+        if question.measure in ("total", "return"):
+            analysis = analysis.counted
         for when, span in _spans(analysis, question.over):
             own = analysis.during(span)
             if own.has_data:
@@ -112,8 +114,8 @@ def _rows(subject: Subject, question: Question) -> tuple[list[Row], list[Note]]:
         )
     rows = []
     for name, own in cells.items():
-        estimate, more = _measured(own, subject.source, question, name, len(cells))
-        rows.append(Row((*lead, *name), estimate, own))
+        row, more = _measured(own, subject.source, question, name, len(cells))
+        rows.append(row._replace(name=(*lead, *name)))
         notes += more
     return rows, notes
 
@@ -162,37 +164,42 @@ def read_window(subject: str, ends: Any) -> tuple[int, int]:
 
 def _measured(
     analysis: Analysis, source: Source, question: Question, name: tuple[Any, ...], count: int
-) -> tuple[Estimate, list[Note]]:
+) -> tuple[Row, list[Note]]:
     if question.measure == "average":
-        return analysis.estimate, []
+        return Row(name, analysis.estimate, analysis), []
     whose = f"For {meaning.label(name)}: " * bool(name)
     if question.measure == "relative":
         share, why = lift(analysis, question.alpha), analysis.panel.scale.why_no_lift
         reason = why or "the untreated level cannot be told from zero."
         note = Note("no lift", f"The relative effect is withheld, since {reason}")
-        return share, [note if why else opened(whose, note)] * bool(np.isnan(share.value))
+        withheld = [note if why else opened(whose, note)] * bool(np.isnan(share.value))
+        return Row(name, share, analysis), withheld
     total = Total(analysis)
     notes = [total.caveat] if total.caveat else []
+    if question.over is None and total.outlasting:
+        notes.append(opened(whose, total.outlasting))
     if question.measure == "total":
-        return total.estimate, notes
+        return Row(name, total.estimate, analysis), notes
     try:
-        spend = read_spend(_spend_of(question.spend, name, count), source, analysis)
+        spend = read_spend(spend_of(question.spend, name, count), source, analysis)
     except UnmovedSpend as error:
         if count == 1:
             raise
-        return UNKNOWN, [*notes, Note("spend", str(error), opening=whose)]
+        return Row(name, UNKNOWN, analysis), [*notes, Note("spend", str(error), opening=whose)]
     for note in spend.warnings(total, question.alpha):
         of_all = note.opening or note.kind in ("carryover", "file")
         notes.append(replace(note, remedy=None) if of_all else opened(whose, note))
-    return spend.returns(total), notes
+    return Row(name, spend.returns(total), analysis, -1 if spend.change < 0 else 1), notes
 
 
-def _spend_of(given: Any, name: tuple[Any, ...], count: int) -> Any:
-    """A number is one row's change in spend."""
+def spend_of(given: Any, name: tuple[Any, ...], count: int) -> Any:
+    """A number is one row's change in spend. A group's column serves all of its rows."""
     if isinstance(given, Mapping):
         amounts = {meaning.label(key): amount for key, amount in given.items()}
+        if isinstance(column := amounts.get(meaning.label(name[:1])), str):
+            return column
         if (label := meaning.label(name)) not in amounts:
-            raise SynthError(f"spend has no amount for {label!r}. Give one for each row.")
+            raise SynthError(f"spend has no column or amount for {label!r}. Give one for each row.")
         return amounts[label]
     if count > 1 and validate.is_number(given):
         each = argument("spend", {meaning.label(name): ...})

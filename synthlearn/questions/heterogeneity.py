@@ -17,7 +17,6 @@ import pandas as pd
 
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.call import Call
-from synthlearn.core.fit import fit
 from synthlearn.data.formulas.syntax import Term, parse, source
 from synthlearn.data.source import Source
 from synthlearn.errors import SynthError, listing, plural
@@ -30,6 +29,7 @@ from synthlearn.inference.tests import ratio
 from synthlearn.notes import Note
 from synthlearn.questions.characteristics import characteristic, columns_of, treated_places
 from synthlearn.questions.rows import Answer
+from synthlearn.questions.variants import by_unit
 
 USE = "heterogeneity()"
 MOST_CONTROLS = 500  # in the yardstick. The noise of so many is slight, and more only lessen it
@@ -178,9 +178,7 @@ class _UnitEffects(NamedTuple):
 
 
 def _unit_effects(analysis: Analysis, places: Mapping[int, int]) -> _UnitEffects:
-    if not analysis.staggered:
-        spec = analysis.spec.for_side_analysis().with_settings(placebo=False)
-        analysis = analysis.companion("units", lambda: fit(spec, "paths"))
+    analysis = by_unit(analysis)
     firsts = {spell.cohort: spell for spell in reversed(analysis.units)}
     yardsticks = {cohort: _Yardstick.of(spell) for cohort, spell in firsts.items()}
     clusters = dict.fromkeys(name for each in yardsticks.values() for name in each.clusters)

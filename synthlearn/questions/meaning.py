@@ -48,6 +48,8 @@ def of_rows(rows: Sequence[Row], measure: str, over: Any) -> list[str]:
             each = [f"{name}: {span}" for name, span in spans.items()]
             more = f"; and {len(each) - MOST_DESCRIBED} more" * (len(each) > MOST_DESCRIBED)
             said.append(f"Periods, for {'; '.join(each[:MOST_DESCRIBED])}{more}.")
+        if any(each.effects.span.among == "counted" for each in analyses):
+            said.append("They include the cooldown.")
         if over is None and len({_times(each) for each in analyses}) > 1:
             said.append(
                 "The rows cover different times since adoption, so an effect that grows or fades "

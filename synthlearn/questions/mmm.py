@@ -1,6 +1,6 @@
 """The result as the row that calibrates a marketing-mix model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +8,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from synthlearn.checks.caveats import why_infinite
+from synthlearn.core.analysis import Analysis
 from synthlearn.data.source import Source
 from synthlearn.errors import SynthError
-from synthlearn.notes import Note, warn, written
+from synthlearn.notes import Note, heading, warn, written
+from synthlearn.questions.aggregate import spend_of
+from synthlearn.questions.meaning import label
 from synthlearn.questions.spend import Spend
+from synthlearn.questions.study import Study
 from synthlearn.questions.totals import Total, evaluated_cells
 
 ALPHA = 0.05  # the interval that a normal with the exported standard error repeats
@@ -25,8 +29,35 @@ class Lift(NamedTuple):
     rate: float  # the return
     error: float  # its standard error, as a normal's
 
+    @property
+    def test(self) -> Analysis:
+        """The periods of the spend. A cooldown adds to its effect alone."""
+        return self.total.analysis.before_cooldown
 
-def mmm_table(tool: str, channel: Any, source: Source, total: Total, spend: Spend) -> pd.DataFrame:
+    @property
+    def usual(self) -> float:
+        """What would have been spent in those."""
+        if self.spend.observed is None:
+            return self.spend.usual
+        return self.spend.usual * evaluated_cells(self.test) / evaluated_cells(self.total.analysis)
+
+
+def mmm_table(tool: str, channel: Any, spend: Any, study: Study, groups: Any) -> pd.DataFrame:
+    """One row, or one for each cell."""
+    if not (cells := study.cells(groups)):
+        return pd.DataFrame([_row(tool, channel, study, study.spend(spend, ALPHA))])
+    rows, names = [], channel if isinstance(channel, Mapping) else dict.fromkeys(cells, channel)
+    channels = {label(cell): name for cell, name in names.items()}
+    for name, own in cells.items():
+        with heading(f"For {name}: "):
+            warn(own.review.warning)
+            spent = own.spend(spend_of(spend, (name,), len(cells)), ALPHA)
+            rows.append(_row(tool, channels.get(label(name)), own, spent))
+    return pd.DataFrame(rows, pd.Index(list(cells), name="cell", tupleize_cols=False))
+
+
+def _row(tool: str, channel: Any, study: Study, spend: Spend) -> dict[str, Any]:
+    source, total = study.source, study.total
     if not isinstance(channel, str) or not channel:
         raise SynthError(f"channel must be the model's name for it, as text, not {channel!r}.")
     if total.caveat:
@@ -48,12 +79,13 @@ def mmm_table(tool: str, channel: Any, source: Source, total: Total, spend: Spen
             why = "It has no width: check that the outcome varies."
         raise SynthError(f"The return's 95% interval gives no standard error to export. {why}")
     lift = Lift(source, total, spend, rate, (high - low) / 2 / ndtri(1 - ALPHA / 2))
-    return pd.DataFrame([TOOLS[tool](channel, lift)])
+    warn(total.outlasting)
+    return TOOLS[tool](channel, lift)
 
 
 def _pymc_marketing(channel: str, lift: Lift) -> dict[str, Any]:
     """It takes delta_x as known, so sigma holds the error of that too."""
-    spend, periods = lift.spend, len(lift.total.analysis.effects.evaluated_periods)
+    spend, periods = lift.spend, len(lift.test.effects.evaluated_periods)
     _say_what_is_assumed(spend)
     warn(_on_scale(lift))
     if lift.rate < 0:
@@ -62,7 +94,7 @@ def _pymc_marketing(channel: str, lift: Lift) -> dict[str, Any]:
     step = spend.change / periods
     return {
         "channel": channel,
-        "x": spend.usual / periods,
+        "x": lift.usual / periods,
         "delta_x": step,
         "delta_y": lift.rate * step,
         "sigma": lift.error * abs(step),
@@ -70,7 +102,7 @@ def _pymc_marketing(channel: str, lift: Lift) -> dict[str, Any]:
 
 
 def _meridian(channel: str, lift: Lift) -> dict[str, Any]:
-    spend, (first, last), panel = lift.spend, _dates(lift), lift.total.analysis.panel
+    spend, (first, last), panel = lift.spend, _dates(lift.test), lift.test.panel
     _say_what_is_assumed(spend)
     amounts = panel.scale.amounts(panel.outcomes[: panel.start, panel.treated])
     if np.allclose(amounts, amounts.round(), rtol=0, atol=1e-6):
@@ -83,7 +115,7 @@ def _meridian(channel: str, lift: Lift) -> dict[str, Any]:
         "experiment_kpi_types": "revenue",
         # It refuses a usual spend of zero. For a new channel, the test's is all that is known.
         "experiment_total_spends": (
-            spend.usual if spend.usual > NEW * abs(spend.change) else abs(spend.change)
+            lift.usual if lift.usual > NEW * abs(spend.change) else abs(spend.change)
         ),
         "experiment_start_dates": first,
         "experiment_end_dates": last,
@@ -92,7 +124,8 @@ def _meridian(channel: str, lift: Lift) -> dict[str, Any]:
 
 def _robyn(channel: str, lift: Lift) -> dict[str, Any]:
     """It sets the lift against all that the spend in its data brought between the two stamps."""
-    spend, analysis, (first, last) = lift.spend, lift.total.analysis, _dates(lift, stamps=True)
+    spend, analysis = lift.spend, lift.total.analysis
+    first, last = _dates(analysis, stamps=True)
     stayed = spend.usual + spend.change
     if why := _unfit_for_robyn(lift, stayed, first == last):
         raise SynthError(f"Robyn cannot take this test: {why}. Export to 'meridian' instead.")
@@ -163,9 +196,9 @@ def _metric(lift: Lift) -> str:
     return lift.source.formula.outcome.columns[0]
 
 
-def _dates(lift: Lift, stamps: bool = False) -> tuple[pd.Timestamp, pd.Timestamp]:
+def _dates(analysis: Analysis, stamps: bool = False) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first and the last day of the evaluated periods, or the days that stand for them."""
-    effects = lift.total.analysis.effects
+    effects = analysis.effects
     calendar, evaluated = effects.calendar, effects.period[effects.evaluated]
     rows = evaluated.min(), evaluated.max()
     if (days := calendar.days(*rows)) is None:

@@ -22,6 +22,7 @@ class Row(NamedTuple):
     name: tuple[Any, ...]  # a label for each level of the index
     estimate: Estimate
     analysis: Analysis  # which evaluates the row's cells
+    sign: float = 1  # -1 if it falls as the effect rises, as the return on a cut does
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,8 @@ def index_of(rows: Sequence[Row], levels: Sequence[Any]) -> pd.Index:
 
 
 def joint_of(rows: Sequence[Row]) -> Joint:
-    return Joint.of(list(map(_plain, rows)), _correlation([row.analysis for row in rows]))
+    signs, effects = [row.sign for row in rows], _correlation([row.analysis for row in rows])
+    return Joint.of(list(map(_plain, rows)), effects * np.outer(signs, signs))
 
 
 def _plain(row: Row) -> Estimate:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from synthlearn.checks.review import Review
 from synthlearn.core.analysis import Analysis
@@ -18,9 +20,11 @@ from synthlearn.data.source import Source
 from synthlearn.data.treatment.ignored import spans_of, stretches
 from synthlearn.errors import SynthError, listing, plural
 from synthlearn.inference.estimate import EXACT, UNKNOWN, Estimate, Student
-from synthlearn.languages import TREATED, argument
+from synthlearn.languages import argument
 from synthlearn.notes import Note, opened
 from synthlearn.questions.agreement import OUTCOMES_PRIOR, error_correlation
+from synthlearn.questions.characteristics import treated_places
+from synthlearn.questions.delivery import delivery
 from synthlearn.questions.groups import by_group
 from synthlearn.questions.steady_spend import (
     Moves,
@@ -54,6 +58,7 @@ class Spend:
     notes: tuple[Note, ...] = ()
     opposed: bool = False  # it rose in some units or periods and fell in others, so has no estimate
     sides: tuple[Side, ...] = ()  # if that was by unit
+    path: pd.Series | None = None  # the treated units' sum in each period, by the calendar's keys
 
     @property
     def change(self) -> float:
@@ -108,17 +113,24 @@ def _not_netted(spend: Spend, alpha: float) -> Note:
             said
             + f", at a return of {rate:.3g} ({low:.3g} to {high:.3g})" * bool(np.isfinite(rate))
         )
-    others = argument("exclude", [...], "controls")
+    sides = argument("by", {"rose": [...], "fell": [...]})
+    returns = argument("measure", "return")
     return Note(
         "opposite spend",
         f"There is no one return, since {spend.column} {', and '.join(each)}.",
-        ("Fit each side by itself, with ", TREATED, " and the other in ", others, "."),
+        ("To set the sides beside each other, use aggregate() with ", sides, " and ", returns, "."),
     )
 
 
 def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
     if is_number(given) and given:
         return Spend(Estimate(float(given), EXACT))
+    if isinstance(given, Mapping):
+        returns = argument("measure", "return")
+        raise SynthError(
+            "spend is given by cell, and this is for all the treated units together. For each "
+            f"cell's return, use aggregate() with by= and {returns}, or give groups=."
+        )
     if not isinstance(given, str):
         raise SynthError(
             "spend must be the name of a column, or one number: the total change in spend, "
@@ -155,7 +167,13 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
             f"spend={given!r} does not change with the treatment, so there is no return on it. "
             "Name another column, or give the change as a number."
         )
-    return replace(spend, observed=observed, notes=(*source.notes_on([given]), *spend.notes))
+    notes = *source.notes_on([given]), *delivery(panels, analysis, source), *spend.notes
+    return replace(spend, observed=observed, notes=notes, path=_path(values, source, analysis))
+
+
+def _path(values: np.ndarray, source: Source, analysis: Analysis) -> pd.Series:
+    treated = values[source.lost :, treated_places(analysis)]
+    return pd.Series(treated.sum(axis=1), source.calendar.keys)
 
 
 def _opposed(panels: list[Panel], outcome: Analysis) -> dict[str, list[Any]]:

@@ -57,17 +57,28 @@ def moves(spend: Panel, outcome: Part) -> Moves:
     )
 
 
+class UnitMoves(NamedTuple):
+    """Per period, for the treated units and then the controls."""
+
+    changes: np.ndarray  # beyond the typical control's, in proportion to size
+    errors: np.ndarray  # from each one's past, and from how the controls differ
+    sizes: np.ndarray
+
+
+def unit_moves(spend: Panel, outcome: Part) -> UnitMoves:
+    units, rows = [*spend.treated, *spend.controls], outcome.rows
+    past, sizes = spend.outcomes[: spend.start, units], _sizes(outcome.case.panel, units)
+    moved = spend.outcomes[rows][:, units].mean(axis=0) - _usual(past)
+    rates = (moved / sizes)[len(spend.treated) :]
+    spread = np.median(np.abs(rates - np.median(rates))) / NORMAL_MEDIAN
+    errors = np.hypot(spread * sizes, mean_error(past, len(rows), len(past)))
+    return UnitMoves(moved - np.median(rates) * sizes, errors, sizes)
+
+
 def clear_moves(spend: Panel, outcome: Part) -> np.ndarray:
     """Each treated unit's change, or 0 where that is within what its past and the controls show."""
-    past, rows = spend.outcomes[: spend.start], outcome.rows
-    treated, controls = list(spend.treated), list(spend.controls)
-    moved = spend.outcomes[rows].mean(axis=0) - _usual(past)
-    own, others = np.split(_sizes(outcome.case.panel, [*treated, *controls]), [len(treated)])
-    rates = moved[controls] / others
-    spread = np.median(np.abs(rates - np.median(rates))) / NORMAL_MEDIAN
-    errors = np.hypot(spread * own, mean_error(past[:, treated], len(rows), len(past)))
-    changes = moved[treated] - np.median(rates) * own
-    return np.asarray(len(rows) * changes * (np.abs(changes) > CLEARLY * errors))
+    changes, errors, _ = (each[: len(spend.treated)] for each in unit_moves(spend, outcome))
+    return np.asarray(len(outcome.rows) * changes * (np.abs(changes) > CLEARLY * errors))
 
 
 def clear_moves_by_period(spend: Panel, outcome: Part) -> np.ndarray:

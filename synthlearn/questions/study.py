@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -20,19 +20,23 @@ from synthlearn.core.spec import Spec
 from synthlearn.core.specify import specify
 from synthlearn.data.grid import find_units
 from synthlearn.data.source import Source
+from synthlearn.data.treatment.assignment import members
 from synthlearn.errors import SynthError, listing
 from synthlearn.estimators.settings import Settings, read_settings
 from synthlearn.languages import as_typed
-from synthlearn.notes import Note, opened, warn
+from synthlearn.notes import Note, heading, opened, warn
 from synthlearn.questions.aggregate import Subject
 from synthlearn.questions.characteristics import columns_of, constant, treated_places
 from synthlearn.questions.groups import GROUPS, Groups, by_cohort, by_group, members_by_value
 from synthlearn.questions.referee.pretrends import Pretrends, pretrends
 from synthlearn.questions.referee.robustness import Robustness, robustness
 from synthlearn.questions.referee.sensitivity import HeldOutErrors, held_out_errors
+from synthlearn.questions.rollout import Rollout, rollout
 from synthlearn.questions.spend import Spend, read_spend
 from synthlearn.questions.totals import Total
 from synthlearn.questions.variants import backdated, one_of_a_group
+
+SHEET = {"arm": "arm", "cell": "arm", "stratum": "stratum"}  # by=, for an assignment's columns
 
 
 class Step(NamedTuple):
@@ -196,6 +200,10 @@ class Study:
         return Total(self.analysis)
 
     @cached_property
+    def rollout(self) -> Rollout:
+        return rollout(self.source, self.analysis)
+
+    @cached_property
     def _answers(self) -> dict[tuple[str, Any], Any]:
         """By question and argument, since each takes further fits."""
         return {}
@@ -204,9 +212,34 @@ class Study:
         """A column is analysed once. Its warnings come every time."""
         key = "spend", repr(given)
         if key not in self._answers:
-            self._answers[key] = read_spend(given, self.source, self.analysis)
+            self._answers[key] = read_spend(given, self.source, self.analysis.counted)
         warn(*self._answers[key].warnings(self.total, alpha))
         return self._answers[key]
+
+    def assigned(self, column: str) -> dict[str, list[Any]]:
+        """The treated units, by their ``arm`` or ``stratum`` in any assignment."""
+        sheet = self.source.assignment
+        return {} if sheet is None else members(sheet, column, self.treated_labels)
+
+    def cells(self, given: Any = None) -> dict[Any, Study]:
+        """Each group's own or, by default, each cell's of an assignment that has several."""
+        if given is None and len(given := self.assigned("arm")) < 2:
+            return {}
+        if (key := ("cells", as_typed(given))) not in self._answers:
+            found, self._answers[key] = self._groups(given), {}
+            for name, analysis in found.analyses.items():
+                own = self._answers[key][name] = replace(self, analysis=analysis)
+                own.review = found.reviews[name]
+        return self._answers[key]
+
+    def for_cells(self, ask: Callable[[Study], Any]) -> dict[Any, Any]:
+        """An answer for each cell or, if there are none, the whole's under the key None."""
+        answers = {}
+        for name, own in self.cells().items():
+            with heading(f"For {name}: "):
+                warn(own.review.warning)
+                answers[name] = ask(own)
+        return answers or {None: ask(self)}
 
     def groups(self, given: Any, alpha: float) -> Groups:
         found = self._groups(given)
@@ -231,6 +264,8 @@ class Study:
             raise SynthError(f"by must name one column, be 'cohort', or be groups, as in {GROUPS}.")
         if by == "cohort":
             return whole._replace(groups=by_cohort(self.source, self.analysis), by=by)
+        if by in SHEET and by not in self.source.known and (groups := self.assigned(SHEET[by])):
+            return whole._replace(groups=self._groups(groups), by=by)
         units = treated_places(self.analysis)
         values = constant(columns_of(self.call, "by="), by, self.source, units, "by=")
         return whole._replace(groups=self._groups(members_by_value(self.source, values)), by=by)

@@ -1,5 +1,6 @@
 """The effect summed over all treated units and evaluated periods, in the outcome's own units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from synthlearn.data.panel import Panel
 from synthlearn.estimators.counterfactual import Counterfactual
 from synthlearn.inference.estimate import UNKNOWN, Estimate
 from synthlearn.notes import Note
+from synthlearn.questions.outlasting import outlasting
 from synthlearn.questions.over_time import running
 
 
@@ -21,7 +23,16 @@ def evaluated_cells(analysis: Analysis) -> int:
 
 @dataclass(eq=False)
 class Total:
-    analysis: Analysis
+    analysis: Analysis  # which comes to include any cooldown
+    stands_for: Mapping[int, float] | None = None  # how many times to count each treated unit
+
+    def __post_init__(self) -> None:
+        self.analysis = self.analysis.counted
+
+    @cached_property
+    def outlasting(self) -> Note | None:
+        """That the effect plainly goes on after the periods that are summed."""
+        return None if self.analysis.panel.scale.rate else outlasting(self.analysis)
 
     @property
     def caveat(self) -> Note | None:
@@ -35,8 +46,12 @@ class Total:
             return UNKNOWN.sided(self.analysis.settings.side)
         mean = self._reweighted.estimate
         if not scale.logged:
-            return mean.times(evaluated_cells(self.analysis))
+            parts = self.analysis.parts
+            return mean.times(sum(self._copies(p.case.panel).sum() * len(p.rows) for p in parts))
         return mean.mapped(lambda x: self._gains(x).sum() if np.isfinite(x) else x)
+
+    def _copies(self, panel: Panel) -> np.ndarray:
+        return np.array([(self.stands_for or {}).get(unit, 1.0) for unit in panel.treated])
 
     @property
     def shown(self) -> Estimate:
@@ -47,9 +62,11 @@ class Total:
     def why_opposite(self) -> str | None:
         """Why it has not the ATT's sign, if it has not."""
         analysis = self.analysis
-        if not self.shown.value * analysis.att < 0:
+        if not self.shown.value * analysis.before_cooldown.att < 0:
             return None
         moved = "gained" if self.shown.value > 0 else "lost"
+        if self.shown.value * analysis.att > 0:
+            return f"it counts the cooldown, in which the treated {moved}"
         if analysis.panel.unit_weights:
             return f"it ignores your weights, and units that they count less {moved}"
         if analysis.treated_count > 1 or analysis.resumes:
@@ -71,21 +88,23 @@ class Total:
 
         It takes each unit's own gaps, since a mean of logs is not the log of a sum.
         """
-        _, logs, gaps, widening = self._cells
+        _, copies, logs, gaps, widening = self._cells
         scale, effects = self.analysis.panel.scale, gaps + (mean - self._reweighted.att) * widening
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.asarray(-scale.lift(-effects) * scale.amounts(logs))
+            return np.asarray(-scale.lift(-effects) * scale.amounts(logs) * copies)
 
     @cached_property
     def _cells(self) -> np.ndarray:
-        """For each unit's evaluated periods: the period, then the rows of `_in_levels`."""
+        """For each unit's evaluated periods: the period, its count, and `_in_levels`."""
         summed, cells = self._reweighted, []
         periods = summed.effects.calendar.keys
         for case in summed.cases:
             rows, base = summed.rows(case), case.panel.scale.unit
             own = periods.get_indexer(case.panel.calendar.keys[list(rows)])
             fits = case.unit_fits if summed.staggered else [unit.fit for unit in case.units]
-            cells += [np.vstack([own, _in_levels(each, rows, base)]) for each in fits]
+            for each, copies in zip(fits, self._copies(case.panel), strict=True):
+                copies = np.full(len(rows), copies)
+                cells.append(np.vstack([own, copies, _in_levels(each, rows, base)]))
         return np.hstack(cells)
 
     @cached_property
@@ -96,22 +115,19 @@ class Total:
         """
         analysis, cases, scale = self.analysis, self.analysis.cases, self.analysis.panel.scale
         weighted = scale.sums_before_log if scale.logged else analysis.panel.unit_weights
-        if not weighted or len(cases) == len(cases[0].panel.treated) == 1:
+        if not (weighted or self.stands_for) or len(cases) == len(cases[0].panel.treated) == 1:
             return analysis
+        name = f"sized {self.stands_for}"
         if all(len(case.panel.treated) == 1 for case in cases):  # no fit reads a lone unit's weight
-            return analysis.companion("sized", lambda: _with_sized_cases(analysis))
-        sized = analysis.spec.for_side_analysis().each(_sized)
-        return analysis.companion("sized", lambda: fit(sized, "paths" if scale.logged else "att"))
+            sized_cases = [replace(case, panel=self._sized(case.panel)) for case in cases]
+            return analysis.companion(name, lambda: Analysis(analysis.spec, sized_cases))
+        sized = analysis.spec.for_side_analysis().each(self._sized)
+        return analysis.companion(name, lambda: fit(sized, "paths" if scale.logged else "att"))
 
-
-def _with_sized_cases(analysis: Analysis) -> Analysis:
-    return Analysis(analysis.spec, [replace(c, panel=_sized(c.panel)) for c in analysis.cases])
-
-
-def _sized(panel: Panel) -> Panel:
-    history = panel.outcomes[: panel.start, panel.treated]
-    sizes = np.exp(panel.scale.unit * history).mean(axis=0)
-    return replace(panel, unit_weights=dict(zip(panel.treated, sizes, strict=True)))
+    def _sized(self, panel: Panel) -> Panel:
+        history = panel.outcomes[: panel.start, panel.treated]
+        sizes = np.exp(panel.scale.unit * history).mean(axis=0) * self._copies(panel)
+        return replace(panel, unit_weights=dict(zip(panel.treated, sizes, strict=True)))
 
 
 def _in_levels(fit: Counterfactual, rows: range, base: float) -> np.ndarray:

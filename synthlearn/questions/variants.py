@@ -69,6 +69,14 @@ def one_of_a_group(source: Source, group: Analysis, unit: int) -> Spec:
     return specify(source, [cohort], group.case.settings)
 
 
+def by_unit(analysis: Analysis) -> Analysis:
+    """The same, with a path of its own for each of its `units`."""
+    if analysis.staggered:
+        return analysis
+    spec = analysis.spec.for_side_analysis().with_settings(placebo=False)
+    return analysis.companion("units", lambda: fit(spec, "paths"))
+
+
 def leave_one_out(analysis: Analysis) -> dict[int, float]:
     """The ATT without each control. It is NaN where that leaves some adopters with none."""
     pools = [case.panel.controls for case in analysis.cases]

@@ -24,10 +24,12 @@ from synthlearn.notes import Note, warn
 from synthlearn.questions import ensemble
 from synthlearn.questions.aggregate import Question, aggregate
 from synthlearn.questions.balance import balance
+from synthlearn.questions.cells import differs_by_size
 from synthlearn.questions.event_study import event_table
 from synthlearn.questions.heterogeneity import heterogeneity
 from synthlearn.questions.lift import lift
-from synthlearn.questions.mmm import ALPHA, TOOLS, mmm_table
+from synthlearn.questions.mmm import TOOLS, mmm_table
+from synthlearn.questions.monitor import monitor
 from synthlearn.questions.over_time import cumulative_table, paths_by_unit
 from synthlearn.questions.referee.sensitivity import MULTIPLES, read_multiples
 from synthlearn.questions.study import Step, Study
@@ -146,11 +148,11 @@ class Results(Door[Study], Summarised):
     def total_effect(self, alpha: float = 0.05) -> pd.Series:
         """The effect summed over all treated units and evaluated periods, with its interval.
 
-        It ignores ``unit_weights``, and for a log outcome it is in the units before the log. A
-        ratio has none, and gives NaN with a warning.
+        It counts any ``cooldown``, and ignores ``unit_weights``. For a log outcome it is in the
+        units before the log. A ratio has none, and gives NaN with a warning.
         """
         total, alpha = self._study.total, self._level(alpha)
-        warn(total.caveat)
+        warn(total.caveat, total.outlasting)
         return pd.Series(total.estimate.at(alpha)._asdict(), name="total effect")
 
     def return_on(self, spend: float | str, alpha: float = 0.05) -> pd.Series:
@@ -162,9 +164,37 @@ class Results(Door[Study], Summarised):
         side's return.
         """
         total, alpha = self._study.total, self._level(alpha)
-        warn(total.caveat)
+        warn(total.caveat, total.outlasting)
         returns = self._study.spend(spend, alpha).returns(total)
         return pd.Series(returns.at(alpha)._asdict(), name="return")
+
+    def monitor(self, duration: int, alpha: float = 0.05) -> pd.DataFrame:
+        """The total so far in each period of a test that is planned to last `duration` periods.
+
+        The bounds ``lower`` and ``upper`` of each ``estimate`` hold however often you look, and
+        ``stop`` says that they leave zero out. A row is a fit of the data up to its period, so
+        later data never change it. For a rate the rows are the mean effect. If the assignment has
+        several cells, the index starts with the cell.
+        """
+        alpha, source = validate.level(alpha), self._study.source
+        found = self._study.for_cells(lambda own: monitor(source, own.analysis, duration, alpha))
+        return found[None] if None in found else pd.concat(found, names=["cell"])
+
+    def rollout(self, alpha: float = 0.05) -> pd.Series | pd.DataFrame:
+        """`total_effect`, had every unit of the data been treated.
+
+        Each unit is taken to have the lift of the treated one nearest in size, within any stratum,
+        and the interval allows for lifts that differ. A warning says if the treated units cannot
+        speak for the rest. If the assignment has several cells, there is a row for each.
+        """
+        alpha = self._level(alpha)
+
+        def national(own: Study) -> pd.Series:
+            warn(*own.rollout.notes)
+            return pd.Series(own.rollout.estimate.at(alpha)._asdict(), name="rollout")
+
+        found = self._study.for_cells(national)
+        return found[None] if None in found else pd.DataFrame(found).T.rename_axis("cell")
 
     def aggregate(
         self,
@@ -182,14 +212,15 @@ class Results(Door[Study], Summarised):
         ----------
         by : str or dict, optional
             A column that is constant within units, ``"cohort"`` for the date of adoption, or
-            ``{name: [units]}`` as in `by_group`. Each group has its own fit and checks.
+            ``{name: [units]}`` as in `by_group`. With an assignment, ``"arm"`` gives its cells.
+            Each group has its own fit and checks.
         over : str or dict, optional
             ``"event"`` or ``"calendar"`` for a row in each evaluated period, or windows as
             ``{name: (first, last)}``, where 0 is the first treated period.
         measure : {"average", "relative", "total", "return"}
             As in `att`, `effect_table`, `total_effect` and `return_on`.
         spend : str, number or dict, optional
-            For a return: a column, or the change in spend of each row, by its name.
+            For a return: a column; or, by name, each group's column or each row's change in spend.
         joint : bool
             Make the intervals hold all at once, and adjust the p-values to match.
 
@@ -249,24 +280,29 @@ class Results(Door[Study], Summarised):
     def by_group(self, groups: Mapping[Any, Any], alpha: float = 0.05) -> frames.GroupTable:
         """The ATT of each group in ``{name: [units]}``, then each pair's difference, as "a - b".
 
-        For the cells of an experiment, or subgroups. To look for spillovers, make a group of the
-        controls that are neighbours: it is analysed as if treated, and leaves every group's pool.
-        With staggered dates give that group as ``{unit: period}``, or it starts at the first.
+        These are amounts per unit: to compare the cells of an experiment on their lift or return,
+        use `aggregate` with a `measure`. To look for spillovers, make a group of the controls that
+        are neighbours: it is analysed as if treated, and leaves every group's pool. With staggered
+        dates give that group as ``{unit: period}``, or it starts at the first.
         """
         alpha = validate.level(alpha)
-        return frames.group_table(self._study.groups(groups, alpha), alpha)
+        found = self._study.groups(groups, alpha)
+        warn(by_size := differs_by_size(found, alpha))
+        return frames.group_table(found, alpha, by_size)
 
-    def to_mmm(self, tool: str, *, channel: str, spend: float | str) -> pd.DataFrame:
+    def to_mmm(
+        self, tool: str, *, channel: Any, spend: Any, groups: Mapping[Any, Any] | None = None
+    ) -> pd.DataFrame:
         """The row that calibrates a marketing-mix model, with `spend` as in `return_on`.
 
         `tool` is ``"pymc-marketing"``, ``"meridian"`` or ``"robyn"``, and `channel` is the model's
         name for what was tested. Amounts are for the treated units together and, for
         PyMC-Marketing, per period of your data. A standard error is the one with which a normal
-        repeats the 95% interval.
+        repeats the 95% interval. With `groups`, or an assignment's cells, there is a row for each,
+        and `channel` and `spend` may be dicts by cell.
         """
         tool = validate.choice("tool", tool, list(TOOLS))
-        study = self._study
-        return mmm_table(tool, channel, study.source, study.total, study.spend(spend, ALPHA))
+        return mmm_table(tool, channel, spend, self._study, groups)
 
     def cumulative(self, alpha: float = 0.05) -> pd.DataFrame:
         """The running sum of the effects, by period. It ends at `effect_table`'s ``cumulative``."""

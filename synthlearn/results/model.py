@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from synthlearn.core.call import INPUTS, Call, caller_variables
+from synthlearn.core.call import INPUTS, LAYOUT, Call, caller_variables
 from synthlearn.errors import SynthError
 from synthlearn.questions.study import Study
 from synthlearn.results.door import Door, around
@@ -72,6 +72,7 @@ class SyntheticLearner(Door[Call]):
         treat_time: Any = None,
         treated: Any = None,
         treatment: Any = None,
+        assignment: Any = None,
         end_time: Any = None,
         unit_weights: Any = None,
         ignore: Any = None,
@@ -97,6 +98,6 @@ class SyntheticLearner(Door[Call]):
 
     def fit(self, **options: Any) -> SynthResults | StaggeredResults:
         """Run the analysis. Options given here take the place of the model's."""
-        for name in options.keys() & {"ignore", "subset", "collapse", "row_weights", "cluster"}:
+        for name in options.keys() & {"ignore", "assignment", *LAYOUT}:
             raise SynthError(f"{name}= describes the data, so give it to the model, not to fit().")
         return results_of(Study.of(self.__wrapped__.with_options(options)), self)

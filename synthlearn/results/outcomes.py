@@ -126,11 +126,8 @@ def fit_outcomes(models: Sequence[SyntheticLearner]) -> OutcomeResults:
     require_distinct(names := [model.endog_names for model in models])
     results = {}
     for name, model in zip(names, models, strict=True):
-        try:
-            with heading(f"For {name}: "):
-                results[name] = model.fit()
-        except SynthError as error:
-            raise type(error)(f"For {name}: {error}") from None
+        with heading(f"For {name}: "):
+            results[name] = model.fit()
     return OutcomeResults(results)
 
 

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from synthlearn import validate
+from synthlearn.errors import SynthError
 from synthlearn.questions.plans.design import Designs
 from synthlearn.questions.plans.power import PowerCurve
 from synthlearn.results.door import Door, Summarised
@@ -73,12 +75,32 @@ class DesignResults(Door[Designs], Summarised):
 
         Columns are the ``treated`` units, the ``duration``, their ``share`` of the total outcome,
         the smallest detectable effect ``mde`` in percent and, given a cost, the ``budget`` that
-        buys that effect. With several cells, ``treated`` has a tuple of units for each, ``mde`` is
-        the worst cell's, and the share and the budget are of all together.
+        buys that effect. ``represents`` is the share of the outcome in units of about a treated
+        one's size. Given a column of spend, there are the units' usual ``spend`` and the
+        ``detectable_return`` on stopping or doubling it. With several cells, ``treated`` has a
+        tuple of units for each, ``mde`` and ``represents`` are the worst cell's, and the rest are
+        of all together.
         """
         found = self.__wrapped__
         table = pd.DataFrame(found.designs).assign(treated=list(map(found.labels, found.designs)))
-        return table.drop(columns=["cells", *([] if found.brief.cost_per_outcome else ["budget"])])
+        unknown = [] if found.brief.spend else ["spend", "detectable_return"]
+        return table.drop(columns=["cells", *["budget"] * (not found.brief.costed), *unknown])
+
+    def assignment(self, row: int = 0) -> pd.DataFrame:
+        """The sheet for that row of `table`: each ``unit``, ``arm``, ``stratum`` and ``budget``.
+
+        An arm is ``"treated"``, a cell's name, ``"control"`` or ``"excluded"``. Rename the cells as
+        you like, and give the sheet, or its file, to `synth_test` as ``assignment=``.
+        """
+        if not (sheets := self.__wrapped__.sheets):
+            raise SynthError(
+                "This plan was stored before plans had sheets. Run synth_design again."
+            )
+        if validate.whole("row", row) >= len(sheets):
+            raise SynthError(
+                f"The plan's rows are 0 to {len(sheets) - 1}, and it has no row {row}."
+            )
+        return sheets[int(row)].copy()
 
     def summary(self) -> Summary:
         """The search and its designs, as a table for any format."""
@@ -87,7 +109,7 @@ class DesignResults(Door[Designs], Summarised):
         return summarise_designs(self.__wrapped__)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw each design's detectable effect. Returns the Axes."""
+        """Draw each design's detectable effect, and how much it represents. Returns the Axes."""
         from synthlearn.render.charts import drawing, plans
 
         return drawing.plot(plans.designs(self.__wrapped__), "designs", ax)

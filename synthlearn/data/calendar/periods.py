@@ -118,6 +118,15 @@ class Calendar:
             raise SynthError(f"Give a period such as {self.name(len(self) // 2)!r}.")
         return np.where(self._matches(key), 0, [1 if x > moment else -1 for x in moments])
 
+    def days_before(self, period: Any, length: float) -> np.ndarray:
+        """How long each of these comes before a period. Numbered ones last `length` days."""
+        key = self._read(period)
+        if self.keys.dtype.kind in "iuf" and is_number(key):
+            ticks = replace(self, keys=self.keys.append(pd.Index([key]))).ticks()
+            return np.asarray((ticks[-1] - ticks[:-1]) / np.median(np.diff(ticks[:-1])) * length)
+        moments = pd.DatetimeIndex([*map(_moment, self._clock)])
+        return np.asarray((_moment(key) - moments) / pd.Timedelta(days=1))
+
     def cuts_a_day(self, period: Any) -> bool:
         """Whether a period is a midnight, which may be meant as all the periods of its day."""
         if not (isinstance(period, datetime | np.datetime64) and self.keys.dtype.kind in "MO"):

@@ -24,13 +24,13 @@ class Typed(NamedTuple):
 def typed(table: Table, wanted: Wanted) -> Typed:
     body = table.body
     cells = [name for name in body if holds_cells(body[name])]
-    keys = {*wanted.keys, table.time}
+    keys = {*wanted.keys, *wanted.label_columns, table.time}
     rest = {name: _as_numbers_if_true_or_false(body[name]) for name in cells if name not in keys}
     numbers = read_numbers(rest.values(), table.dialect)
     columns: dict[str, Any] = {name: body[name].array for name in body}
     for name in cells:
         if name in keys:
-            columns[name] = _labels(body[name], name == wanted.unit)
+            columns[name] = _labels(body[name], name in (wanted.unit, *wanted.label_columns))
         else:
             read = numbers.values.get(name)
             columns[name] = _other(rest[name]) if read is None else _whole(read)

@@ -39,6 +39,7 @@ class Wanted:
     subset: tuple[str, ...] = ()
     date_columns: tuple[str, ...] = ()  # of the units' first and last treated periods
     periods: tuple[Any, ...] = ()  # those, where the call gives them itself
+    label_columns: tuple[str, ...] = ()  # any more whose cells stay as they are written
 
     @classmethod
     def of(cls, formula: str, options: Mapping[str, Any], context: Mapping[str, Any]) -> Wanted:
@@ -105,7 +106,7 @@ class Wanted:
     def is_label(self, name: str) -> bool:
         """Whether a column's cells are matched as they are written."""
         chosen = (parts.column for parts in self.conditions if parts.comparison in ("==", "!="))
-        return folded(name) in map(folded, [*self.keys, *chosen])
+        return folded(name) in map(folded, [*self.keys, *chosen, *self.label_columns])
 
     def uses(self, name: str) -> bool:
         return self.sweeps or name in self.columns

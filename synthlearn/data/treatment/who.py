@@ -15,6 +15,7 @@ from synthlearn.data.calendar.periods import Calendar, read_calendar
 from synthlearn.data.columns import Columns, is_indicator, read_values, text
 from synthlearn.data.grid import Grid, describe_cells, find_units
 from synthlearn.data.treatment.adoption import adopters, dates_in_column, early_code, is_blank
+from synthlearn.data.treatment.assignment import is_treated, matched
 from synthlearn.data.treatment.conditions import no_indicator
 from synthlearn.data.treatment.ignored import (
     ignored_cells,
@@ -42,6 +43,7 @@ class Treatment:
     end_time: Any = None
     unit_weights: Any = None
     ignore: Any = None
+    assignment: Any = None  # a checked sheet
     dated: bool = True  # False when planning an experiment that has no date yet
     undecided: bool = False  # and no treated unit yet either
     candidates: Any = None  # the units that a design must treat, as the user spells them
@@ -77,6 +79,7 @@ class Treatment:
                 return {unit(label): value(own) for label, own in given.items()}
             return None if given is None else value(given)
 
+        sheet = self.assignment
         return replace(
             self,
             treated=None if self.named is None else [*map(unit, self.named)],
@@ -84,7 +87,22 @@ class Treatment:
             end_time=each(self.end_time, period),
             unit_weights=each(self.unit_weights, _unchanged),
             ignore=each(read_ignore(self.ignore, period), _unchanged),
+            assignment=sheet if sheet is None else sheet.assign(unit=[*map(unit, sheet["unit"])]),
         )
+
+    def as_assigned(self, units: Sequence[Any]) -> tuple[Treatment, list[Note]]:
+        """The same, with the sheet's treated units named. `treated` may choose among them."""
+        if self.assignment is None:
+            return self, []
+        sheet, notes = matched(self.assignment, units)
+        planned = np.flatnonzero(is_treated(sheet)).tolist()
+        chosen = planned if self.named is None else find_units(self.named, units)
+        if others := [units[j] for j in chosen if j not in planned]:
+            raise SynthError(
+                f"The arguments disagree: treated= names {listing(others)}, which the assignment "
+                "does not treat. Drop or correct one."
+            )
+        return replace(self, treated=[units[j] for j in chosen], assignment=sheet), notes
 
     def with_adopters(
         self, data: Columns, codes: np.ndarray, units: Sequence[Any], time: pd.Series
@@ -127,11 +145,12 @@ class Treatment:
         given, notes = self.end_time, []
         given = dict(given).values() if isinstance(given, Mapping | pd.Series) else [given]
         ends = {repr(end): end for end in given if not is_blank(end)}.values()
-        if any(calendar.side(end) > 0 for end in ends):
-            last = calendar.name(len(calendar) - 1)
-            notes.append(
-                f"end_time is after the data, so the effect and its total cover only up to {last}."
-            )
+        seen = (
+            "This is an interim read-out: end_time is after the data, so the effect and its total "
+            f"cover only up to {calendar.name(len(calendar) - 1)}."
+        )
+        advice = "Its intervals hold for one look. To decide when to stop, use monitor()."
+        interim = [Note("interim", seen, advice)] * any(calendar.side(end) > 0 for end in ends)
         if days := [str(pd.Timestamp(end).date()) for end in ends if calendar.cuts_a_day(end)]:
             notes.append(
                 f"end_time is the midnight that starts {listing(days)}, so the rest of that day "
@@ -144,7 +163,7 @@ class Treatment:
                 f"counts as untreated. Give the last treated month: '{years[0]}-12' for the whole "
                 f"year, or '{years[0]}-01'."
             )
-        return [Note("end time", said) for said in notes]
+        return [*interim, *(Note("end time", said) for said in notes)]
 
     def indicator(
         self, name: Any, data: Columns, time: pd.Series, codes: np.ndarray, units: Sequence[Any]

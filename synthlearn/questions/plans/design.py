@@ -4,35 +4,34 @@ The best of many sets always looks better than it is. So sets are chosen on the 
 history, and their detectable effects are measured by the real method on the rest.
 """
 
-from bisect import bisect_left
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import stdtrit
 
-from synthlearn.core.fit import fit
-from synthlearn.core.spec import Spec
-from synthlearn.core.specify import specify
-from synthlearn.data.grid import find_units
-from synthlearn.data.leftovers import total_among
+from synthlearn.core.call import Call
 from synthlearn.data.lookalikes import copies_of_the_outcome
 from synthlearn.data.panel import Panel
-from synthlearn.data.source import Cohort, Source
-from synthlearn.errors import SynthError, listing, plural
+from synthlearn.data.treatment.assignment import CONTROL, EXCLUDED, TREATED_ARM
+from synthlearn.errors import SynthError
 from synthlearn.estimators.choice import estimator_of
 from synthlearn.estimators.settings import Settings
 from synthlearn.estimators.trials.rounds import TREATED
 from synthlearn.inference.case import Case
-from synthlearn.languages import argument
 from synthlearn.notes import Note, distinct
 from synthlearn.parallel import one_thread, run_all
 from synthlearn.questions.plans.brief import Brief
-from synthlearn.questions.plans.history import doubts, on_percentages, untreated_rows, window
-from synthlearn.questions.plans.screen import Screen, search
+from synthlearn.questions.plans.draw import drawn, stratify
+from synthlearn.questions.plans.history import doubts
+from synthlearn.questions.plans.market import Market, candidates, read_market
+from synthlearn.questions.plans.screen import OVER_BUDGET, Screen, search, varied
+from synthlearn.questions.representation import represented
 
 ASSESSED = 6  # designs that get the real method, over all durations
-FEWEST_WINDOWS = 2  # held out; with fewer the history is too short for an honest promise
 SCALE_WORTH = 4  # held-out windows that the method's own standard error counts as
 # The best of the assessed designs is again partly lucky, and its error in a new window is larger.
 # On real panels this margin takes the power at the promised effect from about 0.7 to over 0.8.
@@ -42,6 +41,8 @@ MARGIN = 1.2
 FIRST_INFLATION, SEARCHES = 3.5, 4
 WORST = 4  # a power of the cells' errors: near their maximum, but a gain in any cell still counts
 
+Places = tuple[int, ...]  # of a set's units in the market. Its cells take turns
+
 
 class Design(NamedTuple):
     treated: tuple[int, ...]
@@ -50,6 +51,9 @@ class Design(NamedTuple):
     mde: float  # in percent
     budget: float
     cells: tuple[tuple[int, ...], ...] = ()  # which of the treated each has, if there are several
+    represents: float = np.nan  # the worst cell's
+    spend: float = np.nan  # what the treated would usually spend in the test
+    detectable_return: float = np.nan  # on stopping or doubling that
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,8 @@ class Designs:
     cut: int  # sets were chosen on the rows before it
     notes: list[Note]
     warning: Note | None = None  # from the checks of the best design's history
+    sheets: Sequence[pd.DataFrame] = ()  # each design's assignment
+    season: range | None = None  # the rows of the test's season, in an earlier year
 
     def labels(self, design: Design) -> tuple[Any, ...]:
         """The treated units or, with several cells, a tuple of them for each."""
@@ -69,206 +75,163 @@ class Designs:
 
 
 @dataclass(frozen=True, eq=False)
-class _Market:
-    """The history, with no unit treated yet."""
-
-    panel: Panel
-    units: np.ndarray  # in the data's order, so that labels move no result
-    pool: np.ndarray  # which of them may be controls
-    levels: np.ndarray  # each one's recent outcome, before any log
-    cut: int
-    total: int | None  # a unit of the panel that only sums the others, and is not among `units`
-
-    def latest(
-        self, cell: tuple[int, ...], treated: tuple[int, ...], duration: int, settings: Settings
-    ) -> Case:
-        """The analysis of one cell in the last window, had these units been treated in it."""
-        controls = tuple(j for j in self.units[self.pool].tolist() if j not in treated)
-        spec = Spec((replace(self.panel, treated=cell, controls=controls),), settings)
-        return fit(window(spec, len(self.panel.calendar) - duration, duration), "att").case
-
-    def lift(self, cell: np.ndarray, effect: float) -> float:
-        """An effect on these places' mean, in the outcome as the formula has it, as a share."""
-        scale = self.panel.scale
-        return abs(scale.lift(effect) if scale.logged else effect / self.levels[cell].mean())
-
-    def design(self, cells: list[np.ndarray], duration: int, lift: float, brief: Brief) -> Design:
-        level = self.levels[np.concatenate(cells)].sum()
-        cost = lift * level * duration * (brief.cost_per_outcome or np.nan)
-        each = tuple(sorted(tuple(sorted(self.units[cell].tolist())) for cell in cells))
-        treated, several = tuple(sorted(sum(each, ()))), each if len(each) > 1 else ()
-        return Design(treated, duration, level / self.levels.sum(), 100 * lift, cost, several)
+class _Search:
+    market: Market
+    settings: Settings
+    brief: Brief
+    forced: list[int]
+    free: np.ndarray
 
 
-def find_designs(source: Source, settings: Settings, brief: Brief) -> Designs:
-    market, notes = _market(source, settings, brief)
+def find_designs(call: Call, settings: Settings, brief: Brief) -> Designs:
+    market, notes = read_market(call, settings, brief)
     brief = brief.within(len(market.units))
-    forced, free = _candidates(market, brief)
-    count = max(2, ASSESSED // len(brief.duration))
-    designs: list[Design] = []
-    for duration in brief.duration:
-        tried: dict[tuple[int, ...], Design] = {}
-        with one_thread():
-            seen = estimator_of(settings).seen_by_learners(replace(market.panel, start=market.cut))
-            Y = seen.outcomes[: market.cut]
-            screen = Screen(Y[:, market.units], market.pool, duration, np.mean(brief.size))
-        # The first search is blind to cost, so that a budget loses no design that it can afford.
-        inflation = 0.0
-        for _ in range(SEARCHES):
-            judge = _judge(market, screen, brief, duration, inflation, free)
-            sets = search(judge, forced, free, brief.size, brief.cells)
-            sets = [chosen for chosen in sets if chosen not in tried][:count]
-            shared = market, settings, brief, duration
-            found = run_all(_assess, shared, sets, "Designs", settings.workers)
-            tried |= dict(zip(sets, found, strict=True))
-            if not found or not brief.budget:
-                break
-            costs = [design.budget / brief.budget for design in found]
-            if (min(costs) if inflation else max(costs)) <= 1:
-                break
-            inflation = 1.25 * inflation * min(costs) if inflation else FIRST_INFLATION
-        designs += tried.values()
-    if not designs:
+    scope = _Search(market, settings, brief, *candidates(market, brief))
+    found = [pair for duration in brief.duration for pair in _of_duration(scope, duration).items()]
+    if not found:
         raise SynthError(
             f"No set of {brief.size[0]} or more units leaves a control and stays within max_share. "
             "Lower size or cells, include or exclude fewer units, or raise max_share."
+            + " Or give fewer pairs in apart."
+            * bool(brief.apart)
         )
-    if brief.budget and (cheapest := min(design.budget for design in designs)) > brief.budget:
+    if brief.budget and (cheapest := min(design.budget for _, design in found)) > brief.budget:
         raise SynthError(
             f"No design fits the budget: the cheapest found needs {np.ceil(cheapest):,.0f}. Raise "
             "the budget, or allow fewer units or a shorter duration."
         )
-    designs = [design for design in designs if not design.budget > (brief.budget or np.inf)]
-    designs.sort(key=lambda design: design.mde)
+    found = [pair for pair in found if not pair[1].budget > (brief.budget or np.inf)]
+    found.sort(key=lambda pair: pair[1].mde)
+    chosen, rows = found[0][0], market.latest(found[0][1].duration)
     with one_thread():
-        treated, duration = designs[0].treated, designs[0].duration
-        best = [
-            market.latest(c, treated, duration, settings) for c in designs[0].cells or [treated]
-        ]
+        best = [market.tried(np.array(c), chosen, rows, settings) for c in _cells(scope, chosen)]
     copies = [note for cell in best for note in copies_of_the_outcome(cell.panel, wide=False)]
-    notes = distinct([*notes, *copies])
     warning = next(filter(None, (doubts(cell, "The best design is") for cell in best)), None)
-    return Designs(market.panel, settings, brief, designs, market.cut, notes, warning)
+    seasons = [range(row, row + duration) for duration, (row, _) in market.seasons.items()]
+    return Designs(
+        market.panel,
+        settings,
+        brief,
+        [design for _, design in found],
+        market.cut,
+        distinct([*notes, *copies]),
+        warning,
+        [_sheet(scope, *pair) for pair in found],
+        max(seasons, key=len, default=None),
+    )
 
 
-def _cut(periods: int, longest: int) -> int:
-    """How many periods choose the sets. The rest measure them."""
-    return periods - max(longest, min(periods // 3, 6 * longest), min(periods // 2, 2 * longest))
+def _of_duration(scope: _Search, duration: int) -> dict[Places, Design]:
+    market, settings, brief = scope.market, scope.settings, scope.brief
+    with one_thread():
+        seen = estimator_of(settings).seen_by_learners(replace(market.panel, start=market.cut))
+        Y = seen.outcomes[: market.cut]
+        screen = Screen(Y[:, market.units], market.pool, duration, np.mean(brief.size))
+    # The first search is blind to cost, so that a budget loses no design that it can afford.
+    tried, inflation = dict[Places, Design](), 0.0
+    count, random = max(2, ASSESSED // len(brief.duration)), [settings.seed, duration]
+    for _ in range(SEARCHES):
+        judge = _judge(scope, screen, duration, inflation)
+        sets = _sets(scope, judge, count, np.random.default_rng(random))
+        new = list(islice((s for s in sets if s not in tried and market.controls(s).any()), count))
+        found = run_all(_assess, (scope, duration), new, "Designs", settings.workers)
+        tried |= dict(zip(new, found, strict=True))
+        if not found or not brief.budget:
+            break
+        costs = [design.budget / brief.budget for design in found]
+        if (min(costs) if inflation else max(costs)) <= 1:
+            break
+        inflation = 1.25 * inflation * min(costs) if inflation else FIRST_INFLATION
+    return tried
 
 
-def _market(source: Source, settings: Settings, brief: Brief) -> tuple[_Market, list[Note]]:
-    source = source.under(settings.missing, settings.anticipation)
-    rows, skipped = untreated_rows(source, settings)
-    rows = rows[~source.unusable[rows].any(axis=1)]  # any unit may come to be treated
-    periods, longest = len(rows), brief.duration[-1]
-    cut, fewest = _cut(periods, longest), longest + 3 + settings.anticipation
-    if cut < fewest:
-        needed = bisect_left(range(2 * fewest), fewest, key=lambda n: _cut(n, longest))
-        raise SynthError(
-            f"{plural(periods, 'untreated period')} cannot hold one window of {longest} to choose "
-            f"on and one to report from: {needed} are needed. "
-            "Add history, or shorten duration."
-        )
-    stand_in = Cohort(tuple(source.starts), rows, rows[-brief.duration[0]])
-    spec = specify(replace(source, pool=None), [stand_in], settings, skipped)
-    (panel,) = spec.panels
-    everyone = replace(panel, controls=(*panel.treated, *panel.controls))
-    units, scale = everyone.ordered_controls(range(cut)), panel.scale
-    if not scale.sums_before_log and source.formula.outcome.column is None:
-        raise SynthError(
-            f"A percentage of {panel.outcome} has no clear meaning. Use the column, or its log."
-        )
-    amounts = scale.amounts(panel.outcomes[:, units])
-    place = total_among(amounts.T)
-    total = None if place is None else int(units[place])
-    units, levels = units[units != total], amounts[cut:, units != total].mean(axis=0)
-    if (levels < 0).any() or not levels.any():
-        raise SynthError(
-            f"Shares and percentages need a positive outcome, and {panel.outcome} is not."
-        )
-    # The stand-in's copies matter only if it comes to be treated.
-    copies = copies_of_the_outcome(panel, wide=False)
-    notes = [*(note for note in spec.notes if note not in copies), *on_percentages(panel)]
-    if total is not None and total in (source.pool or ()):
-        name = panel.units[total]
-        seen = f"{name} is the total of the other units, so it has no part in the designs or "
-        seen += "their shares."
-        advice = "Write ", argument("exclude", [name], "controls"), ", in the read-out too."
-        notes.append(Note("total as control", seen, advice))
-    if min(cut, periods - cut) < FEWEST_WINDOWS * longest:
-        seen = (
-            f"The history is too short for an honest promise: {periods} periods, where a duration "
-            f"of {longest} needs {2 * FEWEST_WINDOWS * longest}. The detectable effects may be too "
-            "small, and the read-out's interval too narrow."
-        )
-        notes.append(Note("short history", seen, "Add history, or shorten duration."))
-    return _Market(panel, units, np.isin(units, source.pool or ()), levels, cut, total), notes
-
-
-def _candidates(market: _Market, brief: Brief) -> tuple[list[int], np.ndarray]:
-    """The places, among the market's units, of those that must be treated and those that may."""
-    labels = [market.panel.units[j] for j in market.units]
-    if market.total in (places := find_units(brief.include, market.panel.units)):
-        raise SynthError("include names the total of the other units. Remove it.")
-    wanted = [market.panel.units[j] for j in places]
-    if lost := [label for label in wanted if label not in labels]:
-        raise SynthError(
-            f"include names {listing(lost)}, which missing='drop' left out for its holes. "
-            "Supply them, or pass missing='interpolate'."
-        )
-    forced = sorted(set(map(labels.index, wanted)))
-    barred = {market.panel.units[j] for j in find_units(brief.exclude, market.panel.units)}
-    if both := [labels[j] for j in forced if labels[j] in barred]:
-        raise SynthError(f"{listing(both)} is in both include and exclude. Remove it from one.")
-    if len(forced) > brief.cells * brief.size[-1]:
-        raise SynthError(f"include has {len(forced)} units, more than size allows. Raise size.")
-    free = [
-        j for j, x in enumerate(labels) if j not in forced and x not in barred and market.levels[j]
-    ]
-    return forced, np.array(free, dtype=int)
+def _sets(
+    scope: _Search,
+    judge: Callable[[np.ndarray], np.ndarray],
+    count: int,
+    random: np.random.Generator,
+) -> Iterable[Places]:
+    brief = scope.brief
+    if brief.drawn:
+        return drawn(judge, scope.market, brief, scope.forced, scope.free, count, random)
+    # The panel method's results stay as they were released, with runners-up that overlap.
+    find = search if scope.settings.method == "panel" else varied
+    return find(judge, scope.forced, scope.free, brief.size, brief.cells)
 
 
 def _judge(
-    market: _Market, screen: Screen, brief: Brief, duration: int, inflation: float, free: np.ndarray
-) -> Any:
+    scope: _Search, screen: Screen, duration: int, inflation: float
+) -> Callable[[np.ndarray], np.ndarray]:
     """A set's screened error as a share. Those over the budget come after all that are within."""
-    shares, base = market.levels / market.levels.sum(), market.panel.scale.unit
-    smallest = np.append(0, np.sort(shares[free]).cumsum())
+    market, brief, free = scope.market, scope.brief, scope.free
+    shares, base = market.sizes / market.sizes.sum(), market.panel.scale.unit
+    smallest, expected = np.append(0, np.sort(shares[free]).cumsum()), market.expected(duration)
+    weights = market.recent.weights if market.panel.scale.pooled else None
 
     def judge(sets: np.ndarray) -> np.ndarray:
         to_add = min(max(0, brief.cells * brief.size[0] - sets.shape[1]), len(free))
         allowed = shares[sets].sum(axis=1) + smallest[to_add] <= (brief.max_share or 1) + 1e-12
         allowed &= market.pool[sets].sum(axis=1) < market.pool.sum()
-        losses, levels = np.full(len(sets), np.inf), market.levels[sets[allowed]]
-        errors = screen.errors(sets[allowed], brief.cells)
-        means = [levels[:, cell :: brief.cells].mean(axis=1) for cell in range(errors.shape[1])]
+        if market.neighbours is not None and brief.cells > 1:
+            cell = np.arange(sets.shape[1]) % brief.cells
+            first, second = np.nonzero(cell[:, None] < cell)
+            allowed &= ~market.neighbours[sets[:, first], sets[:, second]].any(axis=1)
+        losses, sets = np.full(len(sets), np.inf), sets[allowed]
+        if not len(sets):
+            return losses
+        errors = screen.errors(sets, brief.cells, weights)
+        means = [market.recent.mean(sets[:, k :: brief.cells]) for k in range(errors.shape[1])]
         errors = errors * base if base else errors / np.transpose(means)
-        losses[allowed] = np.mean(errors**WORST, axis=1) ** (1 / WORST)
-        if brief.budget and brief.cost_per_outcome:
-            costs = (
-                inflation * losses[allowed] * levels.sum(axis=1) * duration * brief.cost_per_outcome
-            )
-            losses[allowed] = np.where(
-                costs > brief.budget, 1e6 * costs / brief.budget, losses[allowed]
-            )
+        found = np.mean(errors**WORST, axis=1) ** (1 / WORST)
+        if brief.budget and inflation:
+            costs = duration * expected.spend[sets].sum(axis=1)
+            if price := brief.cost_per_outcome:
+                costs = inflation * found * expected.volume[sets].sum(axis=1) * duration * price
+            found = np.where(costs > brief.budget, OVER_BUDGET * costs / brief.budget, found)
+        losses[allowed] = found
         return losses
 
     return judge
 
 
-def _assess(shared: tuple[_Market, Settings, Brief, int], chosen: tuple[int, ...]) -> Design:
-    """A design promises what its worst cell does."""
-    market, settings, brief, duration = shared
-    cells = [np.array(chosen[cell :: brief.cells]) for cell in range(brief.cells)]
-    treated, lifts = tuple(market.units[list(chosen)].tolist()), []
-    for cell in cells:
-        case = market.latest(tuple(market.units[cell].tolist()), treated, duration, settings)
-        lifts.append(market.lift(cell, _detectable(case, market.cut, brief)))
-    return market.design(cells, duration, max(lifts), brief)
+def _cells(scope: _Search, chosen: Places) -> list[list[int]]:
+    """Each one's places, in the order of their units."""
+    cells, units = scope.brief.cells, scope.market.units
+    each = (sorted(chosen[cell::cells], key=units.__getitem__) for cell in range(cells))
+    return sorted(each, key=lambda cell: units[cell[0]])
+
+
+def _assess(shared: tuple[_Search, int], chosen: Places) -> Design:
+    """A design promises what its worst cell does, in the worse of its seasons."""
+    (scope, duration), lifts = shared, []
+    market, brief, scale = scope.market, scope.brief, scope.market.panel.scale
+    windows = [(market.latest(duration), market.recent)]
+    if duration in market.seasons:
+        row, levels = market.seasons[duration]
+        windows.append((range(row, row + duration), levels))
+    for cell in (np.array(chosen[k :: brief.cells]) for k in range(brief.cells)):
+        for rows, levels in windows:
+            case = market.tried(cell, chosen, rows, scope.settings)
+            effect, level = _detectable(case, market.cut, brief), levels.mean(cell)
+            lifts.append(abs(scale.lift(effect) if scale.logged else effect / (level or np.nan)))
+    lift, places, cells = float(np.nanmax(lifts)), list(chosen), _cells(scope, chosen)
+    spend = duration * market.expected(duration).spend[places].sum()
+    gain = lift * duration * market.expected(duration).volume[places].sum()
+    return Design(
+        treated=tuple(sorted(market.units[places].tolist())),
+        duration=duration,
+        share=market.sizes[places].sum() / market.sizes.sum(),
+        mde=100 * lift,
+        budget=gain * brief.cost_per_outcome if brief.cost_per_outcome else spend,
+        cells=tuple(tuple(market.units[c].tolist()) for c in cells) if brief.cells > 1 else (),
+        represents=min(represented(market.sizes, np.array(cell)) for cell in cells),
+        spend=spend,
+        detectable_return=gain / spend if spend else np.inf,
+    )
 
 
 def _detectable(case: Case, cut: int, brief: Brief) -> float:
-    """From the method's fit of the last window. Its trials of the set give the earlier ones."""
+    """From the method's fit of a window. Its trials of the set give the earlier ones."""
     last, settings = case.trial_fit(), case.settings
     trials, skipped = last.trials, settings.anticipation + settings.carryover
     unseen = (trials.units == TREATED) & (trials.origins >= cut)
@@ -283,3 +246,22 @@ def _detectable(case: Case, cut: int, brief: Brief) -> float:
     level = brief.alpha / (2 - abs(settings.side))
     effect = MARGIN * (stdtrit(last.df, brief.power) - stdtrit(last.df, level)) * real
     return float(effect * (settings.side or 1))
+
+
+def _sheet(scope: _Search, chosen: Places, design: Design) -> pd.DataFrame:
+    market, brief, places = scope.market, scope.brief, list(chosen)
+    arms = np.where(market.controls(chosen), CONTROL, EXCLUDED).astype(object)
+    for k, cell in enumerate(_cells(scope, chosen), 1):
+        arms[cell] = f"cell {k}" if brief.cells > 1 else TREATED_ARM
+    strata = ["all"] * len(arms)
+    if brief.drawn:
+        strata = stratify(market, brief, scope.forced, scope.free, len(chosen) // brief.cells).names
+    expected, budgets = market.expected(design.duration), np.zeros(len(arms))
+    split = (expected.volume if brief.cost_per_outcome else expected.spend)[places]
+    budgets[places] = design.budget * split / (split.sum() or 1)
+    sheet = pd.DataFrame({"arm": arms, "stratum": strata, "budget": budgets}, market.units)
+    sheet = sheet.reindex(range(len(market.panel.units)))  # with any that had holes, or is a total
+    sheet = sheet.fillna({"arm": EXCLUDED, "stratum": "none"})
+    sheet["budget"] = sheet["budget"].fillna(0) if brief.costed else np.nan
+    sheet.insert(0, "unit", list(market.panel.units))
+    return sheet.reset_index(drop=True)

@@ -50,6 +50,11 @@ def doubts(latest: Case, subject: str) -> Note | None:
     return doubt(subject, [drifts, copies])
 
 
+def is_plain_rate(panel: Panel) -> bool:
+    """Whether the formula divides one column by another, with no transform."""
+    return panel.scale.rate == "by formula" and panel.scale.kind == "level"
+
+
 def on_percentages(panel: Panel) -> list[Note]:
     if not (why := panel.scale.reason):
         return []

@@ -23,7 +23,13 @@ from synthlearn.inference.choice import one_date
 from synthlearn.inference.placebos import Placebos
 from synthlearn.notes import Note
 from synthlearn.parallel import run_all
-from synthlearn.questions.plans.history import doubts, on_percentages, untreated_rows, window
+from synthlearn.questions.plans.history import (
+    doubts,
+    is_plain_rate,
+    on_percentages,
+    untreated_rows,
+    window,
+)
 
 HALVINGS = 20
 FEWEST_INDEPENDENT = 5  # below this the Monte Carlo error of a rate can pass 0.22
@@ -142,12 +148,6 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
         )
     count = min(plan.windows, last - first + 1)
     starts = np.unique(np.linspace(last, first, count).round().astype(int)).tolist()
-    if plan.percent and source.formula.outcome.column is None and not source.formula.ratio:
-        raise SynthError(
-            f"A percentage of the transformed outcome {source.formula.outcome} "
-            "has no clear meaning. "
-            "Plant absolute effects: on a log outcome, 0.05 is about 5%."
-        )
     if not (validate.is_number(settings.null) and settings.null == 0):
         said = "null= does not move the curve: effects are planted as distances from it."
         remarks.append(Note("null", said))
@@ -156,6 +156,11 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
     earliest = rows[starts[0]], rows[starts[0] + plan.duration - 1] + 1, settings.anticipation
     spec = specify(source, [Cohort(tuple(source.starts), rows, *earliest)], settings)
     (panel,) = spec.panels
+    if plan.percent and source.formula.outcome.column is None and not is_plain_rate(panel):
+        raise SynthError(
+            f"A percentage of the transformed outcome {source.formula.outcome} has no clear "
+            "meaning. Plant absolute effects: on a log outcome, 0.05 is about 5%."
+        )
     if plan.percent:
         remarks += on_percentages(panel)
     if settings.side and not (settings.side * plan.effects > 0).any():

@@ -4,7 +4,9 @@ With P the projected inverse of the penalised Gram matrix, a set S less its best
 units has the weights P[:, S] P[S, S]^-1 / K. Its error is then a quadratic form in K numbers.
 """
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from synthlearn.learners.blend import PENALTIES, Training, group_factor
 BEAM = 12  # sets of each size that are extended
 PATIENCE = 60  # units: beyond it, sets stop growing at twice the best size, since each costs K^3
 BLOCK_CELLS = 10_000_000  # of the sets' matrices at once
+OVER_BUDGET = 1e6  # a loss beyond that of any set which is within it
 
 
 class Screen:
@@ -40,11 +43,11 @@ class Screen:
         )
         self.Q = (slow.T @ slow + fast.T @ fast) / 2
 
-    def errors(self, sets: np.ndarray, cells: int = 1) -> np.ndarray:
+    def errors(self, sets: np.ndarray, cells: int = 1, weights: Any = None) -> np.ndarray:
         """About the RMSE of each cell's mean effect, with no unit of the set as a control.
 
         `sets` has a row for each, in which the cells take turns. The result has a column for each
-        cell that has a unit.
+        cell that has a unit. `weights` are each unit's in its cell's mean, if they differ.
         """
         size = sets.shape[1]
         members = np.arange(size)[:, None] % cells == np.arange(min(cells, size))
@@ -52,7 +55,8 @@ class Screen:
         step = max(1, BLOCK_CELLS // size**2)
         for some in (sets[k : k + step] for k in range(0, len(sets), step)):
             blocks = some[:, :, None], some[:, None, :]
-            mix = np.linalg.solve(self.P[blocks], (members / members.sum(axis=0))[None])
+            shares = members[None] if weights is None else members * weights[some][:, :, None]
+            mix = np.linalg.solve(self.P[blocks], shares / shares.sum(axis=1, keepdims=True))
             found.append(np.sum(mix * (self.Q[blocks] @ mix), axis=1))
         return np.sqrt(np.maximum(np.vstack(found), 0))
 
@@ -85,6 +89,35 @@ def search(
         if found and size > max(PATIENCE, 2 * len(min(found)[2])):
             break
     return [units for *_, units in sorted(found)]
+
+
+def varied(
+    judge: Callable[[np.ndarray], np.ndarray],
+    forced: Sequence[int],
+    free: np.ndarray,
+    sizes: range,
+    cells: int,
+) -> Iterator[tuple[int, ...]]:
+    """The best set, and then each time the best that is unlike all those before it."""
+    found: list[tuple[int, ...]] = []
+
+    def new(sets: np.ndarray) -> np.ndarray:
+        allowed, losses = np.ones(len(sets), dtype=bool), np.full(len(sets), np.inf)
+        for earlier in found:  # a set that is still growing may come to be as large
+            allowed &= 2 * np.isin(sets, own := np.setdiff1d(earlier, forced)).sum(1) <= len(own)
+        losses[allowed] = judge(sets[allowed])
+        return losses
+
+    while sets := [s for s in search(new, forced, free, sizes, cells) if unlike(s, found, forced)]:
+        used = Counter(map(len, found))  # a size that has no row yet comes first
+        found.append(min(sets, key=lambda chosen: used[len(chosen)]))
+        yield found[-1]
+
+
+def unlike(chosen: Sequence[int], others: Sequence[Sequence[int]], forced: Sequence[int]) -> bool:
+    """Whether it shares at most half of its units with each, and of theirs. Some are forced."""
+    own, each = set(chosen) - set(forced), (set(other) - set(forced) for other in others)
+    return all(own != x and 2 * len(own & x) <= min(len(own), len(x)) for x in each)
 
 
 def _in_order(sets: np.ndarray, cells: int) -> np.ndarray:

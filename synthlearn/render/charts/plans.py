@@ -37,8 +37,9 @@ def designs(found: Designs) -> Charts:
     rows = found.designs[::-1]
     at, mde = np.arange(len(rows)), np.array([design.mde for design in rows])
     names = [f"{shortened(treated_in(found, d, 3), 40)}; {d.duration}" for d in rows]
+    if found.sheets:  # an earlier release's have no such share
+        names = [f"{name}; {d.represents:.0%}" for name, d in zip(names, rows, strict=True)]
+    title = "Units, duration and share represented" if found.sheets else "Units and duration"
     layers = [Layer("segments", 0 * mde, at, mde, at, colour=PALE), Layer("points", mde, at)]
-    chart = Chart(
-        "Units and duration", "Smallest detectable effect, in percent", "", layers, y_names=names
-    )
+    chart = Chart(title, "Smallest detectable effect, in percent", "", layers, y_names=names)
     return Charts({"designs": lambda: chart})

@@ -149,7 +149,7 @@ def _groups(readout: Readout, found: Groups) -> str:
 {_warnings(found.doubts)}
 {figure_html(*charts.groups_figure(readout, found))}
 {"<p>The table is in logs.</p>" if readout.scale.plain_log else ""}
-{group_table(found, readout.alpha, with_doubts=False).summary().as_html()}"""
+{group_table(found, readout.alpha, None).summary().as_html()}"""
 
 
 def _checks(readout: Readout) -> Iterator[str]:

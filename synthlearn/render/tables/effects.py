@@ -44,9 +44,11 @@ def effect_table(study: Study, alpha: float) -> tuple[Table, list[str]]:
         periods = "unit-periods" if analysis.staggered else "periods"
         notes[0] = f"Cumulative: the ATT times the evaluated {periods}. {notes[0]}"
     total = study.total.shown.at(alpha)
-    if (several or scale.logged) and not np.isnan(total.estimate):
+    cooled = analysis.counted is not analysis
+    if (several or scale.logged or cooled) and not np.isnan(total.estimate):
         rows.insert(2, _spaced("Total", [number(x, largest(total)) for x in total]))
         notes[0] += " Total: the sum over all treated units and evaluated periods"
+        notes[0] += ", and the cooldown" * cooled
         notes[0] += ", unweighted" if panel.unit_weights else ""
         notes[0] += ", before taking logs." if scale.logged else "."
         notes[0] += f" {scale.why_no_total}" if scale.why_no_total else ""
@@ -55,6 +57,7 @@ def effect_table(study: Study, alpha: float) -> tuple[Table, list[str]]:
     if analysis.after:
         rows.append(_tested("After it ended", analysis.after, alpha, like))
         notes[0] += " After it ended: the mean effect in the later periods."
+        notes += [note.message for note in [study.total.outlasting] if note]
     if analysis.settings.side:
         larger = "positive" if analysis.settings.side > 0 else "negative"
         notes.append(f"The ATT's p-value and interval are one-sided, for a {larger} effect.")

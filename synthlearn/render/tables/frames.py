@@ -11,6 +11,7 @@ import pandas as pd
 
 from synthlearn.errors import SynthError, listing
 from synthlearn.inference.estimate import Interval, stacked
+from synthlearn.notes import Note
 from synthlearn.questions.groups import Groups
 from synthlearn.questions.meaning import treated_units
 from synthlearn.questions.rows import Row, joint_of
@@ -82,7 +83,7 @@ class RobustnessTable(NotedFrame):
         return self._summary("robustness table", "Robustness of the effect on {}", "Variant", False)
 
 
-def group_table(found: Groups, alpha: float, with_doubts: bool = True) -> GroupTable:
+def group_table(found: Groups, alpha: float, caution: Note | None) -> GroupTable:
     rows = [Row((name,), own.estimate, own) for name, own in found.analyses.items()]
     names, estimates = list(found.analyses), [row.estimate for row in rows]
     if len(rows) > 1:
@@ -101,7 +102,7 @@ def group_table(found: Groups, alpha: float, with_doubts: bool = True) -> GroupT
             "A difference's interval is two-sided, and allows for the controls "
             "that the groups share. It is not widened for the number of pairs."
         )
-    doubts = [f"Warning: {note}" for note in found.doubts if with_doubts]
+    doubts = [f"Warning: {note}" for note in (*found.doubts, caution) if note]
     notes = [" ".join(notes), *map(str, found.notes), *doubts]
     table.attrs = {"outcome": own.panel.outcome, "alpha": alpha, "notes": notes}
     return table

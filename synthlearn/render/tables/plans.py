@@ -1,12 +1,15 @@
 """What the summaries of a power analysis and of a search for designs say."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from synthlearn.errors import plural
 from synthlearn.estimators.settings import Settings
-from synthlearn.questions.plans.design import Designs
+from synthlearn.questions.plans.design import Design, Designs
 from synthlearn.questions.plans.power import PowerCurve
-from synthlearn.render.numbers import Number, fixed, level, number, percent
+from synthlearn.questions.representation import ALIKE
+from synthlearn.render.numbers import Number, fixed, level, number, percent, rate
 from synthlearn.render.tables.facts import (
     ensemble_rows,
     ignored_rows,
@@ -64,34 +67,56 @@ def summarise_power(curve: PowerCurve) -> Summary:
 def summarise_designs(found: Designs) -> Summary:
     panel, brief = found.panel, found.brief
     sided = f", one-sided ({found.settings.alternative})" if found.settings.side else ""
+    within = f" and {brief.strata}" if brief.strata else ""
+    drawn = f"at random, within strata of size{within} (seed {found.settings.seed})"
     facts = [
-        ["Chosen on", window(panel.calendar, range(found.cut))],
+        *[["Drawn", drawn]] * brief.drawn,
+        ["Balanced on" if brief.drawn else "Chosen on", window(panel.calendar, range(found.cut))],
         ["Measured on", window(panel.calendar, range(found.cut, len(panel.calendar)))],
+        *([["Same season", window(panel.calendar, found.season)]] if found.season else []),
         *ignored_rows([panel]),
         *_skipped(found.settings),
         ["Test", f"the ATT at {level(brief.alpha)}{sided}, with {level(brief.power)} power"],
     ]
-    header = ["Treated", "Duration", "Share", "Detects", *["Budget"] * bool(brief.cost_per_outcome)]
-    rows = [
-        [
-            treated_in(found, design, len(design.treated)),
-            fixed(design.duration, 0),
-            percent(design.share),
-            percent(design.mde / 100),
-            number(design.budget),
-        ][: len(header)]
-        for design in found.designs
-    ]
-    note = (
-        f"Detects: the smallest lift that method={found.settings.method!r} will find with that "
-        "power. It is measured on other periods than those that chose the units. Share: their part "
-        "of the total outcome."
-    )
-    if brief.cells > 1:
-        note += (
-            f" A bar parts the {brief.cells} cells. The lift is the worst cell's, in all of them."
-        )
-    note += " Budget: the cost of that lift." if brief.cost_per_outcome else ""
+    columns: dict[str, Callable[[Design], str]] = {
+        "Treated": lambda design: treated_in(found, design, len(design.treated)),
+        "Duration": lambda design: fixed(design.duration, 0),
+        "Share": lambda design: percent(design.share),
+        "Detects": lambda design: percent(design.mde / 100),
+    }
+    if found.sheets:  # an earlier release's have no such share
+        columns["Represents"] = lambda d: Number.of(f"{d.represents:.0%}", d.represents)
+    if brief.cost_per_outcome:
+        columns["Budget"] = lambda design: number(design.budget)
+    if brief.spend:
+        columns["Spend"] = lambda design: number(design.spend)
+        columns["Return"] = lambda d: rate(d.detectable_return, [d.detectable_return])
+    rows = [[show(design) for show in columns.values()] for design in found.designs]
     title = f"{method_name(found.settings)}: designs for {panel.outcome}"
-    warnings = [found.warning, *found.notes]
-    return Summary(title, [Table([], facts), Table(header, rows)], [note], warnings)
+    tables, warnings = [Table([], facts), Table(list(columns), rows)], [found.warning, *found.notes]
+    return Summary(title, tables, [" ".join(_meanings(found))], warnings)
+
+
+def _meanings(found: Designs) -> Iterator[str]:
+    brief, rate_kind = found.brief, found.panel.scale.rate
+    yield (
+        f"Detects: the smallest lift that method={found.settings.method!r} will find with that "
+        "power. It is measured on other periods than those that chose the units."
+    )
+    if found.season:
+        yield "It is raised where the same season of an earlier year was harder."
+    whole = {"": "total outcome", "by name": "units", "by formula": "rate's numerator"}[rate_kind]
+    yield f"Share: their part of the {whole}."
+    if found.sheets:
+        yield f"Represents: the part that is in units within {ALIKE} times a treated one's size."
+    if brief.cells > 1:
+        yield f"A bar parts the {brief.cells} cells. The lift is the worst cell's, in all of them."
+    if brief.cost_per_outcome:
+        yield "Budget: the cost of that lift."
+    if brief.spend:
+        yield (
+            f"Spend: their usual {brief.spend} over the test. Return: the least that stopping or "
+            "doubling it would detect."
+        )
+    if brief.apart:
+        yield "The treated units' neighbours are no controls, so read out with assignment()."

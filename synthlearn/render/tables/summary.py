@@ -3,6 +3,7 @@
 import numpy as np
 
 from synthlearn.core.analysis import Analysis
+from synthlearn.core.span import cooldown_rows
 from synthlearn.data.ratios import sides
 from synthlearn.data.source import Source
 from synthlearn.errors import plural
@@ -60,6 +61,8 @@ def _facts(analysis: Analysis, source: Source) -> list[list[str]]:
         how = [["Periods", window(calendar, range(len(calendar)))], *ensemble]
         if lead := analysis.settings.anticipation:
             how.insert(1, ["Anticipation", f"{plural(lead, 'period')} before each date"])
+        if cooldown := analysis.settings.cooldown:
+            how.insert(1, ["Cooldown", f"{plural(cooldown, 'period')} after each end"])
         how += found_rows(analysis) + methods.slope_rows(analysis)
     else:
         treated = f"{treated_text(panel)}, from {panel.date}"
@@ -189,6 +192,7 @@ def _windows(case: Case) -> list[list[str]]:
         "Carry-over": windows.carryover,
         "Evaluation": windows.evaluate,
         "After": windows.after,
+        "Of those, cooldown": cooldown_rows(case),
     }
     return [[name, window(case.panel.calendar, rows)] for name, rows in spans.items() if rows]
 
