@@ -195,7 +195,13 @@ def looks(given):
         error = np.sqrt(own["stops"].mean() * (1 - own["stops"].mean()) / runs)
         cells = f"{own['stops'].mean():.3f} ({error:.3f})", f"{own['once'].mean():.3f}"
         rows.append(
-            [times, runs, *cells, f"{own['when'].mean():.2f}", f"{own['naive'].mean():.3f}" * (not times)]
+            [
+                times,
+                runs,
+                *cells,
+                f"{own['when'].mean():.2f}",
+                f"{own['naive'].mean():.3f}" * (not times),
+            ]
         )
     header = ["Effect, in detectable ones", "Runs", "Stops", "One look finds", "Share run"]
     show("Looking every period, at 5%", rows, [*header, "The running band stops"])

@@ -30,15 +30,15 @@ def delivery(spends: Sequence[Panel], outcome: Analysis, source: Source) -> list
     way, in_sheet = "rise" if rose else "fall", "mark them 'excluded' in the assignment"
     if names := [source.units[j] for j in sorted(missed)]:
         seen = (
-            f"The treated units {listing(names, MOST_NAMED)} got little or none of the {way} in "
+            f"Among the treated, {listing(names, MOST_NAMED)} got little or none of the {way} in "
             f"{column}. That dilutes the lift, though not the return."
         )
         fix = in_sheet if planned else "take them out of the treated units"
         notes.append(Note("delivery", seen, f"For the lift where it arrived, {fix}."))
     if names := [source.units[j] for j in sorted(reached)]:
         seen = (
-            f"The controls {listing(names, MOST_NAMED)} got the {way} in {column} too, which hides "
-            "part of the effect."
+            f"Among the controls, {listing(names, MOST_NAMED)} got the {way} in {column} too, "
+            "which hides part of the effect."
         )
         how: str | Code = in_sheet if planned else argument("exclude", names, "controls")
         notes.append(

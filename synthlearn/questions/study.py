@@ -120,6 +120,15 @@ class Study:
         panels = (unit.panel for unit in self.analysis.units)
         return list(dict.fromkeys(panel.units[j] for panel in panels for j in panel.treated))
 
+    @property
+    def is_treated(self) -> bool:
+        """False for a group of neighbours, which is only analysed as if it were."""
+        return not self.source.spells.starts.keys().isdisjoint(treated_places(self.analysis))
+
+    @property
+    def backdated(self) -> bool:
+        return any(step.to == "backdate" for step in self.steps)
+
     @cached_property
     def units(self) -> dict[Any, Study]:
         """Each treated unit's own, of all its spells."""
@@ -210,10 +219,12 @@ class Study:
 
     def spend(self, given: Any, alpha: float) -> Spend:
         """A column is analysed once. Its warnings come every time."""
-        key = "spend", repr(given)
-        if key not in self._answers:
+        warn(*self.read_spend(given).warnings(self.total, alpha))
+        return self.read_spend(given)
+
+    def read_spend(self, given: Any) -> Spend:
+        if (key := ("spend", repr(given))) not in self._answers:
             self._answers[key] = read_spend(given, self.source, self.analysis.counted)
-        warn(*self._answers[key].warnings(self.total, alpha))
         return self._answers[key]
 
     def assigned(self, column: str) -> dict[str, list[Any]]:
@@ -246,6 +257,9 @@ class Study:
         unbounded = (infinite_interval(a, alpha, f" for {k}") for k, a in found.analyses.items())
         warn(*found.notes, *found.doubts, *unbounded)
         return found
+
+    def notes_on_groups(self, given: Any) -> list[Note]:
+        return self._groups(given).notes
 
     def _groups(self, given: Any) -> Groups:
         key = "groups", as_typed(given)

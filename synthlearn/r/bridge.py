@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from synthlearn.api import synth_design, synth_power, synth_test
+from synthlearn.core.call import read_sheet
 from synthlearn.data.files.load import Loaded, load
 from synthlearn.data.files.wanted import Wanted
 from synthlearn.data.timelines import require_rows_in_order
@@ -26,7 +27,7 @@ from synthlearn.r.wire.export import Labels, export, export_summary, export_test
 from synthlearn.r.wire.published import with_settings
 from synthlearn.r.wire.referee import MEMBERS, export_check
 from synthlearn.r.wire.session import RFunction, Session, callbacks
-from synthlearn.r.wire.values import decode, encode, strings, whole_labels
+from synthlearn.r.wire.values import data_frame, decode, encode, strings, whole_labels
 from synthlearn.render.readout import Readout
 from synthlearn.results.compare import compare
 from synthlearn.results.staggered import results_of
@@ -171,18 +172,33 @@ def _compare(*results: Any, names: list[str] | None = None, **options: Any) -> A
     return export_summary(compare(headed, **options))
 
 
-def _report(res: Any, path: str, call: str, alpha: float, **options: Any) -> None:
+def _report(res: Any, path: str, call: str, title: str | None, **asked: Any) -> None:
     from synthlearn.render.page.page import write_page
 
-    readout = Readout.of(res.__wrapped__, alpha, options.get("spend"))
-    write_page(path, readout, options.get("groups"), options.get("title"), call)
+    write_page(path, Readout.of(res.__wrapped__, **asked), title, call)
 
 
-def _outcomes_report(*results: Any, path: str, call: list[str], alpha: float, **given: Any) -> None:
+def _outcomes_report(*results: Any, path: str, call: list[str], **asked: Any) -> None:
     from synthlearn.render.page.page import write_outcomes
 
-    spend, groups, title = map(given.get, ("spend", "groups", "title"))
-    write_outcomes(path, as_outcomes(results).__wrapped__, alpha, spend, groups, title, call)
+    write_outcomes(path, as_outcomes(results).__wrapped__, calls=call, **asked)
+
+
+def _by_cell(res: Any, table: pd.DataFrame | pd.Series) -> Any:
+    """With its index as columns: any cell, and any period."""
+    if isinstance(table, pd.Series):
+        return table
+    index, names = table.index, dict[str, Any]()
+    if index.names[0] == "cell" and res.__wrapped__.cells():
+        names["cell"] = strings(index.get_level_values(0))
+    if index.nlevels > len(names):
+        names["period"] = Labels(res, True).periods(index.get_level_values(-1))
+    return data_frame({**names, **table})
+
+
+def _to_mmm(res: Any, tool: str, **asked: Any) -> Any:
+    rows = res.to_mmm(tool, **asked)
+    return {"rows": rows, "cells": strings(rows.index) if rows.index.name else None}
 
 
 def _by_group(res: Any, groups: Any, alpha: float) -> Any:
@@ -206,8 +222,11 @@ _QUESTIONS: dict[str, Callable[..., Any]] = {
     "report": _report,
     "by_group": _by_group,
     "return_on": lambda res, spend, alpha: res.return_on(spend, alpha),
-    "describe": lambda res, spend, alpha: res.describe(alpha, spend=spend),
-    "to_mmm": lambda res, tool, channel, spend: res.to_mmm(tool, channel=channel, spend=spend),
+    "describe": lambda res, **asked: res.describe(**asked),
+    "to_mmm": _to_mmm,
+    "monitor": lambda res, **asked: _by_cell(res, res.monitor(**asked)),
+    "rollout": lambda res, alpha: _by_cell(res, res.rollout(alpha)),
+    "read_sheet": read_sheet,
     "table": export_table,
     "outcomes": export_outcomes,
     "outcomes_report": _outcomes_report,

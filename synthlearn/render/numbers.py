@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+
+from synthlearn.inference.estimate import Interval
 
 
 class Number(str):
@@ -72,3 +74,11 @@ def level(share: float) -> str:
 
 def bound_names(alpha: float) -> list[str]:
     return [f"{level(1 - alpha)} lower", f"{level(1 - alpha)} upper"]
+
+
+def interval_text(interval: Interval, show: Callable[[float], str]) -> str:
+    low, high = show(interval.lower), show(interval.upper)
+    has_low, has_high = map(math.isfinite, (interval.lower, interval.upper))
+    if has_low and has_high:
+        return f"{low} to {high}"
+    return f"at least {low}" if has_low else f"at most {high}" if has_high else "no limits"

@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from synthlearn import validate
+from synthlearn.checks.caveats import infinite_interval
 from synthlearn.core.analysis import Analysis
 from synthlearn.data.calendar.lengths import period_word
 from synthlearn.data.columns import words_in
 from synthlearn.data.formulas.syntax import Term, arguments
+from synthlearn.data.ratios import sides
 from synthlearn.data.scale import Scale
-from synthlearn.inference.estimate import UNKNOWN, Interval
-from synthlearn.notes import Note
+from synthlearn.errors import SynthError
+from synthlearn.inference.estimate import UNKNOWN, Estimate, Interval
+from synthlearn.notes import Note, heading, warn
+from synthlearn.questions.aggregate import spend_of
+from synthlearn.questions.cells import differences
 from synthlearn.questions.lift import lift
-from synthlearn.questions.spend import Spend
+from synthlearn.questions.rows import Row
+from synthlearn.questions.spend import Spend, UnmovedSpend
 from synthlearn.questions.study import Study
+from synthlearn.render.money import Kind, Terms, kind_of
+from synthlearn.render.numbers import amount, rate
 
 _PLACES = (
     "market|geo|city|town|state|region|country|county|district|province|municipality|territory|"
@@ -32,11 +44,34 @@ class Readout:
     study: Study
     alpha: float
     spend: Spend | None = None
+    terms: Terms = field(default_factory=Terms)
+    cells: Mapping[Any, Readout] = field(default_factory=dict)
+    notes: Sequence[Note] = ()  # on how groups were analysed
 
     @classmethod
-    def of(cls, study: Study, alpha: float, spend: object) -> Readout:
-        alpha = validate.level(alpha)
-        return cls(study, alpha, None if spend is None else study.spend(spend, alpha))
+    def of(
+        cls, study: Study, alpha: float, spend: Any, groups: Any = None, **terms: Any
+    ) -> Readout:
+        alpha, stated, cells = validate.level(alpha), Terms(**terms), {}
+        if stated.break_even and spend is None:
+            raise SynthError("break_even is a return on spend. Give spend= too.")
+        warn(*(notes := [] if groups is None else study.notes_on_groups(groups)))
+        for name, own in study.cells(groups).items():
+            with heading(f"For {name}: "):
+                warn(own.review.warning, infinite_interval(own.analysis, alpha))
+                cells[name] = cls(own, alpha, _of_a_cell(own, spend, name, alpha), stated)
+        whole = cls(study, alpha, None, stated, cells, notes)
+        if spend is None or whole.opposed or (cells and isinstance(spend, Mapping)):
+            return whole
+        warned = any(own.spend for own in cells.values())  # the cells have said it all
+        return replace(
+            whole, spend=study.read_spend(spend) if warned else study.spend(spend, alpha)
+        )
+
+    @property
+    def opposed(self) -> bool:
+        """Whether spend rose in one cell and fell in another, so that their sum means nothing."""
+        return len({own.spend.change > 0 for own in self.cells.values() if own.spend}) > 1
 
     @property
     def analysis(self) -> Analysis:
@@ -66,6 +101,76 @@ class Readout:
             return []
         return self.spend.warnings(self.study.total, self.alpha)
 
+    @cached_property
+    def cost(self) -> Interval:
+        """Of one more of what is counted."""
+        estimate, lower, upper = self.returns
+        if self.kind != "count" or not estimate > 0:
+            return UNKNOWN.at(self.alpha)
+        return Interval(1 / estimate, 1 / upper or -np.inf, 1 / lower if lower > 0 else np.inf)
+
+    @property
+    def judged(self) -> bool:
+        """Whether there is a return to set against a break-even."""
+        return bool(self.terms.break_even) and not np.isnan(self.returns.estimate)
+
+    @property
+    def interim(self) -> bool:
+        return not self.study.backdated and any(
+            n.kind == "interim" for n in self.analysis.spec.notes
+        )
+
+    @property
+    def drawn(self) -> bool:
+        sheet = self.study.source.assignment
+        return sheet is not None and sheet["stratum"].nunique() > 1
+
+    @cached_property
+    def compared(self) -> tuple[str, dict[tuple[Any, Any], Estimate]]:
+        """What the cells are compared on, and each pair's difference."""
+        returns = [
+            Row((name,), own.spend.returns(total), total.analysis, np.sign(own.spend.change))
+            for name, own in self.cells.items()
+            if own.spend and not np.isnan(own.returns.estimate) and (total := own.study.total)
+        ]
+        if len(returns) > 1:
+            return "return", differences(returns)
+        analyses = {name: own.analysis for name, own in self.cells.items()}
+        return "lift", differences([Row((k,), lift(x, self.alpha), x) for k, x in analyses.items()])
+
+    @cached_property
+    def kind(self) -> Kind:
+        panel = self.analysis.panel
+        if self.scale.why_no_total:
+            return "other"
+        history = panel.outcomes[: panel.start, panel.treated]
+        return kind_of(self.summed_outcome, self.scale.amounts(history))
+
+    def as_total(self, value: float, beside: Interval | None = None) -> str:
+        digits = amount(value, beside or self.total)
+        return self.terms.money(digits) if self.kind == "money" else digits
+
+    def as_spend(self, value: float) -> str:
+        return self.terms.money(amount(value, [value]))
+
+    def as_return(self, value: float) -> str:
+        return rate(value, self.returns)
+
+    def as_cost(self, value: float) -> str:
+        return self.terms.money(rate(value, [self.cost.estimate]))
+
+    @property
+    def typical(self) -> str:
+        """A mean of logs counts small units as much as large ones, and a total does not."""
+        several = self.scale.plain_log and self.analysis.treated_count > 1
+        return f" in the typical {self.units(1)}" * several
+
+    @property
+    def name(self) -> str:
+        """The quantity, with no formula's syntax where there are words for it."""
+        outcome = self.study.source.formula.outcome
+        return " over ".join(map(str, sides(outcome))) if self.scale.pooled else self.summed_outcome
+
     @property
     def outcome(self) -> str:
         """The quantity, without any plain log."""
@@ -91,6 +196,17 @@ class Readout:
             return noun
         stem = re.sub("(?<![aeiou])y$", "i", noun)
         return stem + ("es" if stem != noun or stem.endswith(("ch", "sh", "x")) else "s")
+
+
+def _of_a_cell(own: Study, spend: Any, name: Any, alpha: float) -> Spend | None:
+    """One number is the spend of all the cells, and a group of neighbours has none."""
+    if isinstance(spend, Mapping):
+        return own.spend(spend_of(spend, (name,), 1), alpha)
+    try:
+        return own.spend(spend, alpha) if isinstance(spend, str) and own.is_treated else None
+    except UnmovedSpend as error:
+        warn(Note("spend", str(error)))
+        return None
 
 
 def _unit_word(column: str) -> str:

@@ -13,7 +13,7 @@ def reassurance(study: Study, groups_doubted: bool = False) -> str | None:
             f"No check failed, but {len(not_run)} could not run ({listing(not_run, 4)}), so the "
             f"estimate may have a bias that {'it' if len(not_run) == 1 else 'they'} would show."
         )
-    if reservations(study, groups_doubted):
+    if reservations(study, groups_doubted) or study.total.outlasting:
         return "No check of this estimate failed, but none can see other events at the same time."
     return "The checks found no problem, but cannot see other events at the same time."
 

@@ -5,20 +5,26 @@ from functools import partial
 
 import numpy as np
 
+from synthlearn.errors import listing
 from synthlearn.inference.estimate import Interval
-from synthlearn.notes import explained
+from synthlearn.notes import explained, written
 from synthlearn.questions.lift import observed_mean
-from synthlearn.render.numbers import amount, level, number, percent, rate
+from synthlearn.questions.meaning import label
+from synthlearn.render.decision import comparison, cost_sentence, verdict
+from synthlearn.render.numbers import interval_text, level, number, percent
 from synthlearn.render.readout import Readout
 from synthlearn.render.tables.effects import precision
 from synthlearn.render.verdict import reassurance, reservations
 
 MOST_WORDS = 149
 FEWEST_OF_WARNING = 12  # words, which the averages before it make room for
+MORE_CELLS = "The report has {} more."
 
 
 def describe(readout: Readout, groups_doubted: bool = False) -> str:
     """What does not fit is cut from the warnings' reasons, which are given whole elsewhere."""
+    if readout.cells:
+        return _of_cells(readout)
     study, warnings = readout.study, []
     if warning := study.review.warning:
         warnings.append(("Warning: do not rely on this, because", explained(warning)))
@@ -30,7 +36,8 @@ def describe(readout: Readout, groups_doubted: bool = False) -> str:
         study.second_opinion,
         *reservations(study, groups_doubted),
     ]
-    lead, rest = _return(readout), [_effect(readout), _verdict(readout), *_afterwards(readout)]
+    lead = [*_interim(readout), *_return(readout)]
+    rest = [_effect(readout), _verdict(readout), *_afterwards(readout)]
 
     def room(finding: list[str]) -> int:
         fixed = [*finding, *(opening for opening, _ in warnings), *closing]
@@ -47,25 +54,69 @@ def describe(readout: Readout, groups_doubted: bool = False) -> str:
     return " ".join(filter(None, [*finding, *closing]))
 
 
-def interval_text(interval: Interval, show: Callable[[float], str]) -> str:
-    low, high = show(interval.lower), show(interval.upper)
-    has_low, has_high = np.isfinite([interval.lower, interval.upper])
-    if has_low and has_high:
-        return f"{low} to {high}"
-    return f"at least {low}" if has_low else f"at most {high}" if has_high else "no limits"
+def _of_cells(readout: Readout) -> str:
+    """Cells that do not fit are counted. Every table has them all."""
+    cells, each = readout.cells.items(), list[str]()
+    closing = [*_interim(readout), comparison(readout)]
+    for concerned, said in (
+        (lambda own: own.study.review.warning, "Warning: do not rely on {}, since checks failed."),
+        (lambda own: own.spend_notes, "The return has a warning for {}."),
+        (lambda own: own.study.total.outlasting, "The effect outlasts the periods counted for {}."),
+    ):
+        if names := [label(name) for name, own in cells if concerned(own)]:
+            closing.append(said.format(_cut(listing(names, 3), 10)))
+    closing.append(f"Intervals are at {level(1 - readout.alpha)}.")
+    for name, own in cells:
+        left = MOST_WORDS - len(" ".join([*each, *closing, MORE_CELLS]).split())
+        if len((said := _of_a_cell(_cut(label(name), 4), own)).split()) > left:
+            each.append(MORE_CELLS.format(len(cells) - len(each)))
+            break
+        each.append(said)
+    return " ".join(filter(None, [*each, *closing]))
+
+
+def _of_a_cell(name: str, own: Readout) -> str:
+    mean = own.analysis.estimate
+    measures: list[tuple[str, Interval, Callable[[float], str]]] = [
+        ("the lift is", own.lift, percent),
+        ("the total is", own.total, own.as_total),
+        ("the return is", own.returns, own.as_return),
+    ]
+    known = [each for each in measures if not np.isnan(each[1].estimate)]
+    known = known or [("the effect is", mean.at(own.alpha), partial(number, like=precision(mean)))]
+    each = [f"{what} {show(x.estimate)} ({interval_text(x, show)})" for what, x, show in known]
+    said = f"For {name}, {', and '.join(filter(None, [', '.join(each[:-1]), each[-1]]))}"
+    if own.spend and not np.isnan(own.returns.estimate):
+        said += f", from {_change(own)}"
+    return f"{said}. {verdict(own)}" if own.judged else f"{said}."
+
+
+def _interim(readout: Readout) -> list[str]:
+    return ["This is an interim read-out, since the test has not ended."] * readout.interim
+
+
+def _change(readout: Readout) -> str:
+    assert readout.spend
+    change = readout.spend.change
+    return f"{'a cut of' if change < 0 else 'an extra'} {readout.as_spend(abs(change))}"
 
 
 def _return(readout: Readout) -> list[str]:
     if not (spend := readout.spend) or np.isnan(readout.returns.estimate):
         return []
-    show = partial(rate, beside=readout.returns)
-    change = "a cut of" if spend.change < 0 else "an extra"
-    size = amount(abs(spend.change), [spend.change])
+    show, terms = readout.as_return, readout.terms
+    said = (
+        f"The return is {show(readout.returns.estimate)} of {_cut(readout.summed_outcome, 5)} for "
+        f"each {terms.money('1')} of {_cut(spend.column or 'spend', 5)} "
+        f"({level(1 - readout.alpha)} interval: {interval_text(readout.returns, show)}), from "
+        f"{_change(readout)}."
+    )
+    if not readout.judged:
+        return [said, cost_sentence(readout)] if terms.given else [said]
     return [
-        f"The return is {show(readout.returns.estimate)} of "
-        f"{_cut(readout.summed_outcome, 5)} for each 1 of "
-        f"{_cut(spend.column or 'spend', 5)} ({level(1 - readout.alpha)} interval: "
-        f"{interval_text(readout.returns, show)}), from {change} {size}."
+        verdict(readout),
+        said,
+        cost_sentence(readout) or f"Break-even is {show(terms.break_even)}.",
     ]
 
 
@@ -108,7 +159,8 @@ def _effect(readout: Readout) -> str:
     how = " before taking logs" if logged and not readout.scale.plain_log else ""
     how += ", without those weights" if analysis.panel.unit_weights else ""
     of = f" of {_cut(readout.outcome, 5)}" if readout.scale.plain_log else ""
-    said += f", and {amount(readout.total.estimate, readout.total)}{of} in total{how}."
+    how += ", with the cooldown" if analysis.counted is not analysis else ""
+    said += f", and {readout.as_total(readout.total.estimate)}{of} in total{how}."
     why = readout.study.total.why_opposite
     return f"{said} The total's sign differs, since {why}." if why else said
 
@@ -139,7 +191,8 @@ def _afterwards(readout: Readout) -> list[str]:
     like = precision(readout.analysis.estimate)
     mean, low, high = (number(size, like) for size in after.at(readout.alpha))
     logs = " in logs" if readout.scale.plain_log else ""
-    return [f"After it ended, the effect averaged {mean}{logs} ({low} to {high})."]
+    said = [f"After it ended, the effect averaged {mean}{logs} ({low} to {high})."]
+    return said + [written(note.evidence) for note in [readout.study.total.outlasting] if note]
 
 
 def _cut(text: str, words: int) -> str:

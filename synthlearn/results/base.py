@@ -453,32 +453,58 @@ class Results(Door[Study], Summarised):
             rows, pd.Index(names, name="variable"), ["treated", "synthetic", "controls"]
         )
 
-    def describe(self, alpha: float = 0.05, *, spend: float | str | None = None) -> str:
+    def describe(
+        self,
+        alpha: float = 0.05,
+        *,
+        spend: Any = None,
+        groups: Mapping[Any, Any] | None = None,
+        currency: str | None = None,
+        break_even: float | None = None,
+    ) -> str:
         """The finding in under 150 words of plain English, with any warning.
 
-        With `spend`, as in `return_on`, it leads with the return.
+        With `spend` it leads with the return. The arguments are those of `report`.
         """
         from synthlearn.render.words import describe
 
-        return describe(Readout.of(self._study, alpha, spend))
+        terms = {"currency": currency, "break_even": break_even}
+        return describe(Readout.of(self._study, alpha, spend, groups, **terms))
 
     def report(
         self,
         path: str | os.PathLike[str],
         alpha: float = 0.05,
         *,
-        spend: float | str | None = None,
+        spend: Any = None,
         title: str | None = None,
         groups: Mapping[Any, Any] | None = None,
+        currency: str | None = None,
+        break_even: float | None = None,
     ) -> None:
-        """Write one self-contained HTML file: the lift, the total, figures, checks and tables.
+        """Write one self-contained HTML file: the decision and its figures, then an analyst's part.
 
-        With `spend` it leads with `return_on`, and with `groups` it shows `by_group`. It includes
-        `robustness`, which takes some further fits.
+        That part has the checks, the tables and `robustness`, which takes some further fits. It is
+        printed only if one of its sections is open.
+
+        Parameters
+        ----------
+        spend : str, number or dict, optional
+            As in `return_on`, or one such for each cell, by its name.
+        groups : dict, optional
+            Cells to compare on their returns or lifts, as in `by_group`. By default those of any
+            assignment.
+        currency : str, optional
+            The sign on spend, and on an outcome whose name says that it is money, such as sales.
+        break_even : float, optional
+            The return at which the spend pays: 2.5 for sales at a margin of 40%, or 1 / 20 for
+            orders that are worth 20 each.
         """
         from synthlearn.render.page.page import write_page
 
-        write_page(path, Readout.of(self._study, alpha, spend), groups, title, code_of(self._study))
+        terms = {"currency": currency, "break_even": break_even}
+        readout = Readout.of(self._study, alpha, spend, groups, **terms)
+        write_page(path, readout, title, code_of(self._study))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The study and its effect, as a table for any format.

@@ -111,15 +111,21 @@ class OutcomeResults(Mapping[str, Any], Summarised):
         path: str | os.PathLike[str],
         alpha: float = 0.05,
         *,
-        spend: float | str | None = None,
+        spend: Any = None,
         title: str | None = None,
         groups: Mapping[Any, Any] | None = None,
+        currency: str | None = None,
+        break_even: float | Mapping[str, float] | None = None,
     ) -> None:
-        """Write one HTML file: the joint finding, then each outcome as its own report shows it."""
+        """Write one HTML file: the first outcome's report, with a table of every outcome.
+
+        `break_even` is that of the first outcome, or a dict by outcome.
+        """
         from synthlearn.render.page.page import write_outcomes
 
         calls = [code_of(study) for study in self.__wrapped__.studies.values()]
-        write_outcomes(path, self.__wrapped__, validate.level(alpha), spend, groups, title, calls)
+        asked = {"spend": spend, "groups": groups, "currency": currency, "break_even": break_even}
+        write_outcomes(path, self.__wrapped__, validate.level(alpha), title, calls, **asked)
 
 
 def fit_outcomes(models: Sequence[SyntheticLearner]) -> OutcomeResults:

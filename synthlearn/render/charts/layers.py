@@ -54,7 +54,7 @@ class Charts:
 
 class TimeAxis:
     def __init__(self, calendar: Calendar) -> None:
-        keys = calendar.keys
+        self.keys = keys = calendar.keys
         self.label = "" if calendar.labels.name is None else str(calendar.labels.name)
         self.names: list[str] = []
         self.scale: Literal["number", "whole", "date", "named"]

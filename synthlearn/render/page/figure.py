@@ -17,8 +17,11 @@ WIDE, NARROW = 7.0, 3.8  # inches: at a desk and on a phone, each gives text of 
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "synthlearn"}
 
 
-def figure_html(caption: str, chart: Chart) -> str:
-    """As an image, an SVG can run no script and load nothing."""
+def figure_html(caption: str, chart: Chart, half: bool = False) -> str:
+    """As an image, an SVG can run no script and load nothing. A `half` stands beside another."""
+    if half:
+        image = f'<img alt="{escape(caption)}" src="{_image(chart, NARROW, 2.4)}">'
+        return f"<figure><figcaption>{escape(caption)}</figcaption>{image}</figure>"
     return (
         f"<figure><figcaption>{escape(caption)}</figcaption><picture>"
         f'<source media="screen and (max-width: 30rem)" srcset="{_image(chart, NARROW)}">'
@@ -26,8 +29,8 @@ def figure_html(caption: str, chart: Chart) -> str:
     )
 
 
-def _image(chart: Chart, width: float) -> str:
-    height = 1.1 + 0.35 * len(chart.y_names) if chart.y_names else 3.3
+def _image(chart: Chart, width: float, height: float = 3.0) -> str:
+    height = 1.1 + 0.35 * len(chart.y_names) if chart.y_names else height
     figure, file = Figure(figsize=(width, height), layout="constrained"), io.BytesIO()
     with warnings.catch_warnings(), matplotlib.rc_context(_SVG):
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # its fonts only measure

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from synthlearn.checks.review import doubts_of
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.span import cooldown_rows
 from synthlearn.data.ratios import sides
@@ -9,8 +10,17 @@ from synthlearn.data.source import Source
 from synthlearn.errors import plural
 from synthlearn.inference.case import Case
 from synthlearn.inference.tests import LEVELS
+from synthlearn.questions.lift import lift
 from synthlearn.questions.study import Study
-from synthlearn.render.numbers import bound_names, fixed, level, number, percent, probability
+from synthlearn.render.numbers import (
+    bound_names,
+    fixed,
+    largest,
+    level,
+    number,
+    percent,
+    probability,
+)
 from synthlearn.render.tables import methods
 from synthlearn.render.tables.effects import effect_table, precision
 from synthlearn.render.tables.facts import (
@@ -27,27 +37,47 @@ from synthlearn.render.tables.formats import Summary, Table
 from synthlearn.render.tables.learners import learner_table
 from synthlearn.render.verdict import reassurance
 
+CELLS = (
+    "Each cell is analysed by itself. The rows above them pool all cells, whatever each was given."
+)
+
 
 def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
     """Within a page, whose own verdict also covers spend and groups, it need not reassure."""
     analysis, (effect, effect_notes) = study.analysis, effect_table(study, alpha)
     details, notes = (_of_adopters if analysis.staggered else _of_one_date)(analysis, alpha)
     meaning = f"ATT: {_att_meaning(analysis, study.source)} {methods.interval_note(analysis)}"
+    cells = study.cells()
+    doubts = doubts_of({name: own.review for name, own in cells.items()})
     kind = ", staggered adoption" if analysis.staggered else ""
     if analysis.resumes:
         kind = ", treatment on and off"
         meaning += " Each spell is judged against the unit's untreated periods before it."
     return Summary(
         f"{method_name(analysis.settings)}{kind}: effect on {analysis.panel.outcome}",
-        [Table([], _facts(analysis, study.source)), effect, *details],
+        [Table([], _facts(analysis, study.source)), effect, *_cells(study, alpha), *details],
         [
             meaning,
             *effect_notes,
+            *[CELLS] * bool(cells),
             *notes,
-            *filter(None, [reassurance(study) if reassures else None]),
+            *filter(None, [reassurance(study, bool(doubts)) if reassures else None]),
         ],
-        [study.warning, study.units_warning, *study.review.remarks],
+        [study.warning, study.units_warning, *doubts, *study.review.remarks],
     )
+
+
+def _cells(study: Study, alpha: float) -> list[Table]:
+    rows = []
+    for name, own in study.cells().items():
+        att, total = own.analysis.estimate, own.total.shown.at(alpha)
+        measures = {
+            "ATT": [number(size, precision(att)) for size in att.at(alpha)],
+            "relative": [percent(size) for size in lift(own.analysis, alpha).at(alpha)],
+            "total": [number(size, largest(total)) for size in total],
+        }
+        rows += [[f"{name}, {k}", *x] for k, x in measures.items() if not np.isnan(x[0].value or 0)]
+    return [Table(["Cell", "Estimate", *bound_names(alpha)], rows)] if rows else []
 
 
 def _facts(analysis: Analysis, source: Source) -> list[list[str]]:
