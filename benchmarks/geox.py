@@ -38,14 +38,14 @@ def planted(data, treated, start):
 
 
 def by_geox(data, start, seed, floors):
-    lax = {} if floors else {"min_r2": -1e9}
+    lax = {} if floors else {"min_r2": 1e-6}
     config = geox.DesignConfig(timedelta(DURATION), alpha=ALPHA, seed=seed, **lax)
     began, limits = time.perf_counter(), geox.Constraints(max_conversions_percent=SHARE)
     found = geox.run_design(data[data["date"] < start], config, limits)
     design, planning = found.designs[found.design_metrics["design_id"].iloc[0]], time.perf_counter()
     (cell,) = design.designs.values()
     lifted, base = planted(data, cell.treatment_geos, start)
-    lax = {} if floors else {"min_placebo_r2": -1e9}
+    lax = {} if floors else {"min_placebo_r2": 1e-6}
     config = geox.AnalysisConfig(design, start, data["date"].max(), **lax)
     (result,) = geox.analyze(lifted, config).results.values()
     total = result.lift.point_estimate, result.lift.lower_bound, result.lift.upper_bound

@@ -1,7 +1,8 @@
 #' The effect on each group, and the differences between them
 #'
-#' For the cells of an experiment, or subgroups. Each group is analysed by itself, and a difference
-#' allows for the controls that the groups share. To look for spillovers, make a group of the
+#' Each group is analysed by itself, and a difference allows for the controls that the groups share.
+#' These are amounts per unit: to compare cells on their lift or return, use
+#' [aggregate()][aggregate.synth_fit]. To look for spillovers, make a group of the
 #' controls that are neighbours: it is analysed as if treated, and leaves every group's pool. It
 #' needs Python.
 #'
@@ -61,14 +62,53 @@ checked_groups <- function(groups, call) {
 #'
 #' @param fit The result of [synth_test()].
 #' @param tool `"robyn"`, `"meridian"` or `"pymc-marketing"`.
-#' @param channel The model's name for what was tested.
-#' @param spend As in [return_on()].
-#' @return A data frame. Robyn takes it as `calibration_input`.
+#' @param channel The model's name for what was tested, or one for each cell, by its name.
+#' @param spend As in [return_on()], or one for each cell.
+#' @param groups Cells, as in [by_group()]. By default those of any `assignment`.
+#' @return A data frame, with a named row for each of any cells. Robyn takes it as `calibration_input`.
 #' @examplesIf synthlearn_available()
 #' fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "auto")
 #' to_mmm(fit, "meridian", channel = "tv", spend = -1000)
 #' @export
-to_mmm <- function(fit, tool, channel, spend) {
-  arguments <- list(tool = tool, channel = channel, spend = unname(spend))
-  ask_python("to_mmm", list(without_placebos(fit)), arguments)
+to_mmm <- function(fit, tool, channel, spend, groups = NULL) {
+  call <- without_placebos(fit)
+  found <- ask_python("to_mmm", list(call), list(
+    tool = tool, channel = by_name(channel, fit, groups), spend = by_name(spend, fit, groups),
+    groups = if (!is.null(groups)) checked_groups(groups, call)
+  ))
+  if (!is.null(found$cells)) rownames(found$rows) <- found$cells
+  found$rows
+}
+
+#' Watch a test, and extend it to every unit
+#'
+#' These need Python. If the fit's `assignment` has several cells, each has its own rows.
+#'
+#' * `monitor()` gives the total so far in each period, with bounds that hold however often you
+#'   look. `stop` says that they leave zero out. Later data never change a row.
+#' * `rollout()` gives the total effect had every unit of the data been treated, with an interval
+#'   that allows for lifts that differ. It warns if the treated units cannot speak for the rest.
+#'
+#' @param fit The result of [synth_test()].
+#' @param duration The periods that the test is planned to last.
+#' @param level The level of the intervals.
+#' @return A data frame of `period`, `estimate`, `lower`, `upper` and `stop`; or a vector of
+#'   `estimate`, `lower` and `upper`, which for cells is a data frame.
+#' @examplesIf synthlearn_available()
+#' d <- expand.grid(day = 1:56, market = letters[1:12])
+#' d$sales <- 100 + 10 * sin(d$day) + rnorm(nrow(d)) + 3 * (d$market %in% letters[1:4] & d$day > 50)
+#' fit <- synth_test(sales ~ controls, d, unit = "market", time = "day", treated = letters[1:4],
+#'                   treat_time = 51, method = "auto")
+#' monitor(fit, duration = 14)
+#' rollout(fit)
+#' @export
+monitor <- function(fit, duration, level = 0.95) {
+  arguments <- list(duration = unname(duration), alpha = alpha_of(level))
+  ask_python("monitor", list(without_placebos(fit)), arguments)
+}
+
+#' @rdname monitor
+#' @export
+rollout <- function(fit, level = 0.95) {
+  ask_python("rollout", list(without_placebos(fit)), list(alpha = alpha_of(level)))
 }

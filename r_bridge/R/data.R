@@ -51,7 +51,18 @@ checked_options <- function(options) {
   if (!is.null(options$learners)) options$learners <- labelled_learners(options$learners)
   if (!is.null(options[["ignore"]])) options$ignore <- ignored_spans(options$ignore)
   if (is.list(options[["treated"]])) options$treated <- planned_units(options$treated)
+  if (is.matrix(options[["apart"]])) options$apart <- as.data.frame(options$apart)
   without_stray_names(options)
+}
+
+# The call keeps the sheet itself, so that a stored fit is whole without its file.
+sheet_of <- function(given, unit) {
+  if (is.character(given) && length(given) == 1) {
+    given <- enc2utf8(path.expand(given))
+    return(ask_python("read_sheet", list(), list(given = given, unit = unit)))
+  }
+  if (!is.data.frame(given)) fail("assignment must be a data frame, or the path of a file.")
+  as.data.frame(given)
 }
 
 # As in plan$table$treated[1], a list that holds the labels, or those of each cell.
@@ -94,6 +105,9 @@ from_frame <- function(call) {
   }
   units <- call$data[names(call$data) %in% options[["unit"]]]
   call$options$treated <- value_codes(options[["treated"]], units)
+  if (!is.null(options[["assignment"]])) {
+    call$options$assignment <- sheet_of(options$assignment, options[["unit"]])
+  }
   dated <- names(options[["treat_time"]])
   if (!is.null(dated)) names(call$options$treat_time) <- value_codes(dated, units)
   call

@@ -10,13 +10,13 @@
 #'   difference, a test that all the rows are equal, and their covariance.
 #'
 #' @param x,fit The result of [synth_test()]. `aggregate()` also takes several outcomes.
-#' @param by A column that is constant within units, `"cohort"` for the date of adoption, or groups
-#'   as in [by_group()].
+#' @param by A column that is constant within units, `"cohort"` for the date of adoption, groups
+#'   as in [by_group()], or `"arm"` for the cells of an `assignment`.
 #' @param over `"event"` or `"calendar"` for a row in each evaluated period, or windows in event
 #'   time, as in `list(early = c(0, 3), late = c(4, 7))`.
 #' @param measure `"average"`, `"relative"`, `"total"` or `"return"`.
 #' @param ... Not used.
-#' @param spend For a return: a column, or the change in spend of each row, by its name.
+#' @param spend For a return: a column; or, by name, each group's column or each row's change.
 #' @param level The level of the intervals.
 #' @param joint Whether the intervals hold all at once. The p-values are then adjusted to match.
 #' @param reference The period to measure from, such as -1. By default, the ATT's baseline.

@@ -31,8 +31,9 @@
 #'   [predict()] or a function of new data.
 #' @param ... `method = "auto"`, which we recommend, judges the learners on the whole panel.
 #'   `cluster` names a column whose units are treated together and share shocks. `collapse = "sum"`
-#'   or `"mean"` joins several rows of a unit and period, weighted by any `row_weights`. Or
-#'   any other option of the Python function: `end_time`, `unit_weights`, `alternative`,
+#'   or `"mean"` joins several rows of a unit and period, weighted by any `row_weights`.
+#'   `assignment` is a plan's [sheet][assignment] or its file, in place of `treated`. Or
+#'   any other option of the Python function: `end_time`, `cooldown`, `unit_weights`, `alternative`,
 #'   `weights`, `eta`, `split`, `carryover`, `anticipation`,
 #'   `time_effects`, `bias`, `refit`, `inference`, `null`, `n_boot`, `block_length`, `bootstrap`,
 #'   `placebo`, `folds`, `missing`, `seed`, `n_jobs` and `progress`. Write a dict as a named list.

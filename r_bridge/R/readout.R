@@ -1,28 +1,34 @@
 #' Read out an experiment
 #'
-#' * `total_effect()` sums the effect over all treated units and evaluated periods, in the outcome's
-#'   own units even if it was logged. `return_on()` divides that by the change in spend. A
-#'   ratio has neither, and opposite changes in spend have no one return: each is `NaN`, with a
-#'   warning.
+#' * `total_effect()` sums the effect over all treated units and evaluated periods, and any
+#'   `cooldown`, in the outcome's own units even if it was logged. `return_on()` divides that by
+#'   the change in spend. A ratio has neither, and opposite changes in spend have no one
+#'   return: each is `NaN`, with a warning.
 #' * `cumulative()` gives the running sum of the effects, and `bands()` the effect in each period.
 #' * `balance()` gives means before treatment for the treated unit, its synthetic version and the
 #'   controls. The synthetic unit weights the controls as the linear learners do on average.
 #' * `describe()` gives the finding in under 150 words, with any warning.
-#' * `report()` writes one self-contained HTML file.
+#' * `report()` writes one self-contained HTML file: the decision, then an analyst's part.
 #'
-#' `balance()`, `report()`, a column of spend, `describe()` with `spend` and any level but 0.95 need
-#' Python.
+#' `balance()`, `report()`, a column of spend, `describe()` with any option, and any level but 0.95
+#' need Python.
 #'
 #' @param fit The result of [synth_test()].
 #' @param level The level of the intervals.
 #' @param spend The change in spend, in total and negative for a cut. Or the name of a column of
 #'   long data: its change is then estimated as the effect is, and the interval allows for both
-#'   errors. With it, `describe()` and `report()` lead with the return.
+#'   errors. With it, `describe()` and `report()` lead with the return. They also take one for each
+#'   cell, by its name.
 #' @param joint Whether the band holds in all periods at once.
 #' @param columns Numeric columns of long data. By default the formula's covariates.
 #' @param path The file to write.
 #' @param title The report's.
-#' @param groups For the report to show, as in [by_group()].
+#' @param groups Cells to compare on their returns or lifts, as in [by_group()]. By default those
+#'   of any `assignment`.
+#' @param currency The sign on spend, and on an outcome whose name says that it is money.
+#' @param break_even The return at which the spend pays: 2.5 for sales at a margin of 40 percent, or
+#'   `1 / 20` for orders that are worth 20 each. With several outcomes it is the first one's, or is
+#'   named by outcome.
 #' @return A vector of `estimate`, `lower` and `upper`; a data frame; text; or `path`, invisibly.
 #' @examplesIf synthlearn_available()
 #' fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "auto")
@@ -33,6 +39,7 @@
 total_effect <- function(fit, level = 0.95) {
   total <- member(fit, "total_effect", level)
   if (!is.null(fit$total_warning)) caution(fit$total_warning)
+  if (!is.null(fit[["outlasting"]])) caution(fit$outlasting)
   total
 }
 
@@ -41,7 +48,7 @@ total_effect <- function(fit, level = 0.95) {
 return_on <- function(fit, spend, level = 0.95) {
   known <- is.numeric(spend) && length(spend) == 1 && isTRUE(is.finite(spend) && spend != 0)
   if (!known) {
-    arguments <- list(spend = unname(spend), alpha = alpha_of(level))
+    arguments <- list(spend = by_name(spend, fit), alpha = alpha_of(level))
     return(ask_python("return_on", list(without_placebos(fit)), arguments))
   }
   total <- total_effect(fit, level)
@@ -86,26 +93,43 @@ balance <- function(fit, columns = NULL) {
 
 #' @rdname total_effect
 #' @export
-describe <- function(fit, level = 0.95, spend = NULL) {
+describe <- function(fit, level = 0.95, spend = NULL, groups = NULL, currency = NULL,
+                     break_even = NULL) {
+  plain <- is.null(c(spend, groups, currency, break_even))
   if (inherits(fit, "synth_outcomes")) {
-    if (!is.null(spend)) fail("For a return, describe one of the outcomes.")
+    if (!plain) fail("For a return or for cells, describe one of the outcomes.")
     return(attr(outcomes_at(fit, level), "description"))
   }
-  if (is.null(spend)) return(member(fit, "description", level))
-  arguments <- list(spend = unname(spend), alpha = alpha_of(level))
+  if (plain) return(member(fit, "description", level))
+  arguments <- readout_arguments(fit, level, spend, groups, currency, break_even)
   ask_python("describe", list(stored_call(fit)), arguments)
+}
+
+readout_arguments <- function(fit, level, spend, groups, currency, break_even) {
+  several <- inherits(fit, "synth_outcomes") && !is.null(names(break_even))
+  list(
+    alpha = alpha_of(level), spend = by_name(spend, fit, groups), currency = currency,
+    groups = if (!is.null(groups)) checked_groups(groups, stored_call(fits_of(fit)[[1]])),
+    break_even = if (several) as.list(break_even) else unname(break_even)
+  )
+}
+
+# A value for each cell keeps its names. The name that sum() or coef() left on one means nothing.
+by_name <- function(x, fit, groups = NULL) {
+  cells <- c(names(groups), fits_of(fit)[[1]][["cells"]])
+  if (length(x) > 1 || isTRUE(names(x) %in% cells)) as.list(x) else unname(x)
 }
 
 #' @rdname total_effect
 #' @export
-report <- function(fit, path, level = 0.95, spend = NULL, title = NULL, groups = NULL) {
+report <- function(fit, path, level = 0.95, spend = NULL, title = NULL, groups = NULL,
+                   currency = NULL, break_even = NULL) {
   calls <- lapply(fits_of(fit), stored_call)
   several <- inherits(fit, "synth_outcomes")
   code <- unname(lapply(calls, call_text))
-  arguments <- list(
-    path = path.expand(path), call = if (several) code else code[[1]], alpha = alpha_of(level),
-    spend = unname(spend), title = title,
-    groups = if (!is.null(groups)) checked_groups(groups, calls[[1]])
+  arguments <- c(
+    list(path = path.expand(path), call = if (several) code else code[[1]], title = title),
+    readout_arguments(fit, level, spend, groups, currency, break_even)
   )
   ask_python(if (several) "outcomes_report" else "report", calls, arguments)
   invisible(path)
@@ -118,6 +142,7 @@ call_text <- function(inputs) {
     stats::setNames(text, names(x))
   }
   options <- lapply(inputs$options, as_text)
+  if (!is.null(options[["assignment"]])) options$assignment <- quote(assignment)
   data <- if (is.null(inputs$file)) quote(data) else inputs$file$name
   given <- as.call(c(quote(synth_test), inputs$formula, data, options))
   for (step in inputs$steps) {
@@ -137,32 +162,4 @@ member <- function(fit, name, level) {
   if (!inherits(fit, "synth_fit")) fail("fit must be a result of synth_test().")
   if (!is.null(fit[[name]])) return(at_level(fit, level)[[name]])
   ask_python("fit", list(stored_call(fit)), list(alpha = alpha_of(level)))[[name]]
-}
-
-#' Choose the units to treat, and for how long
-#'
-#' Searches for the design in which the read-out detects the smallest effect. Units are chosen
-#' on the earlier history, and the detectable effect is measured on the rest.
-#'
-#' @inheritParams synth_test
-#' @param size The number of treated units in each cell, or `c(fewest, most)`.
-#' @param duration The lengths to consider, in periods.
-#' @param ... `unit` and `time`; `cells`, the number of treatments to test at once against one
-#'   pool; `include` and `exclude`, the units that must and must not be
-#'   treated; `max_share` of the total outcome; `cost_per_outcome` and `budget`; `alpha` and
-#'   `power`; and options of the read-out, such as `method = "auto"`. The default is `"panel"`.
-#' @return A list of class `synth_design`. Its `table` has a row per design, best first: the
-#'   `treated` units (a list column), `duration`, `share`, the detectable effect `mde` in percent
-#'   and, given a cost, `budget`. With several cells, each of `treated` is a list of their units,
-#'   and `mde` is the worst cell's.
-#' @examplesIf synthlearn_available()
-#' d <- expand.grid(day = 1:60, market = letters[1:12])
-#' d$sales <- 100 + 10 * sin(d$day) + rnorm(nrow(d))
-#' synth_design(sales ~ controls, d, unit = "market", time = "day", size = 2, duration = 7)
-#' @export
-synth_design <- function(formula, data, ..., size, duration) {
-  call <- new_call("design", formula, data, list(
-    size = unname(size), duration = unname(duration), ...
-  ))
-  ask_python("fit", list(call))
 }

@@ -135,10 +135,17 @@ class Coding:
         named = dict(given)
         for name in given.keys() & {"treated", "include", "exclude"}:
             named[name] = _each(self.unit, given[name])
+        if isinstance(sheet := given.get("assignment"), pd.DataFrame) and self.units:
+            units = {k: _mapped(self.unit, sheet[k]) for k in ("unit", self._unit) if k in sheet}
+            named["assignment"] = sheet.assign(**units)
+        if isinstance(pairs := given.get("apart"), pd.DataFrame):
+            named["apart"] = pairs.to_numpy(object).tolist()
+        if named.get("apart") is not None:
+            named["apart"] = _each(self.unit, named["apart"])
         for name in ("groups", "by"):
             if isinstance(groups := given.get(name), dict):
                 named[name] = {group: self._members(units) for group, units in groups.items()}
-        for name in ("treat_time", "end_time", "period", "split", "ignore"):
+        for name in ("treat_time", "end_time", "start", "period", "split", "ignore"):
             value = given.get(name)
             is_column = isinstance(value, str) and value in self._vectors
             if isinstance(value, dict) or not (value is None or name == "split" or is_column):

@@ -116,6 +116,8 @@ def _fit(res: Results, alpha: float, labels: Labels, brief: bool = False) -> Vec
         fields["cumulative"] = labels.by_period(cumulative_table(res.__wrapped__.analysis, alpha))
         fields["description"] = res.describe(alpha)
         fields["summary"] = export_summary(res.summary(alpha))
+        fields["outlasting"] = (note := res.__wrapped__.total.outlasting) and note.message
+        fields["cells"] = strings(res.__wrapped__.cells())
         fields |= export_charts(offered(res.__wrapped__, alpha))
         fields |= {} if res.method == "paper" else _trials(res, labels)
     if isinstance(res, StaggeredResults):
@@ -239,13 +241,14 @@ def _power(res: PowerResults) -> dict[str, Any]:
 
 
 def _design(res: DesignResults) -> dict[str, Any]:
-    table = res.table
+    table, sheets = res.table, res.__wrapped__.sheets
     several = res.__wrapped__.brief.cells > 1
     treated = encode(
         [[*map(pd.Index, row)] if several else pd.Index(row) for row in table["treated"]]
     )
     return {
         "table": data_frame({**table, "treated": treated}),
+        "sheets": [sheet.assign(unit=pd.Index(sheet["unit"].tolist())) for sheet in sheets] or None,
         "summary": export_summary(res.summary()),
         **export_charts(plans.designs(res.__wrapped__)),
     }
