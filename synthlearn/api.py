@@ -317,7 +317,7 @@ def synth_design(
     size: Any,
     duration: Any,
     cells: int = 1,
-    selection: str = "best",
+    selection: str | None = None,
     strata: str | None = None,
     apart: Any = None,
     start: Any = None,
@@ -348,9 +348,10 @@ def synth_design(
     cells : int
         The number of treatments to test at once, on disjoint units against one pool. Read them
         out with the plan's `assignment`.
-    selection : {"best", "random"}
-        Search for the units that detect the most, or draw them within strata of size, so that
-        they stand for the rest. A draw that is ill balanced is made again. ``seed`` fixes it.
+    selection : {"best", "random"}, optional
+        Search for the units that detect the most, which is the default, or draw them within strata
+        of size, so that they stand for the rest. An ill-balanced draw is made again, and ``seed``
+        fixes it.
     strata : str, optional
         A column such as the region, within whose values a random design is drawn too.
     apart : list of pairs, optional

@@ -1,7 +1,7 @@
-# # A geo experiment, from choosing the markets to the report
+# # A geo experiment, from a file to a decision
 #
-# A retailer wants to know what its advertising buys. Where should it test, and how long? We
-# simulate daily sales in 30 markets, with a weekly cycle and shared shocks.
+# A retailer wants to know whether new video ads would pay, and whether its search ads do. We
+# simulate its export: daily sales and spend in 40 markets of unequal size, for over a year.
 
 import textwrap
 
@@ -11,69 +11,98 @@ import pandas as pd
 from synthlearn import synth_design, synth_test
 
 random = np.random.default_rng(1)
-days, markets = pd.date_range("2024-01-01", periods=228), [f"m{j:02}" for j in range(30)]
+days, markets = pd.date_range("2024-01-01", periods=435), [f"m{j:02}" for j in range(40)]
 weekly = 0.1 * np.sin(2 * np.pi * days.day_of_week.to_numpy() / 7)
-shocks = random.normal(0, 0.03, (228, 2)) @ random.uniform(0.5, 1.5, (2, 30))
-index = 1 + weekly[:, None] + shocks + random.normal(0, random.uniform(0.02, 0.07, 30), (228, 30))
-sales = pd.DataFrame(index * random.uniform(2000, 6000, 30), days.rename("day"), markets)
+shocks = random.normal(0, 0.03, (435, 2)) @ random.uniform(0.5, 1.5, (2, 40))
+index = 1 + weekly[:, None] + shocks + random.normal(0, random.uniform(0.02, 0.05, 40), (435, 40))
+sizes = pd.Series(random.lognormal(8, 0.6, 40), markets)
+sales = pd.DataFrame(index, days.rename("day"), markets) * sizes
 data = sales.melt(var_name="market", value_name="sales", ignore_index=False).reset_index()
+data["search"] = 0.04 * data["market"].map(sizes) * random.lognormal(0, 0.1, len(data))
+data["sales"] += 1.5 * data["search"]
+start, end = days[400], days[427]
+data[data["day"] < start].round({"sales": 2, "search": 2}).to_csv("history.csv", index=False)
 
-# ## Choose the markets
+# ## Plan
 #
-# Two to four markets, for two or four weeks, holding at most 15% of sales. Earlier campaigns cost
-# about 0.4 for each extra unit of sales, and the budget is 2,500.
+# We want two cells of four to six markets, for four weeks. They are drawn at random within strata
+# of size, so that they stand for the country. Neighbours are kept out of different arms.
 
 call = {"unit": "market", "time": "day", "method": "auto"}
 plan = synth_design(
     "sales ~ controls",
-    data[data["day"] < days[200]],
-    size=(2, 4),
-    duration=[14, 28],
-    max_share=0.15,
+    "history.csv",
+    cells=2,
+    size=(4, 6),
+    duration=28,
+    start=start,
+    selection="random",
+    apart=[("m00", "m01"), ("m07", "m08")],
     cost_per_outcome=0.4,
-    budget=2500,
     **call,
 )
 print(plan.summary())
-plan.plot()
 
+# ## Hand it over
+#
+# The sheet is for the media team. We name its cells after what they test.
+
+sheet = plan.assignment(0).replace({"arm": {"cell 1": "video", "cell 2": "search"}})
+sheet.to_csv("assignment.csv", index=False)
+print(
+    sheet[sheet["arm"] != "control"].sort_values(["arm", "stratum"]).round().to_string(index=False)
+)
+
+# The test runs. Video returns 2.4 at once and 0.6 in the week after it ends. Search, which returns
+# 1.5, goes dark.
+
+arm, size = data["market"].map(sheet.set_index("unit")["arm"]), data["market"].map(sizes)
+running, after = data["day"].between(start, end), data["day"] > end
+data["video"] = 0.02 * size * (running & (arm == "video"))
+withheld = data["search"] * (running & (arm == "search"))
+data["search"] -= withheld
+late = 0.6 * 0.02 * size * (28 / 7) * (after & (arm == "video"))
+data["sales"] += 2.4 * data["video"] + late - 1.5 * withheld
+
+# ## Watch
+#
+# After ten days the team wants a look. These bounds hold however often they look, and `stop` says
+# that an effect is already clear.
+
+test = {"assignment": "assignment.csv", "treat_time": start, "end_time": end, **call}
+early = synth_test("sales ~ controls", data[data["day"] < days[410]], **test)
+print(early.monitor(duration=28).round().loc["video"])
+
+# Both channels work, but whether they pay takes a narrower interval. So the test runs to its end.
+#
 # ## Read out
 #
-# Suppose that the best two-week design ran, cost 2,400 and lifted sales by 4%. The export runs on
-# for two more weeks, which shows whether the lift lasted. We pass it by its path.
+# A week of cooldown counts the sales that came late. Each cell has its own column of spend.
 
-treated = list(plan.table.query("duration == 14")["treated"].iloc[0])
-campaign = data["market"].isin(treated) & data["day"].between(days[200], days[213])
-data["sales"] *= 1 + 0.04 * campaign
-data["cost"] = 2400 * campaign / campaign.sum()
 data.to_csv("export.csv", index=False)
+res = synth_test("sales ~ controls", "export.csv", cooldown=7, **test)
+spend = {"video": "video", "search": "search"}
+returns = res.aggregate(by="arm", measure="return", spend=spend)
+print(returns[["estimate", "lower", "upper"]].round(2).to_string())
+returns.plot_estimates()
 
-res = synth_test(
-    "sales ~ controls",
-    "export.csv",
-    treated=treated,
-    treat_time=days[200],
-    end_time=days[213],
-    **call,
-)
-print(res.summary())
-res.plot("cumulative")
+# Since the markets were drawn at random, the test also says what each change would have done in
+# all 40 of them, over the same weeks.
 
-# The ATT is per market and day. The total is for all the markets together, and so is the return.
+print(res.rollout().round(-2))
 
-print(res.return_on("cost").round(2))
-print(res.balance().round())
-
-# ## Report
+# ## Decide
 #
-# `describe` gives the paragraph, and `report` puts it on one page with the figures and checks.
+# At a margin of 50%, spend breaks even at a return of 2. `describe` gives the paragraph, and
+# `report` writes the page, whose first part prints on two sheets.
 
-print(textwrap.fill(res.describe(spend="cost"), 80))
-res.report("report.html", spend="cost", title="Summer campaign")
+terms = {"spend": spend, "currency": "$", "break_even": 2}
+print(textwrap.fill(res.describe(**terms), 80))
+res.report("report.html", title="Video and search", **terms)
 
 # ## Calibrate the mix model
 #
-# PyMC-Marketing takes the change in spend and in sales, per day. A warning says that the row is at
-# the treated markets' scale, and gives the share to divide it by for a national model.
+# PyMC-Marketing takes the change in spend and in sales, per day. A warning says that each row is at
+# its markets' scale, and gives the share to divide it by for a national model.
 
-print(res.to_mmm("pymc-marketing", channel="video", spend="cost").round(1))
+print(res.to_mmm("pymc-marketing", channel={"video": "tv", "search": "sem"}, spend=spend).round(1))

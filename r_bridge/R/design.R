@@ -16,10 +16,10 @@
 #'   first period; `spend`, a column of what is spent now; and options of the read-out, such as
 #'   `method = "auto"`. The default is `"panel"`.
 #' @return A list of class `synth_design`. Its `table` has a row per design, best first: the
-#'   `treated` units (a list column), `duration`, `share`, the detectable effect `mde` in percent,
-#'   the share that it `represents` and, given a cost, `budget`. With several cells, each of
-#'   `treated` is a list of their units, and `mde` is the worst cell's. A sheet has each `unit`,
-#'   `arm`, `stratum` and `budget`.
+#'   `treated` units (a list column), `duration`, `share`, the detectable effect `mde` in percent
+#'   and, given a cost, `budget`. Given `selection`, it has the share that each `represents`. With
+#'   several cells, each of `treated` is a list of their units, and `mde` is the worst cell's. A
+#'   sheet has each `unit`, `arm`, `stratum` and `budget`.
 #' @examplesIf synthlearn_available()
 #' d <- expand.grid(day = 1:60, market = letters[1:12])
 #' d$sales <- 100 + 10 * sin(d$day) + rnorm(nrow(d))

@@ -52,8 +52,8 @@ pvalue_equal(table)
 \arguments{
 \item{x, fit}{The result of \code{\link[=synth_test]{synth_test()}}. \code{aggregate()} also takes several outcomes.}
 
-\item{by}{A column that is constant within units, \code{"cohort"} for the date of adoption, or groups
-as in \code{\link[=by_group]{by_group()}}.}
+\item{by}{A column that is constant within units, \code{"cohort"} for the date of adoption, groups
+as in \code{\link[=by_group]{by_group()}}, or \code{"arm"} for the cells of an \code{assignment}.}
 
 \item{over}{\code{"event"} or \code{"calendar"} for a row in each evaluated period, or windows in event
 time, as in \code{list(early = c(0, 3), late = c(4, 7))}.}
@@ -62,7 +62,7 @@ time, as in \code{list(early = c(0, 3), late = c(4, 7))}.}
 
 \item{...}{Not used.}
 
-\item{spend}{For a return: a column, or the change in spend of each row, by its name.}
+\item{spend}{For a return: a column; or, by name, each group's column or each row's change.}
 
 \item{level}{The level of the intervals.}
 

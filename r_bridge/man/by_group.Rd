@@ -26,8 +26,9 @@ A data frame of \code{group}, \code{estimate}, \code{lower}, \code{upper} and \c
 then one for each pair. Its \code{summary()} has the notes, and LaTeX and other formats.
 }
 \description{
-For the cells of an experiment, or subgroups. Each group is analysed by itself, and a difference
-allows for the controls that the groups share. To look for spillovers, make a group of the
+Each group is analysed by itself, and a difference allows for the controls that the groups share.
+These are amounts per unit: to compare cells on their lift or return, use
+\link[=aggregate.synth_fit]{aggregate()}. To look for spillovers, make a group of the
 controls that are neighbours: it is analysed as if treated, and leaves every group's pool. It
 needs Python.
 }

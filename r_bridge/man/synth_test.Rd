@@ -34,8 +34,9 @@ per period. One warning says whatever had to be decided about a file.}
 
 \item{...}{\code{method = "auto"}, which we recommend, judges the learners on the whole panel.
 \code{cluster} names a column whose units are treated together and share shocks. \code{collapse = "sum"}
-or \code{"mean"} joins several rows of a unit and period, weighted by any \code{row_weights}. Or
-any other option of the Python function: \code{end_time}, \code{unit_weights}, \code{alternative},
+or \code{"mean"} joins several rows of a unit and period, weighted by any \code{row_weights}.
+\code{assignment} is a plan's \link[=assignment]{sheet} or its file, in place of \code{treated}. Or
+any other option of the Python function: \code{end_time}, \code{cooldown}, \code{unit_weights}, \code{alternative},
 \code{weights}, \code{eta}, \code{split}, \code{carryover}, \code{anticipation},
 \code{time_effects}, \code{bias}, \code{refit}, \code{inference}, \code{null}, \code{n_boot}, \code{block_length}, \code{bootstrap},
 \code{placebo}, \code{folds}, \code{missing}, \code{seed}, \code{n_jobs} and \code{progress}. Write a dict as a named list.}

@@ -4,19 +4,21 @@
 \alias{to_mmm}
 \title{Calibrate a marketing-mix model}
 \usage{
-to_mmm(fit, tool, channel, spend)
+to_mmm(fit, tool, channel, spend, groups = NULL)
 }
 \arguments{
 \item{fit}{The result of \code{\link[=synth_test]{synth_test()}}.}
 
 \item{tool}{\code{"robyn"}, \code{"meridian"} or \code{"pymc-marketing"}.}
 
-\item{channel}{The model's name for what was tested.}
+\item{channel}{The model's name for what was tested, or one for each cell, by its name.}
 
-\item{spend}{As in \code{\link[=return_on]{return_on()}}.}
+\item{spend}{As in \code{\link[=return_on]{return_on()}}, or one for each cell.}
+
+\item{groups}{Cells, as in \code{\link[=by_group]{by_group()}}. By default those of any \code{assignment}.}
 }
 \value{
-A data frame. Robyn takes it as \code{calibration_input}.
+A data frame, with a named row for each of any cells. Robyn takes it as \code{calibration_input}.
 }
 \description{
 The result as the row that such a model reads. Amounts are for the treated units together and,

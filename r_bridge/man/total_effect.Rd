@@ -20,9 +20,25 @@ bands(fit, level = 0.95, joint = FALSE)
 
 balance(fit, columns = NULL)
 
-describe(fit, level = 0.95, spend = NULL)
+describe(
+  fit,
+  level = 0.95,
+  spend = NULL,
+  groups = NULL,
+  currency = NULL,
+  break_even = NULL
+)
 
-report(fit, path, level = 0.95, spend = NULL, title = NULL, groups = NULL)
+report(
+  fit,
+  path,
+  level = 0.95,
+  spend = NULL,
+  title = NULL,
+  groups = NULL,
+  currency = NULL,
+  break_even = NULL
+)
 }
 \arguments{
 \item{fit}{The result of \code{\link[=synth_test]{synth_test()}}.}
@@ -31,37 +47,45 @@ report(fit, path, level = 0.95, spend = NULL, title = NULL, groups = NULL)
 
 \item{spend}{The change in spend, in total and negative for a cut. Or the name of a column of
 long data: its change is then estimated as the effect is, and the interval allows for both
-errors. With it, \code{describe()} and \code{report()} lead with the return.}
+errors. With it, \code{describe()} and \code{report()} lead with the return. They also take one for each
+cell, by its name.}
 
 \item{joint}{Whether the band holds in all periods at once.}
 
 \item{columns}{Numeric columns of long data. By default the formula's covariates.}
 
+\item{groups}{Cells to compare on their returns or lifts, as in \code{\link[=by_group]{by_group()}}. By default those
+of any \code{assignment}.}
+
+\item{currency}{The sign on spend, and on an outcome whose name says that it is money.}
+
+\item{break_even}{The return at which the spend pays: 2.5 for sales at a margin of 40 percent, or
+\code{1 / 20} for orders that are worth 20 each. With several outcomes it is the first one's, or is
+named by outcome.}
+
 \item{path}{The file to write.}
 
 \item{title}{The report's.}
-
-\item{groups}{For the report to show, as in \code{\link[=by_group]{by_group()}}.}
 }
 \value{
 A vector of \code{estimate}, \code{lower} and \code{upper}; a data frame; text; or \code{path}, invisibly.
 }
 \description{
 \itemize{
-\item \code{total_effect()} sums the effect over all treated units and evaluated periods, in the outcome's
-own units even if it was logged. \code{return_on()} divides that by the change in spend. A
-ratio has neither, and opposite changes in spend have no one return: each is \code{NaN}, with a
-warning.
+\item \code{total_effect()} sums the effect over all treated units and evaluated periods, and any
+\code{cooldown}, in the outcome's own units even if it was logged. \code{return_on()} divides that by
+the change in spend. A ratio has neither, and opposite changes in spend have no one
+return: each is \code{NaN}, with a warning.
 \item \code{cumulative()} gives the running sum of the effects, and \code{bands()} the effect in each period.
 \item \code{balance()} gives means before treatment for the treated unit, its synthetic version and the
 controls. The synthetic unit weights the controls as the linear learners do on average.
 \item \code{describe()} gives the finding in under 150 words, with any warning.
-\item \code{report()} writes one self-contained HTML file.
+\item \code{report()} writes one self-contained HTML file: the decision, then an analyst's part.
 }
 }
 \details{
-\code{balance()}, \code{report()}, a column of spend, \code{describe()} with \code{spend} and any level but 0.95 need
-Python.
+\code{balance()}, \code{report()}, a column of spend, \code{describe()} with any option, and any level but 0.95
+need Python.
 }
 \examples{
 \dontshow{if (synthlearn_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -75,16 +75,17 @@ class DesignResults(Door[Designs], Summarised):
 
         Columns are the ``treated`` units, the ``duration``, their ``share`` of the total outcome,
         the smallest detectable effect ``mde`` in percent and, given a cost, the ``budget`` that
-        buys that effect. ``represents`` is the share of the outcome in units of about a treated
-        one's size. Given a column of spend, there are the units' usual ``spend`` and the
-        ``detectable_return`` on stopping or doubling it. With several cells, ``treated`` has a
-        tuple of units for each, ``mde`` and ``represents`` are the worst cell's, and the rest are
-        of all together.
+        buys that effect. Given `selection`, `apart`, `start` or `spend`, ``represents`` is the
+        share of the outcome in units of about a treated one's size; `summary` always has it. Given
+        `spend`, there are the units' usual ``spend`` and the ``detectable_return`` on stopping or
+        doubling it. With several cells, ``treated`` has a tuple of units for each, ``mde`` and
+        ``represents`` are the worst cell's, and the rest are of all together.
         """
         found = self.__wrapped__
         table = pd.DataFrame(found.designs).assign(treated=list(map(found.labels, found.designs)))
         unknown = [] if found.brief.spend else ["spend", "detectable_return"]
-        return table.drop(columns=["cells", *["budget"] * (not found.brief.costed), *unknown])
+        unknown += ["budget"] * (not found.brief.costed) + ["represents"] * found.brief.as_released
+        return table.drop(columns=["cells", *unknown])
 
     def assignment(self, row: int = 0) -> pd.DataFrame:
         """The sheet for that row of `table`: each ``unit``, ``arm``, ``stratum`` and ``budget``.

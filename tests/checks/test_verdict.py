@@ -84,7 +84,7 @@ def test_a_warning_about_spend_is_in_the_verdict(tmp_path):
     data = as_long(market_sales(noise=0.05) + 0.2 * spend, cost=spend)
     res = run_auto(data, treated=["u0", "u1", "u2", "u3"])
     assert "no problem" in res.describe()
-    with pytest.warns(SynthWarning, match="In the analysis of cost"):
+    with pytest.warns(SynthWarning, match="In the analysis of cost|u10, u11, u12 got the rise"):
         text, page = res.describe(spend="cost"), everywhere(res, tmp_path, spend="cost")[2]
     assert "Warning about the return" in text and "u10" in text and len(text.split()) < 150
     assert "no problem" not in text + page

@@ -54,7 +54,7 @@ def test_the_table_the_words_the_figure_and_the_page_agree(res, tmp_path):
     res.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert res.describe().replace("<", "&lt;") in page
-    assert page.count(", by itself</h1>") == 3
+    assert page.count(", by itself</h3>") == 3
 
 
 def test_only_lifts_are_compared_across_outcomes(res):

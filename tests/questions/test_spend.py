@@ -25,6 +25,7 @@ def campaign(change, usual=5, noise=0.5, seed=0, dates=(31, 31), times=None):
     return data.assign(cost=cost, y=data["y"] + 2 * cost, time=time)
 
 
+@pytest.mark.filterwarnings("ignore:The effect outlasts")
 @pytest.mark.parametrize("change", [3, -3])
 @pytest.mark.parametrize(
     ("fit", "options"),

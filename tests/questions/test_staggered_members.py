@@ -49,6 +49,7 @@ def test_the_estimate_comes_from_the_fits_that_give_its_error(data):
     assert "those average" not in run_panel(data, treated=None, treat_time=DATES).summary().as_csv()
 
 
+@pytest.mark.filterwarnings("ignore:The effect outlasts")
 @pytest.mark.parametrize("weights", [None, {"u0": 1, "u1": 2, "u2": 5}])
 def test_the_frame_adds_up_to_every_estimate(fit, data, weights):
     res = fit(data, carryover=2, end_time={"u1": 36}, unit_weights=weights)

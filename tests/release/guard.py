@@ -64,21 +64,11 @@ def same(name, old, new):
         return all(any(np.isclose(y, x, **close) for y in rest) for x in old["numbers"])
     if name.endswith("event_study"):  # it has gained columns after the four that were released
         old, new = _first_columns(old, 4), _first_columns(new, 4)
-    old, new = _as_released(old), _as_released(new)
     return (
         old["labels"] == new["labels"]
         and np.shape(old["numbers"]) == np.shape(new["numbers"])
         and np.allclose(new["numbers"], old["numbers"], **close)
     )
-
-
-def _as_released(record):
-    """A plan's table has gained a last column."""
-    labels = record["labels"]
-    if not (isinstance(labels, list) and len(labels) == 3 and labels[1][-1:] == ["represents"]):
-        return record
-    numbers = np.array(record["numbers"])[:, :-1]
-    return {"labels": [labels[0], labels[1][:-1], labels[2]], "numbers": numbers}
 
 
 def _first_columns(table, count):

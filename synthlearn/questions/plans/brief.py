@@ -26,7 +26,7 @@ class Brief:
     alpha: float
     power: float
     cells: int = 1
-    selection: str = "best"
+    selection: str | None = None
     strata: str | None = None
     apart: Any = ()
     start: Any = None
@@ -44,7 +44,8 @@ class Brief:
             raise SynthError("duration must be a number of periods, or a list of them.")
         self.include = validate.listed("include", self.include)
         self.exclude = validate.listed("exclude", self.exclude)
-        validate.choice("selection", self.selection, ["best", "random"])
+        if self.selection is not None:
+            validate.choice("selection", self.selection, ["best", "random"])
         self.apart = _pairs(self.apart)
         for name in ("strata", "spend"):
             if not isinstance(column := getattr(self, name), str | None):
@@ -75,6 +76,11 @@ class Brief:
     @property
     def drawn(self) -> bool:
         return self.selection == "random"
+
+    @property
+    def as_released(self) -> bool:
+        """Whether version 0.1.0 could ask this. Its programs may unpack the table's columns."""
+        return self.start is None and not (self.selection or self.apart or self.spend)
 
     @property
     def costed(self) -> bool:

@@ -155,7 +155,7 @@ def _sets(
     if brief.drawn:
         return drawn(judge, scope.market, brief, scope.forced, scope.free, count, random)
     # The panel method's results stay as they were released, with runners-up that overlap.
-    find = search if scope.settings.method == "panel" else varied
+    find = search if scope.settings.method == "panel" and brief.as_released else varied
     return find(judge, scope.forced, scope.free, brief.size, brief.cells)
 
 
