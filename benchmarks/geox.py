@@ -5,6 +5,7 @@ of a panel's units and a random late date. GeoX designs with its defaults; where
 squared leaves no design or read-out, that is counted and the floors are lifted. Our designs get as
 many units as GeoX's, under the same cap on their share. A lift of 5% is planted. Errors and widths
 are of the total effect, in percent of the treated units' untreated total.
+Times are the processor's.
 """
 
 import logging
@@ -40,32 +41,35 @@ def planted(data, treated, start):
 def by_geox(data, start, seed, floors):
     lax = {} if floors else {"min_r2": 1e-6}
     config = geox.DesignConfig(timedelta(DURATION), alpha=ALPHA, seed=seed, **lax)
-    began, limits = time.perf_counter(), geox.Constraints(max_conversions_percent=SHARE)
+    began, limits = time.process_time(), geox.Constraints(max_conversions_percent=SHARE)
     found = geox.run_design(data[data["date"] < start], config, limits)
-    design, planning = found.designs[found.design_metrics["design_id"].iloc[0]], time.perf_counter()
+    design, planning = found.designs[found.design_metrics["design_id"].iloc[0]], time.process_time()
     (cell,) = design.designs.values()
-    lifted, base = planted(data, cell.treatment_geos, start)
+    lifted = planted(data, cell.treatment_geos, start)[0]
     lax = {} if floors else {"min_placebo_r2": 1e-6}
     config = geox.AnalysisConfig(design, start, data["date"].max(), **lax)
-    (result,) = geox.analyze(lifted, config).results.values()
+    analysis = geox.analyze(lifted, config)
+    (result,) = analysis.results.values()
+    # It may drop a date as an outlier, and its total is then held to the dates that it kept.
+    base = planted(data[~data["date"].isin(analysis.excluded_dates)], cell.treatment_geos, start)[1]
     total = result.lift.point_estimate, result.lift.lower_bound, result.lift.upper_bound
-    seconds = planning - began, time.perf_counter() - planning
+    seconds = planning - began, time.process_time() - planning
     return sorted(cell.treatment_geos), scored(
         total, base, cell.minimum_detectable_effect, *seconds
     )
 
 
 def by_us(data, start, seed, treated, selection):
-    began, who, mde = time.perf_counter(), {"treated": treated}, np.nan
+    began, who, mde = time.process_time(), {"treated": treated}, np.nan
     if selection:
         brief = {"duration": DURATION, "max_share": SHARE, "alpha": ALPHA, "seed": seed}
         brief |= {"size": (2, len(treated)), "selection": selection}
         plan = quietly(data=data[data["date"] < start], call=synth_design, **brief, **CALL)
         who, best = {"assignment": plan.assignment()}, plan.table.iloc[0]
         treated, mde = best["treated"], best["mde"] / 100
-    planning, (lifted, base) = time.perf_counter(), planted(data, treated, start)
+    planning, (lifted, base) = time.process_time(), planted(data, treated, start)
     total = quietly(data=lifted, treat_time=start, **who, **CALL).total_effect(ALPHA)
-    return scored(total, base, mde, planning - began, time.perf_counter() - planning)
+    return scored(total, base, mde, planning - began, time.process_time() - planning)
 
 
 def scored(total, base, mde, planning, reading):
@@ -98,7 +102,7 @@ def run(Y, seed):
 
 
 if __name__ == "__main__":
-    given, panels, rows = arguments(__doc__, runs=12), untreated_panels("everyday"), []
+    given, panels, rows = arguments(__doc__, runs=16), untreated_panels("everyday"), []
     logging.disable(logging.WARNING)
     for k, name in enumerate(PANELS):
         for number in range(given.runs):

@@ -47,7 +47,7 @@ total_effect <- function(fit, level = 0.95) {
 #' @export
 return_on <- function(fit, spend, level = 0.95) {
   known <- is.numeric(spend) && length(spend) == 1 && isTRUE(is.finite(spend) && spend != 0)
-  if (!known) {
+  if (!known || isTRUE(fit[["skips_periods"]])) {
     arguments <- list(spend = by_name(spend, fit), alpha = alpha_of(level))
     return(ask_python("return_on", list(without_placebos(fit)), arguments))
   }

@@ -41,10 +41,10 @@ first period; \code{spend}, a column of what is spent now; and options of the re
 }
 \value{
 A list of class \code{synth_design}. Its \code{table} has a row per design, best first: the
-\code{treated} units (a list column), \code{duration}, \code{share}, the detectable effect \code{mde} in percent,
-the share that it \code{represents} and, given a cost, \code{budget}. With several cells, each of
-\code{treated} is a list of their units, and \code{mde} is the worst cell's. A sheet has each \code{unit},
-\code{arm}, \code{stratum} and \code{budget}.
+\code{treated} units (a list column), \code{duration}, \code{share}, the detectable effect \code{mde} in percent
+and, given a cost, \code{budget}. Given \code{selection}, it has the share that each \code{represents}. With
+several cells, each of \code{treated} is a list of their units, and \code{mde} is the worst cell's. A
+sheet has each \code{unit}, \code{arm}, \code{stratum} and \code{budget}.
 }
 \description{
 Searches for the design in which the read-out detects the smallest effect, or draws one at random

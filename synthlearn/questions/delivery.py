@@ -31,7 +31,7 @@ def delivery(spends: Sequence[Panel], outcome: Analysis, source: Source) -> list
     if names := [source.units[j] for j in sorted(missed)]:
         seen = (
             f"Among the treated, {listing(names, MOST_NAMED)} got little or none of the {way} in "
-            f"{column}. That dilutes the lift, though not the return."
+            f"{column}. That dilutes the lift and any national figure, though not the return."
         )
         fix = in_sheet if planned else "take them out of the treated units"
         notes.append(Note("delivery", seen, f"For the lift where it arrived, {fix}."))

@@ -65,7 +65,7 @@ def _row(tool: str, channel: Any, study: Study, spend: Spend) -> dict[str, Any]:
     if spend.opposed:
         raise SynthError(spend.warnings(total, ALPHA)[0].message)
     outcome = source.formula.outcome
-    if any(token.text in ("*", "/") for token in outcome.tokens):
+    if source.formula.rescaled:
         raise SynthError(
             f"A marketing-mix model needs a total of the outcome, and {outcome} is rescaled. Fit "
             f"the column {outcome.columns[0]!r} itself, or its log."
@@ -127,7 +127,7 @@ def _robyn(channel: str, lift: Lift) -> dict[str, Any]:
     spend, analysis = lift.spend, lift.total.analysis
     first, last = _dates(analysis, stamps=True)
     stayed = spend.usual + spend.change
-    if why := _unfit_for_robyn(lift, stayed, first == last):
+    if why := _unfit_for_robyn(lift, first == last):
         raise SynthError(f"Robyn cannot take this test: {why}. Export to 'meridian' instead.")
     _say_what_is_assumed(spend)
     if spend.usual > NEW * abs(spend.change):
@@ -148,12 +148,12 @@ def _robyn(channel: str, lift: Lift) -> dict[str, Any]:
     }
 
 
-def _unfit_for_robyn(lift: Lift, stayed: float, one_stamp: bool) -> str | None:
+def _unfit_for_robyn(lift: Lift, one_stamp: bool) -> str | None:
     analysis = lift.total.analysis
     rows = lift.source.calendar.keys.get_indexer(analysis.effects.evaluated_periods.keys)
     reasons = {
         "it sets the lift against the spend that stayed in the data, and none did": (
-            stayed <= NEW * abs(lift.spend.change)
+            lift.usual + lift.spend.change <= NEW * abs(lift.spend.change)
         ),
         "it scales by the days between the first and the last period, and there is only one": (
             one_stamp

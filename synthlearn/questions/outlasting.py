@@ -1,4 +1,4 @@
-"""An effect that goes on after the periods that a total sums."""
+"""An effect that goes on, or reverses, after the periods that a total sums."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from synthlearn.languages import argument
 from synthlearn.notes import Note
 
 PLAINLY = 0.01  # a p-value, which is low since up to four windows are tried
+CLEAR = 0.05  # the same for the effect itself, and for placebos too few to give less
 MATTERS = 0.05  # of the total: less would hardly move a return
 
 
@@ -22,16 +23,17 @@ def outlasting(counted: Analysis) -> Note | None:
         enough += further
     if enough == cooldown:
         return None
-    seen = (
-        f"The effect outlasts the {'cooldown' if cooldown else 'treatment'}, by about "
-        f"{plural(enough - cooldown, 'period')}{' or more' * bool(enough == since_end.max())}, "
-        "which the total and any return leave out."
-    )
+    later = effects.mean((since_end > cooldown) & (since_end <= enough)).value
+    reverses = later * counted.att < 0 and counted.estimate.sided(0).pvalue <= CLEAR
+    length = plural(enough - cooldown, "period") + " or more" * bool(enough == since_end.max())
+    counted_until = "the cooldown" if cooldown else "the treatment"
+    how = f"reverses after {counted_until}, for" if reverses else f"outlasts {counted_until}, by"
+    seen = f"The effect {how} about {length}, which the total and any return leave out."
     return Note("outlasting", seen, ("To count them, pass ", argument("cooldown", enough), "."))
 
 
 def _further(counted: Analysis, since_end: np.ndarray, after: int) -> int:
-    """The most periods beyond `after` that plainly add to the total, or 0."""
+    """The most periods beyond `after` that plainly move the total, or 0."""
     effects, left = counted.effects, int(since_end.max()) - after
     duration = max(len(case.fit.windows.evaluate) for case in counted.cases)
     total, found = counted.att * effects.mass[effects.evaluated].sum(), {}
@@ -41,8 +43,8 @@ def _further(counted: Analysis, since_end: np.ndarray, after: int) -> int:
             continue
         mean = effects.mean(cells)
         added = mean.value * effects.mass[cells].sum()
-        plain = mean.pvalue <= max(PLAINLY, mean.error.smallest_pvalue) <= 0.05
-        if plain and added * total > MATTERS * total**2:
+        plain = mean.pvalue <= max(PLAINLY, mean.error.smallest_pvalue) <= CLEAR
+        if plain and abs(added) > MATTERS * abs(total):
             found[length] = abs(added)
     # A window that runs on beyond the effect adds only noise, so the shortest of like sums serves.
     most = max(found.values(), default=0)

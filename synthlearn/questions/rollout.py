@@ -11,6 +11,7 @@ import numpy as np
 from synthlearn.core.analysis import Analysis
 from synthlearn.data.columns import text
 from synthlearn.data.source import Source
+from synthlearn.data.treatment.assignment import is_stratified
 from synthlearn.errors import listing, plural
 from synthlearn.inference.estimate import UNKNOWN, Estimate, Student
 from synthlearn.inference.joint import ONE_SIGMA
@@ -104,7 +105,7 @@ def _nation(source: Source, analysis: Analysis, treated: np.ndarray, effects: np
 
 
 def _strata(source: Source, labels: list[Any]) -> np.ndarray:
-    if (sheet := source.assignment) is None or sheet["stratum"].nunique() < 2:
+    if (sheet := source.assignment) is None or not is_stratified(sheet):
         return np.full(len(labels), -1)
     codes = dict(zip(map(text, sheet["unit"]), sheet["stratum"].factorize()[0], strict=True))
     return np.array([codes[text(label)] for label in labels])

@@ -19,6 +19,7 @@ from synthlearn.data.scale import Scale
 from synthlearn.data.source import Source
 from synthlearn.data.treatment.ignored import spans_of, stretches
 from synthlearn.errors import SynthError, listing, plural
+from synthlearn.inference.case import Case
 from synthlearn.inference.estimate import EXACT, UNKNOWN, Estimate, Student
 from synthlearn.languages import argument
 from synthlearn.notes import Note, opened
@@ -84,6 +85,9 @@ class Spend:
             seen += "both their effect and their spend." if self.column else "so spend must too."
             advice = "For that of the whole campaign, fit again with carryover=0."
             notes.append(Note("carryover", seen, advice))
+        if self.column is None and any(map(skips_periods, total.analysis.cases)):
+            seen = "The total leaves out some treated periods, so the spend must too."
+            notes.append(Note("spend", seen, "Give that of the others alone, or name its column."))
         if abs(self.change) <= radius < np.inf:  # else the effect's is infinite too
             seen = (
                 f"The change in {self.column} ({self.change:.4g}, give or take {radius:.4g}) "
@@ -94,6 +98,12 @@ class Spend:
             advice = f"If spend was cut, give it as a negative number: spend={-self.change:.10g}."
             notes.append(Note("spend", "The outcome fell, so the return is negative.", advice))
         return notes
+
+
+def skips_periods(case: Case) -> bool:
+    """Whether some that are treated, or the one after them, were ignored or dropped."""
+    times = case.panel.event_times[case.fit.windows.carryover.start : case.panel.stop + 1]
+    return bool(times[-1] >= len(times))
 
 
 class Side(NamedTuple):

@@ -25,7 +25,7 @@ class Decision(NamedTuple):
 
 
 def decision(readout: Readout) -> Decision:
-    has_return = not np.isnan(readout.returns.estimate)
+    has_return = not (np.isnan(readout.returns.estimate) or readout.scale.why_no_total)
     return Decision(verdict(readout), _return(readout) if has_return else _effect(readout))
 
 
@@ -38,13 +38,10 @@ def verdict(readout: Readout) -> str:
 
 def _paid(readout: Readout) -> str:
     _, lower, upper = readout.returns
-    if lower > readout.terms.break_even:
-        return "the spend paid"
-    if upper < readout.terms.break_even:
-        return "the spend did not pay" + " in the time counted" * bool(
-            readout.study.total.outlasting
-        )
-    return "it is not settled whether the spend paid"
+    if lower <= readout.terms.break_even <= upper:
+        return "it is not settled whether the spend paid"
+    said = "the spend paid" if lower > readout.terms.break_even else "the spend did not pay"
+    return said + " in the time counted" * bool(readout.study.total.outlasting)
 
 
 def _moved(readout: Readout) -> str:
@@ -99,6 +96,8 @@ def with_interval(readout: Readout, values: Interval, show: Callable[[float], st
 def comparison(readout: Readout) -> str:
     """Which cells did better than which."""
     measure, pairs = readout.compared
+    doubted = {name for name, own in readout.cells.items() if own.study.review.warning or own.notes}
+    pairs = {pair: each for pair, each in pairs.items() if doubted.isdisjoint(pair)}
     intervals = {pair: each.at(readout.alpha) for pair, each in pairs.items()}
     ahead = [
         (b, a) if upper < 0 else (a, b)
@@ -141,11 +140,24 @@ def cautions(readout: Readout) -> list[str]:
     if claims := [CLAIMS[name].format(period=readout.period) for name in failed]:
         doubted = "; or that ".join(claim[0].lower() + claim[1:] for claim in claims)
         said.append(f"Do not rely on this result. The checks could not confirm that {doubted}.")
-    notes = [*study.review.remarks, study.total.outlasting, *readout.spend_notes]
+    notes = [*study.review.remarks, study.total.outlasting, *readout.spend_notes, *readout.notes]
     notes += study.rollout.notes if national(readout) else []
     said += [n.opening + written(n.evidence) for n in notes if n and n.kind in FOR_ALL_READERS]
     if any(note.opening for note in readout.spend_notes):  # from the checks of its own analysis
         said.append("The change in spend is in doubt, and so is the return.")
     if readout.spend and (skipped := readout.analysis.settings.carryover):
         said.append(f"The return leaves out the first {plural(skipped, readout.period)}.")
-    return list(dict.fromkeys(said))
+    return list(dict.fromkeys(filter(None, [*said, on_units(readout)])))
+
+
+def on_units(readout: Readout) -> str:
+    """That a return is not what a break-even is usually set against."""
+    if not (readout.spend or readout.terms.break_even):
+        return ""
+    if readout.scale.rate:
+        return "A rate has no return."
+    if readout.scale.why_no_total:
+        return "The outcome is transformed, so its total and return cannot say if the spend paid."
+    if readout.judged and readout.study.source.formula.rescaled:
+        return "The outcome is rescaled, and the break-even is taken to be in the same units."
+    return ""

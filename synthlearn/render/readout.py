@@ -18,11 +18,13 @@ from synthlearn.data.columns import words_in
 from synthlearn.data.formulas.syntax import Term, arguments
 from synthlearn.data.ratios import sides
 from synthlearn.data.scale import Scale
-from synthlearn.errors import SynthError
+from synthlearn.data.treatment.assignment import is_stratified
+from synthlearn.errors import SynthError, listing
 from synthlearn.inference.estimate import UNKNOWN, Estimate, Interval
 from synthlearn.notes import Note, heading, warn
 from synthlearn.questions.aggregate import spend_of
 from synthlearn.questions.cells import differences
+from synthlearn.questions.delivery import MOST_NAMED
 from synthlearn.questions.lift import lift
 from synthlearn.questions.rows import Row
 from synthlearn.questions.spend import Spend, UnmovedSpend
@@ -46,7 +48,7 @@ class Readout:
     spend: Spend | None = None
     terms: Terms = field(default_factory=Terms)
     cells: Mapping[Any, Readout] = field(default_factory=dict)
-    notes: Sequence[Note] = ()  # on how groups were analysed
+    notes: Sequence[Note] = ()  # on how groups were analysed or, in a cell, that it got no spend
 
     @classmethod
     def of(
@@ -55,11 +57,16 @@ class Readout:
         alpha, stated, cells = validate.level(alpha), Terms(**terms), {}
         if stated.break_even and spend is None:
             raise SynthError("break_even is a return on spend. Give spend= too.")
+        warn(
+            study.total.caveat
+            if spend is not None and not study.analysis.panel.scale.rate
+            else None
+        )
         warn(*(notes := [] if groups is None else study.notes_on_groups(groups)))
         for name, own in study.cells(groups).items():
             with heading(f"For {name}: "):
                 warn(own.review.warning, infinite_interval(own.analysis, alpha))
-                cells[name] = cls(own, alpha, _of_a_cell(own, spend, name, alpha), stated)
+                cells[name] = _with_spend(cls(own, alpha, None, stated), spend, name)
         whole = cls(study, alpha, None, stated, cells, notes)
         if spend is None or whole.opposed or (cells and isinstance(spend, Mapping)):
             return whole
@@ -112,7 +119,8 @@ class Readout:
     @property
     def judged(self) -> bool:
         """Whether there is a return to set against a break-even."""
-        return bool(self.terms.break_even) and not np.isnan(self.returns.estimate)
+        known = not (np.isnan(self.returns.estimate) or self.scale.why_no_total)
+        return bool(self.terms.break_even) and known
 
     @property
     def interim(self) -> bool:
@@ -122,8 +130,7 @@ class Readout:
 
     @property
     def drawn(self) -> bool:
-        sheet = self.study.source.assignment
-        return sheet is not None and sheet["stratum"].nunique() > 1
+        return is_stratified(self.study.source.assignment)
 
     @cached_property
     def compared(self) -> tuple[str, dict[tuple[Any, Any], Estimate]]:
@@ -141,7 +148,7 @@ class Readout:
     @cached_property
     def kind(self) -> Kind:
         panel = self.analysis.panel
-        if self.scale.why_no_total:
+        if self.scale.why_no_total or self.study.source.formula.rescaled:
             return "other"
         history = panel.outcomes[: panel.start, panel.treated]
         return kind_of(self.summed_outcome, self.scale.amounts(history))
@@ -198,15 +205,19 @@ class Readout:
         return stem + ("es" if stem != noun or stem.endswith(("ch", "sh", "x")) else "s")
 
 
-def _of_a_cell(own: Study, spend: Any, name: Any, alpha: float) -> Spend | None:
+def _with_spend(cell: Readout, spend: Any, name: Any) -> Readout:
     """One number is the spend of all the cells, and a group of neighbours has none."""
     if isinstance(spend, Mapping):
-        return own.spend(spend_of(spend, (name,), 1), alpha)
+        spend = spend_of(spend, (name,), 1)
+    elif not (isinstance(spend, str) and cell.study.is_treated):
+        return cell
     try:
-        return own.spend(spend, alpha) if isinstance(spend, str) and own.is_treated else None
-    except UnmovedSpend as error:
-        warn(Note("spend", str(error)))
-        return None
+        return replace(cell, spend=cell.study.spend(spend, cell.alpha))
+    except UnmovedSpend:
+        units = listing(cell.study.treated_labels, MOST_NAMED)
+        seen = f"None of {units} got any change in {spend}, so this is no test of that spend."
+        warn(note := Note("delivery", seen, "If the cell has a column of its own, name that."))
+        return replace(cell, notes=[note])
 
 
 def _unit_word(column: str) -> str:

@@ -10,7 +10,7 @@ from synthlearn.inference.estimate import Interval
 from synthlearn.notes import explained, written
 from synthlearn.questions.lift import observed_mean
 from synthlearn.questions.meaning import label
-from synthlearn.render.decision import comparison, cost_sentence, verdict
+from synthlearn.render.decision import comparison, cost_sentence, on_units, verdict
 from synthlearn.render.numbers import interval_text, level, number, percent
 from synthlearn.render.readout import Readout
 from synthlearn.render.tables.effects import precision
@@ -31,7 +31,7 @@ def describe(readout: Readout, groups_doubted: bool = False) -> str:
     if notes := readout.spend_notes:
         warnings.append(("Warning about the return.", " ".join(note.message for note in notes)))
     closing = [
-        "A rate has no return." if readout.spend and readout.scale.rate else "",
+        on_units(readout),
         (reassurance(study, groups_doubted) or "") if study.review.not_run or not notes else "",
         study.second_opinion,
         *reservations(study, groups_doubted),
@@ -57,11 +57,19 @@ def describe(readout: Readout, groups_doubted: bool = False) -> str:
 def _of_cells(readout: Readout) -> str:
     """Cells that do not fit are counted. Every table has them all."""
     cells, each = readout.cells.items(), list[str]()
-    closing = [*_interim(readout), comparison(readout)]
+    closing = [
+        *_interim(readout),
+        comparison(readout),
+        on_units(next(iter(readout.cells.values()))),
+    ]
+    if not any(own.spend for _, own in cells) and (together := _return(readout)):
+        closing += ["For all cells together:", *together]
+    closing += [written(n.evidence) for n in readout.study.review.caveats if n.kind == "cooldown"]
     for concerned, said in (
         (lambda own: own.study.review.warning, "Warning: do not rely on {}, since checks failed."),
+        (lambda own: own.notes, "No spend changed for {}."),
         (lambda own: own.spend_notes, "The return has a warning for {}."),
-        (lambda own: own.study.total.outlasting, "The effect outlasts the periods counted for {}."),
+        (lambda own: own.study.total.outlasting, "An effect outlasts the periods counted for {}."),
     ):
         if names := [label(name) for name, own in cells if concerned(own)]:
             closing.append(said.format(_cut(listing(names, 3), 10)))

@@ -184,7 +184,7 @@ class Results(Door[Study], Summarised):
         """`total_effect`, had every unit of the data been treated.
 
         Each unit is taken to have the lift of the treated one nearest in size, within any stratum,
-        and the interval allows for lifts that differ. A warning says if the treated units cannot
+        and a two-sided interval allows for lifts that differ. A warning says if the treated cannot
         speak for the rest. If the assignment has several cells, there is a row for each.
         """
         alpha = self._level(alpha)

@@ -11,12 +11,13 @@ import pandas as pd
 
 from synthlearn import validate
 from synthlearn.core.call import caller_variables
-from synthlearn.errors import SynthError, listing
+from synthlearn.errors import NotOffered, SynthError, listing
 from synthlearn.notes import heading
 from synthlearn.questions.aggregate import Question
 from synthlearn.questions.outcomes import Outcomes
 from synthlearn.render.call import code_of
 from synthlearn.render.estimates import EstimateTable, estimate_table, side_by_side
+from synthlearn.results.base import Results
 from synthlearn.results.door import Summarised, around
 from synthlearn.results.model import SyntheticLearner
 from synthlearn.results.staggered import results_of
@@ -40,6 +41,11 @@ class OutcomeResults(Mapping[str, Any], Summarised):
         if name not in self._results:
             raise KeyError(f"There is no outcome {name!r}. Choose from {listing(list(self), 20)}.")
         return self._results[name]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(Results, name):
+            raise AttributeError(f"'OutcomeResults' object has no attribute {name!r}")
+        raise NotOffered(f"{name} is for one outcome, as in results[{next(iter(self))!r}].{name}.")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._results)

@@ -143,6 +143,7 @@ def test_start_measures_on_the_same_season_or_says_that_it_cannot(dated):
         ({"apart": [("u1", "u2", "u3")]}, "must be pairs"),
         ({"apart": [("u1", "x")]}, "no unit 'x'"),
         ({"start": "soon"}, "start must be a period"),
+        ({"start": pd.NaT}, "start must be a period"),
         ({"start": 0}, "leaves no history"),
         ({"spend": 100}, "name of a column"),
         ({"max_share": 0.01}, "raise max_share"),
@@ -151,3 +152,29 @@ def test_start_measures_on_the_same_season_or_says_that_it_cannot(dated):
 def test_bad_briefs_are_refused(options, message):
     with pytest.raises(SynthError, match=message):
         plan_of(**options)
+
+
+@pytest.mark.parametrize("stamps", ["MS", "ME"])
+def test_a_seasons_budget_grows_with_the_business_and_holds_a_new_channel(stamps):
+    months, growth = pd.date_range("2020-01-01", periods=48, freq=stamps), 2 ** (np.arange(52) / 12)
+    y = (
+        market_sales(12, 1, spread=0.1)
+        * (growth * np.where(np.arange(52) % 12 == 0, 3, 1))[:, None]
+    )
+    y *= np.random.default_rng(0).normal(1, 0.01, y.shape)
+    data = as_long(y[:48], cost=0.1 * y[:48], new=np.outer(np.arange(48) > 41, np.ones(12)))
+    data["time"] = months[data["time"] - 1]
+    plan = plan_of(data, duration=4, start="2024-01", spend="cost")
+    units = [int(name[1:]) for name in plan.table["treated"][0]]
+    assert plan.table["spend"][0] == pytest.approx(0.1 * y[48:, units].sum(), rel=0.03)
+    assert "Same season  2023-01" in plan.summary().as_text()
+    assert (plan_of(data, duration=4, start="2024-01", spend="new").table["spend"] == 16).all()
+
+
+def test_a_total_row_does_not_make_a_chosen_design_look_drawn():
+    nation = DATA.groupby("time", as_index=False)["y"].sum().assign(unit="all")
+    with pytest.warns(SynthWarning, match="total of the other units"):
+        sheet = plan_of(pd.concat([DATA, nation]), selection="best").assignment()
+    assert (
+        set(sheet["stratum"]) == {"all"} and sheet.set_index("unit").at["all", "arm"] == "excluded"
+    )

@@ -84,6 +84,21 @@ def test_a_mix_model_gets_the_spend_of_the_test_and_the_effect_of_the_cooldown()
     assert [row["x"], row["delta_x"], row["delta_y"]] == pytest.approx([30, 300, 900], rel=0.03)
 
 
+def test_a_cooldown_does_not_make_a_dark_test_fit_for_robyn():
+    data = with_late_sales().eval("cost = 100 - cost").eval("y = -y + 5000")
+    data["time"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(data["time"], "D")
+    dates = {"treat_time": "2024-02-21", "end_time": "2024-03-01"}
+    with pytest.raises(SynthError, match="none did"):
+        read_out(data, treated=THREE, cooldown=5, **dates).to_mmm(
+            "robyn", channel="tv", spend="cost"
+        )
+
+
+def test_several_outcomes_say_how_to_ask_one():
+    with pytest.raises(SynthError, match=r"results\['y'\].monitor"):
+        read_out(as_long(BASE, z=2 * BASE), "y + z ~ controls", treated=THREE).monitor(20)
+
+
 def two_cells():
     """The cell that returns 3 is a fifth of the size of the one that returns 1.5."""
     y = BASE * np.where(np.isin(range(20), [3, 4, 5, 6, 7, 8]), 5, 1)
@@ -158,6 +173,8 @@ def test_units_that_only_the_sheet_or_the_data_have_are_named():
     ("options", "message"),
     [
         ({"assignment": SHEET.replace("control", "controls")}, "Write 'control'"),
+        ({"assignment": SHEET.replace("dark", "Control group")}, "Write 'control'"),
+        ({"assignment": SHEET.replace("dark", "not in test")}, "Write 'excluded'"),
         ({"assignment": SHEET.replace("control", "holdout")}, "has no control"),
         ({"assignment": SHEET.replace("u0", "x")}, "treats x, which the data lack"),
         ({"assignment": SHEET.replace("u0", "u1")}, "u1 more than once"),

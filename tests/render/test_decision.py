@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import as_long, market_sales
+from helpers import as_long, heard, market_sales
 
 from synthlearn import SynthError, synth_test
 from synthlearn.render.money import kind_of
@@ -28,7 +28,10 @@ def fitted(outcome, data=DATA, **options):
 def front(res, folder, **options):
     res.report(folder / "page.html", **options)
     main = (
-        (folder / "page.html").read_text("utf-8").partition("</style>")[2].partition("</main>")[0]
+        (folder / "page.html")
+        .read_text(encoding="utf-8")
+        .partition("</style>")[2]
+        .partition("</main>")[0]
     )
     return " ".join(html.unescape(re.sub("<.*?>", " ", main)).split())
 
@@ -65,8 +68,7 @@ def test_it_has_no_logs_and_no_code_even_when_it_warns(tmp_path, outcome):
     res = fitted(outcome, drifting, cooldown=9, carryover=1)
     text = front(res, tmp_path, spend="cost", break_even=2, groups={"a": "u0", "b": ["u1", "u2"]})
     assert "a: No decision" in text and "Do not rely" in text and "only 5 of the 9" in text
-    for text in (text, front(res, tmp_path, spend="cost")):
-        assert not re.search(r"\blogs?\b|\w\(|\w=", text)
+    assert not re.search(r"\blogs?\b|\w\(|\w=", text + front(res, tmp_path, spend="cost"))
 
 
 def test_every_outcome_is_on_it(tmp_path):
@@ -99,3 +101,43 @@ def test_the_chart_of_spend_is_the_treated_units_sum_beside_their_usual():
 def test_bad_terms_are_refused(asked, message):
     with pytest.raises(SynthError, match=message):
         fitted("sales").describe(**asked)
+
+
+@pytest.mark.parametrize("outcome", ["sqrt(sales)", "log_sales"])
+def test_a_transformed_outcome_gets_no_verdict_on_the_spend(tmp_path, outcome):
+    res, asked = (
+        fitted(outcome, DATA.eval("log_sales = log(sales)")),
+        {"spend": "cost", "break_even": 2},
+    )
+    said, warned = heard(res.describe, **asked)
+    assert "transformed units" in warned
+    for text in (said, front(res, tmp_path, **asked)):
+        assert "cannot say if the spend paid" in text and "did not pay" not in text
+
+
+def test_a_rescaled_outcome_has_no_currency(tmp_path):
+    text = front(fitted("I(sales / 1000)"), tmp_path, spend="cost", currency="$", break_even=0.002)
+    assert "The spend paid" in text and "is rescaled" in text and "brought 1" in text
+
+
+def test_sales_that_were_pulled_forward_are_said_to_reverse(tmp_path):
+    res = fitted(
+        "sales", DATA.eval("sales = sales - 600 * (time > 55) * (unit.str.fullmatch('u[0-3]'))")
+    )
+    text = front(res, tmp_path, spend="cost", break_even=2)
+    assert "paid in the time counted" in text and "reverses after the treatment" in text
+    assert "did not pay." in front(res.update(cooldown=5), tmp_path, spend="cost", break_even=2)
+
+
+def test_cells_keep_a_shared_amount_and_name_one_that_got_no_spend(tmp_path):
+    groups = {"a": ["u0", "u1", "u2", "u3"], "b": ["u4", "u5"]}
+    res = fitted("sales").update(treated=[*groups["a"], *groups["b"]])
+    assert "together: The spend paid" in res.describe(spend=4000, groups=groups, break_even=2)
+    text = front(res, tmp_path, spend="cost", groups=groups)
+    assert "None of u4, u5 got any change" in text and "is higher for" not in text
+    assert "No spend changed for b" in res.describe(spend="cost", groups=groups)
+
+
+def test_a_number_for_spend_must_leave_out_the_ignored_periods():
+    assert "spend must too" in heard(fitted("sales", ignore=[(48, 50)]).return_on, 4000)[1]
+    assert not heard(fitted("sales", ignore=[(8, 10)]).return_on, 4000)[1]

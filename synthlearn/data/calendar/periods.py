@@ -124,8 +124,10 @@ class Calendar:
         if self.keys.dtype.kind in "iuf" and is_number(key):
             ticks = replace(self, keys=self.keys.append(pd.Index([key]))).ticks()
             return np.asarray((ticks[-1] - ticks[:-1]) / np.median(np.diff(ticks[:-1])) * length)
-        moments = pd.DatetimeIndex([*map(_moment, self._clock)])
-        return np.asarray((_moment(key) - moments) / pd.Timedelta(days=1))
+        moment, moments = _moment(key), pd.DatetimeIndex([*map(_moment, self._clock)])
+        if self._spans is not None:  # a month's stamp may be its last day
+            moment, moments = pd.Period(moment, self._spans.freq).start_time, self._spans.start_time
+        return np.asarray((moment - moments) / pd.Timedelta(days=1))
 
     def cuts_a_day(self, period: Any) -> bool:
         """Whether a period is a midnight, which may be meant as all the periods of its day."""

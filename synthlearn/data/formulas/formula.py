@@ -43,6 +43,11 @@ class Formula:
     ratio: bool = False  # whether the outcome is ratio(a, b), a rate of two sums
 
     @property
+    def rescaled(self) -> bool:
+        """Whether the outcome is multiplied or divided, and so may not be in its column's units."""
+        return any(token.text in ("*", "/") for token in self.outcome.tokens)
+
+    @property
     def columns(self) -> list[str]:
         """The columns that the outcome and the terms read."""
         return list(dict.fromkeys(c for t in (self.outcome, *self.terms) for c in t.columns))

@@ -1,6 +1,7 @@
 """A plan's sheet: each unit's arm, with any stratum and budget."""
 
 import difflib
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,10 @@ from synthlearn.notes import Note
 TREATED_ARM, CONTROL, EXCLUDED = "treated", "control", "excluded"
 COLUMNS = ["unit", "arm", "stratum", "budget"]
 MISSPELT = 0.8  # difflib's likeness. "controls" and "exclude" pass it, and "contest" does not
+OTHER_NAMES = {
+    CONTROL: r"(control|ctrl|untreated|nottreated|bau|businessasusual)(group|arm|\W*\d*)",
+    EXCLUDED: "notintest|outoftest|ignored?|omit(ted)?|none|n/?a|buffer",
+}
 ARMS = "An arm is 'treated', a cell's name, 'control' or 'excluded'."
 
 
@@ -53,7 +58,9 @@ def _arm(unit: Any, given: Any) -> str:
         raise SynthError(f"In assignment, {unit} has no arm. {ARMS}")
     if folded(name) in (TREATED_ARM, CONTROL, EXCLUDED):
         return folded(name)
-    if meant := difflib.get_close_matches(folded(name), [CONTROL, EXCLUDED], 1, MISSPELT):
+    meant = difflib.get_close_matches(folded(name), [CONTROL, EXCLUDED], 1, MISSPELT)
+    meant += [arm for arm, pattern in OTHER_NAMES.items() if re.fullmatch(pattern, folded(name))]
+    if meant:
         raise SynthError(
             f"In assignment, the arm {name!r} of {unit} would be a treated cell. Write "
             f"{meant[0]!r}, or give the cell a clearer name."
@@ -63,6 +70,10 @@ def _arm(unit: Any, given: Any) -> str:
 
 def is_treated(sheet: pd.DataFrame) -> pd.Series:
     return ~sheet["arm"].isin([CONTROL, EXCLUDED])
+
+
+def is_stratified(sheet: pd.DataFrame | None) -> bool:
+    return sheet is not None and sheet["stratum"][sheet["arm"] != EXCLUDED].nunique() > 1
 
 
 def matched(sheet: pd.DataFrame, labels: Sequence[Any]) -> tuple[pd.DataFrame, list[Note]]:

@@ -261,7 +261,7 @@ def _sheet(scope: _Search, chosen: Places, design: Design) -> pd.DataFrame:
     budgets[places] = design.budget * split / (split.sum() or 1)
     sheet = pd.DataFrame({"arm": arms, "stratum": strata, "budget": budgets}, market.units)
     sheet = sheet.reindex(range(len(market.panel.units)))  # with any that had holes, or is a total
-    sheet = sheet.fillna({"arm": EXCLUDED, "stratum": "none"})
+    sheet = sheet.fillna({"arm": EXCLUDED, "stratum": "none" if brief.drawn else "all"})
     sheet["budget"] = sheet["budget"].fillna(0) if brief.costed else np.nan
     sheet.insert(0, "unit", list(market.panel.units))
     return sheet.reset_index(drop=True)

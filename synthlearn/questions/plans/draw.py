@@ -43,7 +43,7 @@ def stratify(
         for j, rank in ranks.items():
             names[j] = ", ".join(filter(None, [value, f"size {rank + 1}" * (seats > 1)]))
     names = [INCLUDED if j in forced else x or str(values[j]) or "all" for j, x in enumerate(names)]
-    return Strata(names, found)
+    return Strata(names if found else ["all"] * len(names), found)
 
 
 def _seats(room: np.ndarray, wanted: int) -> np.ndarray:

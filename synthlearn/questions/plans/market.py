@@ -49,6 +49,20 @@ class Levels(NamedTuple):
         """The outcome of a cell, or of each row's."""
         return np.asarray(np.average(self.outcome[cells], -1, self.weights[cells]))
 
+    def in_season(self, season: Levels, base: Levels) -> Levels:
+        """The season's outcomes, with these amounts moved as they did from `base` to it.
+
+        The business may have grown since that season, and a channel may have begun.
+        """
+
+        def factor(later: np.ndarray, earlier: np.ndarray) -> float:
+            return later.sum() / earlier.sum() if later.sum() > 0 < earlier.sum() else 1.0
+
+        return season._replace(
+            volume=self.volume * factor(season.volume, base.volume),
+            spend=self.spend * factor(season.spend, base.spend),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Market:
@@ -135,7 +149,11 @@ def read_market(call: Call, settings: Settings, brief: Brief) -> tuple[Market, l
         row, lacking = same_season(panel.calendar, brief.start, duration, earliest)
         notes += [lacking] if lacking else []
         if row is not None:
-            seasons[duration] = row, levels(slice(row, row + duration))
+            latest = panel.calendar.labels[len(rows) - duration]
+            then = same_season(panel.calendar, latest, duration, 0).row
+            now = levels(slice(len(rows) - duration, None))
+            base = now if then is None else levels(slice(then, then + duration))
+            seasons[duration] = row, now.in_season(levels(slice(row, row + duration)), base)
     strata = None
     if brief.strata:
         data = columns_of(call, "strata=")

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from synthlearn.data.calendar.lengths import DAYS, period_word
 from synthlearn.data.calendar.periods import Calendar
@@ -20,7 +21,7 @@ class Season(NamedTuple):
 
 def rows_before(calendar: Calendar, start: Any) -> np.ndarray:
     try:
-        before = np.flatnonzero(calendar.sides(start) < 0)
+        before = np.flatnonzero(calendar.sides("" if pd.isna(start) else start) < 0)
     except (SynthError, TypeError, ValueError):
         example = calendar.name(len(calendar) - 1)
         raise SynthError(f"start must be a period like {example!r}, not {start!r}.") from None

@@ -14,6 +14,7 @@ from synthlearn.errors import SynthError
 from synthlearn.inference.estimate import Student
 from synthlearn.inference.tests import HypothesisTest
 from synthlearn.questions.over_time import cumulative_table
+from synthlearn.questions.spend import skips_periods
 from synthlearn.questions.study import Study
 from synthlearn.r.wire.coded import Label
 from synthlearn.r.wire.serial import INTEGER, Vector
@@ -154,6 +155,7 @@ def _estimate(res: Results, alpha: float, brief: bool) -> dict[str, Any]:
         "alternative": analysis.settings.alternative,
         "total_effect": pd.Series(total.estimate.at(alpha)._asdict()),
         "total_warning": analysis.panel.scale.why_no_total,
+        "skips_periods": any(map(skips_periods, analysis.cases)),
         "is_rate": bool(analysis.panel.scale.rate),
         "notes": [{"kind": n.kind, "message": n.message, "remedy": n.remedy} for n in res.notes],
         "checks": res.checks.reset_index(),

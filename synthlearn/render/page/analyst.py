@@ -20,7 +20,7 @@ def for_the_analyst(readout: Readout, call: str) -> str:
     study, alpha, cells = readout.study, readout.alpha, readout.cells
     doubts = [study.warning, study.total.outlasting, *readout.spend_notes * (not cells)]
     for name, own in cells.items():
-        notes = own.study.review.warning, own.study.total.outlasting, *own.spend_notes
+        notes = own.study.review.warning, own.study.total.outlasting, *own.spend_notes, *own.notes
         doubts += [opened(f"For {label(name)}: ", note) for note in notes if note]
     doubted = any(own.study.review.warning for own in cells.values())
     findings = [describe(readout)] if cells else []
