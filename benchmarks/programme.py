@@ -95,7 +95,7 @@ def two_cells(Y, start, random):
         data = long_form(Y + UP * (spend + share * late), cost=spend)
         res = unchecked("y ~ controls", data, cooldown=periods, **who, **CALL)
         found, said = heard(res.return_on, "cost", 0.1)
-        rows.append(scored(name, found, UP, alarm=any("outlasts" in str(x.message) for x in said)))
+        rows.append(scored(name, found, UP, alarm=any("cooldown=" in str(x.message) for x in said)))
     return rows
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from synthlearn.core.analysis import Analysis
+from synthlearn.data.calendar.lengths import period_word
 from synthlearn.errors import plural
 from synthlearn.languages import argument
 from synthlearn.notes import Note
@@ -25,7 +26,8 @@ def outlasting(counted: Analysis) -> Note | None:
         return None
     later = effects.mean((since_end > cooldown) & (since_end <= enough)).value
     reverses = later * counted.att < 0 and counted.estimate.sided(0).pvalue <= CLEAR
-    length = plural(enough - cooldown, "period") + " or more" * bool(enough == since_end.max())
+    length = plural(enough - cooldown, period_word(effects.calendar))
+    length += " or more" * bool(enough == since_end.max())
     counted_until = "the cooldown" if cooldown else "the treatment"
     how = f"reverses after {counted_until}, for" if reverses else f"outlasts {counted_until}, by"
     seen = f"The effect {how} about {length}, which the total and any return leave out."

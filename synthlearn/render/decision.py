@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synthlearn.checks.review import CLAIMS
-from synthlearn.errors import listing, plural
+from synthlearn.errors import plural
 from synthlearn.inference.estimate import Interval
 from synthlearn.notes import written
 from synthlearn.questions.meaning import label
@@ -106,10 +106,12 @@ def comparison(readout: Readout) -> str:
     ]
     if not ahead:
         return f"The data do not tell their {measure}s apart." if pairs else ""
+    if len(ahead) > MOST_PAIRS:
+        return f"The {measure}s differ in {len(ahead)} of the {len(pairs)} pairs of cells."
     each = [f"higher for {label(a)} than for {label(b)}" for a, b in ahead]
-    said = f"The {measure} is {listing(each, MOST_PAIRS)}"
+    said = f"The {measure} is {', and '.join(each)}"
     if len(pairs) > 1:
-        return f"{said}, among {len(pairs)} pairs that were compared."
+        return f"{said}, of {len(pairs)} pairs that were compared."
     (found,) = intervals.values()
     gap = found if found.estimate > 0 else Interval(-found.estimate, -found.upper, -found.lower)
     return f"{said}, by {with_interval(readout, gap, as_difference(measure, gap))}."
@@ -122,10 +124,12 @@ def as_difference(measure: str, beside: Interval) -> Callable[[float], str]:
 
 
 def national(readout: Readout) -> str:
-    """Only for units that were drawn at random, since it is no reader's default question."""
+    """Only for units that were drawn at random, and that can speak for the rest."""
     if not readout.drawn or np.isnan(readout.total.estimate):
         return ""
     found = readout.study.rollout
+    if any(note.doubts for note in found.notes):
+        return ""
     total = found.estimate.at(readout.alpha)
     shown = with_interval(readout, total, lambda value: readout.as_total(value, total))
     return (

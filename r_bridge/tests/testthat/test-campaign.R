@@ -58,7 +58,7 @@ test_that("groups go by label or by code, into a table and a report", {
   path <- withr::local_tempfile(fileext = ".html")
   quietly(report(fit, path, spend = "cost", title = "Spring", groups = groups))
   page <- paste(readLines(path, encoding = "UTF-8"), collapse = "")
-  expect_match(page, "<h1>Spring</h1>.*Return on cost.*By group")
+  expect_match(page, "<h1>Spring</h1>.*Return on cost.*cells side by side")
 })
 
 test_that("a planned design's cells can be read out", {

@@ -62,5 +62,6 @@ test_that("looks and rollouts are by cell, or plain for one", {
   expect_warning(total_effect(up), "outlasts.*cooldown=1")
   national <- quietly(rollout(fit))
   expect_equal(national$estimate[2], 3 * 0.05 * 7 * sum(unique(size)), tolerance = 0.1)
-  expect_named(quietly(rollout(up)), c("estimate", "lower", "upper"))
+  expect_warning(alone <- quietly(rollout(up)), "outlasts")
+  expect_named(alone, c("estimate", "lower", "upper"))
 })

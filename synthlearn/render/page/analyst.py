@@ -24,9 +24,9 @@ def for_the_analyst(readout: Readout, call: str) -> str:
         doubts += [opened(f"For {label(name)}: ", note) for note in notes if note]
     doubted = any(own.study.review.warning for own in cells.values())
     findings = [describe(readout)] if cells else []
-    findings.append(
-        "All treated units together. " * bool(cells) + describe(replace(readout, cells={}), doubted)
-    )
+    if not readout.opposed:
+        pooled = describe(replace(readout, cells={}), doubted)
+        findings.append("All treated units together. " * bool(cells) + pooled)
     whole = next(iter(offered(study, alpha).makers.values()))()
     robustness = robustness_table(study, alpha).summary().as_html()
     paragraphs = "".join(f'<p class="finding">{escape(text)}</p>' for text in findings)

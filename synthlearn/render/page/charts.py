@@ -169,3 +169,8 @@ def bare(chart: Chart) -> Chart:
     """Without the titles that a caption gives."""
     xlabel = "" if chart.x_scale == "date" else shortened(chart.xlabel)
     return replace(chart, title="", xlabel=xlabel, ylabel="")
+
+
+def unlabelled(chart: Chart) -> Chart:
+    """Without its legend, which another figure has."""
+    return replace(chart, layers=[replace(layer, label="") for layer in chart.layers])

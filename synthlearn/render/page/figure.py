@@ -20,7 +20,8 @@ _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "synthlearn"}
 def figure_html(caption: str, chart: Chart, half: bool = False) -> str:
     """As an image, an SVG can run no script and load nothing. A `half` stands beside another."""
     if half:
-        image = f'<img alt="{escape(caption)}" src="{_image(chart, NARROW, 2.4)}">'
+        height = 2.2 if any(layer.label for layer in chart.layers) else 1.5
+        image = f'<img alt="{escape(caption)}" src="{_image(chart, NARROW, height)}">'
         return f"<figure><figcaption>{escape(caption)}</figcaption>{image}</figure>"
     return (
         f"<figure><figcaption>{escape(caption)}</figcaption><picture>"
@@ -30,7 +31,7 @@ def figure_html(caption: str, chart: Chart, half: bool = False) -> str:
 
 
 def _image(chart: Chart, width: float, height: float = 3.0) -> str:
-    height = 1.1 + 0.35 * len(chart.y_names) if chart.y_names else height
+    height = 0.9 + 0.3 * len(chart.y_names) if chart.y_names else height
     figure, file = Figure(figsize=(width, height), layout="constrained"), io.BytesIO()
     with warnings.catch_warnings(), matplotlib.rc_context(_SVG):
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # its fonts only measure

@@ -19,7 +19,7 @@ from synthlearn.render.page import charts
 from synthlearn.render.page.figure import figure_html
 from synthlearn.render.readout import Readout
 
-# The most cells for which two pages have room: for their grounds, and for figures of their own.
+# The most cells for which two pages have room: for their grounds, and for two figures each.
 MOST_CELLS, MOST_DRAWN = 4, 3
 
 
@@ -30,8 +30,8 @@ def front(readout: Readout, outcomes: str = "") -> str:
         parts += ["<h2>All cells together</h2>"] * bool(cells)
         parts.append(f'<dl class="headlines">{"".join(_headlines(readout))}</dl>')
     parts += [_cells(readout, cells), outcomes] if cells else [outcomes, _figures(readout)]
-    if len(cells) + bool(outcomes) <= MOST_DRAWN:
-        parts += [_figures_of_a_cell(name, own) for name, own in cells.items()]
+    if 0 < len(cells) <= MOST_CELLS:
+        parts.append(_figures_of_cells(cells, both=len(cells) + bool(outcomes) <= MOST_DRAWN))
     return "\n".join([*parts, _checked(readout, cells)])
 
 
@@ -110,10 +110,17 @@ def _figures(readout: Readout) -> str:
     return main + "".join(figure_html(*figure) for figure in rest if figure)
 
 
-def _figures_of_a_cell(name: str, own: Readout) -> str:
-    main = charts.total_figure(own) if _in_logs(own) else charts.main_figure(own)
-    pair = main, charts.spend_figure(own) or (None if _in_logs(own) else charts.total_figure(own))
-    halves = (figure_html(f"{name}: {each.caption}", each.chart, True) for each in pair if each)
+def _figures_of_cells(cells: Mapping[str, Readout], both: bool) -> str:
+    """Each one's spend and, if there is room, its outcome. The last row has the legends."""
+    found = []
+    for name, own in cells.items():
+        main = None if _in_logs(own) else charts.main_figure(own)
+        each = [main, charts.spend_figure(own) or charts.total_figure(own)][not both :]
+        found += [(f"{name}: {figure.caption}", figure.chart) for figure in each if figure]
+    halves = (
+        figure_html(caption, chart if k >= len(found) - 2 else charts.unlabelled(chart), half=True)
+        for k, (caption, chart) in enumerate(found)
+    )
     return f'<div class="halves">{"".join(halves)}</div>'
 
 
@@ -134,9 +141,9 @@ def _cells(readout: Readout, cells: Mapping[str, Readout]) -> str:
 
 
 def every_outcome(readouts: Sequence[Readout], adjusted: Sequence[float]) -> str:
-    """With cells, each has a row for each outcome."""
-    rows = {}
-    for readout, pvalue in zip(readouts, adjusted, strict=True):
+    """Cells have a row for each outcome but the first, which their own table has."""
+    rows, skipped = {}, bool(readouts[0].cells)
+    for readout, pvalue in zip(readouts[skipped:], adjusted[skipped:], strict=True):
         cells = {f"{readout.name}, {label(name)}": own for name, own in readout.cells.items()}
         for name, own in (cells or {readout.name: readout}).items():
             said = decision.verdict(own)
@@ -144,7 +151,8 @@ def every_outcome(readouts: Sequence[Readout], adjusted: Sequence[float]) -> str
                 said = "A clear effect." if pvalue <= own.alpha else "No clear effect."
             measures = {k: entry for k, entry in _measures(own).items() if k != "Spend"}
             rows[name] = {**measures, "Finding": escape(said)}
-    return f"<h2>Every outcome</h2>\n{_table('Outcome', rows, readouts[0].alpha)}"
+    title = "The other outcomes" if skipped else "Every outcome"
+    return f"<h2>{title}</h2>\n{_table('Outcome', rows, readouts[0].alpha)}"
 
 
 def _measures(own: Readout) -> dict[str, str]:
