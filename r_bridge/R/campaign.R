@@ -76,8 +76,7 @@ to_mmm <- function(fit, tool, channel, spend, groups = NULL) {
     tool = tool, channel = by_name(channel, fit, groups), spend = by_name(spend, fit, groups),
     groups = if (!is.null(groups)) checked_groups(groups, call)
   ))
-  if (!is.null(found$cells)) rownames(found$rows) <- found$cells
-  found$rows
+  if (is.null(found[["cell"]])) found else `rownames<-`(found[-1], found$cell)
 }
 
 #' Watch a test, and extend it to every unit
@@ -103,7 +102,7 @@ to_mmm <- function(fit, tool, channel, spend, groups = NULL) {
 #' rollout(fit)
 #' @export
 monitor <- function(fit, duration, level = 0.95) {
-  arguments <- list(duration = unname(duration), alpha = alpha_of(level))
+  arguments <- checked_options(list(duration = unname(duration), alpha = alpha_of(level)))
   ask_python("monitor", list(without_placebos(fit)), arguments)
 }
 

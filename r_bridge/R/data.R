@@ -40,6 +40,11 @@ checked_options <- function(options) {
   options <- tryCatch(options, error = function(e) unquoted(conditionMessage(e)))
   if (!all(nzchar(names(options)))) fail("Options must be given by name, as in n_boot = 999.")
   options <- Filter(Negate(is.null), options)
+  for (name in intersect(names(options), c("duration", "cooldown", "carryover", "anticipation"))) {
+    if (inherits(options[[name]], "difftime")) {
+      fail(paste(name, "is a number of the data's periods, and not a difftime."))
+    }
+  }
   # A bare `time` or `date` is no error in R: it finds the function of that name.
   if (!is.null(options[["subset"]]) && !is.character(options$subset)) {
     fail("subset takes a condition in quotes, such as \"measure == sales\".")

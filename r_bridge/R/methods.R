@@ -38,6 +38,9 @@ print.synth_fit <- function(x, ...) {
     cat("summary() says why the interval is infinite.\n")
   }
   if (!is.null(x$pvalue)) cat("Sharp null: p-value ", format(x$pvalue, digits = 3), "\n", sep = "")
+  if (length(x[["cells"]]) > 0) {
+    cat("This pools the cells ", toString(x$cells), ". summary() has each.\n", sep = "")
+  }
   if (!is.null(x$calibration_warning)) writeLines(strwrap(paste("Warning:", x$calibration_warning)))
   invisible(x)
 }

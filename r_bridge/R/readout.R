@@ -4,7 +4,8 @@
 #'   `cooldown`, in the outcome's own units even if it was logged. `return_on()` divides that by
 #'   the change in spend. A ratio has neither, and opposite changes in spend have no one
 #'   return: each is `NaN`, with a warning.
-#' * `cumulative()` gives the running sum of the effects, and `bands()` the effect in each period.
+#' * `cumulative()` gives the running sum of the effects, per unit if the units share a date and
+#'   without any cooldown. `bands()` gives the effect in each period.
 #' * `balance()` gives means before treatment for the treated unit, its synthetic version and the
 #'   controls. The synthetic unit weights the controls as the linear learners do on average.
 #' * `describe()` gives the finding in under 150 words, with any warning.
@@ -27,8 +28,8 @@
 #'   of any `assignment`.
 #' @param currency The sign on spend, and on an outcome whose name says that it is money.
 #' @param break_even The return at which the spend pays: 2.5 for sales at a margin of 40 percent, or
-#'   `1 / 20` for orders that are worth 20 each. With several outcomes it is the first one's, or is
-#'   named by outcome.
+#'   `1 / 20` for orders that are worth 20 each. In a report of several outcomes it is the first
+#'   one's, or is named by outcome.
 #' @return A vector of `estimate`, `lower` and `upper`; a data frame; text; or `path`, invisibly.
 #' @examplesIf synthlearn_available()
 #' fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "auto")
@@ -110,7 +111,7 @@ readout_arguments <- function(fit, level, spend, groups, currency, break_even) {
   list(
     alpha = alpha_of(level), spend = by_name(spend, fit, groups), currency = currency,
     groups = if (!is.null(groups)) checked_groups(groups, stored_call(fits_of(fit)[[1]])),
-    break_even = if (several) as.list(break_even) else unname(break_even)
+    break_even = if (several) as.list(break_even) else by_name(break_even, fit, groups)
   )
 }
 
@@ -159,6 +160,7 @@ call_text <- function(inputs) {
 
 # A fit saved by an earlier release lacks the newer members, and is run again for them.
 member <- function(fit, name, level) {
+  if (inherits(fit, "synth_outcomes")) stored_call(fit)
   if (!inherits(fit, "synth_fit")) fail("fit must be a result of synth_test().")
   if (!is.null(fit[[name]])) return(at_level(fit, level)[[name]])
   ask_python("fit", list(stored_call(fit)), list(alpha = alpha_of(level)))[[name]]

@@ -60,8 +60,8 @@ of any \code{assignment}.}
 \item{currency}{The sign on spend, and on an outcome whose name says that it is money.}
 
 \item{break_even}{The return at which the spend pays: 2.5 for sales at a margin of 40 percent, or
-\code{1 / 20} for orders that are worth 20 each. With several outcomes it is the first one's, or is
-named by outcome.}
+\code{1 / 20} for orders that are worth 20 each. In a report of several outcomes it is the first
+one's, or is named by outcome.}
 
 \item{path}{The file to write.}
 
@@ -76,7 +76,8 @@ A vector of \code{estimate}, \code{lower} and \code{upper}; a data frame; text; 
 \code{cooldown}, in the outcome's own units even if it was logged. \code{return_on()} divides that by
 the change in spend. A ratio has neither, and opposite changes in spend have no one
 return: each is \code{NaN}, with a warning.
-\item \code{cumulative()} gives the running sum of the effects, and \code{bands()} the effect in each period.
+\item \code{cumulative()} gives the running sum of the effects, per unit if the units share a date and
+without any cooldown. \code{bands()} gives the effect in each period.
 \item \code{balance()} gives means before treatment for the treated unit, its synthetic version and the
 controls. The synthetic unit weights the controls as the linear learners do on average.
 \item \code{describe()} gives the finding in under 150 words, with any warning.

@@ -58,7 +58,7 @@ def _on_cooldown(analysis: Analysis) -> Iterator[Note]:
     asked, counts = analysis.settings.cooldown, [len(cooldown_rows(c)) for c in analysis.cases]
     if asked and not max(counts):
         seen = "The cooldown adds nothing yet, since no period of the data follows the treatment."
-        yield Note("cooldown", seen, "Pass end_time=, and data that run on after it.")
+        yield Note("cooldown", seen, "It needs an end_time, and data that run on after it.")
     elif min(counts) < asked:
         whose = " for some units" * (max(counts) > min(counts))
         seen = (

@@ -1,6 +1,7 @@
 """Whether the change in spend reached the units that it was meant for, and no others."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from synthlearn.core.analysis import Analysis
 from synthlearn.data.columns import text
 from synthlearn.data.panel import Panel
 from synthlearn.data.source import Source
+from synthlearn.data.treatment.assignment import members
 from synthlearn.errors import listing
 from synthlearn.inference.models import Part
 from synthlearn.languages import Code, argument
@@ -28,7 +30,19 @@ def delivery(spends: Sequence[Panel], outcome: Analysis, source: Source) -> list
         missed, reached = missed | own, reached | others
     column, notes, planned = spends[0].outcome, [], source.assignment is not None
     way, in_sheet = "rise" if rose else "fall", "mark them 'excluded' in the assignment"
-    if names := [source.units[j] for j in sorted(missed)]:
+    names = [source.units[j] for j in sorted(missed)]
+    for cell, units in _cells(source, spends).items():
+        if set(units) <= set(names):
+            names = [name for name in names if name not in units]
+            seen = (
+                f"This return is not that of {column} alone: the cell {cell} got none of its "
+                f"{way}, and that cell's effect is counted too."
+            )
+            each = argument("by", "arm"), " and ", argument("measure", "return")
+            notes.append(
+                Note("delivery", seen, ("For each cell's, use aggregate() with ", each, "."))
+            )
+    if names:
         seen = (
             f"Among the treated, {listing(names, MOST_NAMED)} got little or none of the {way} in "
             f"{column}. That dilutes the lift and any national figure, though not the return."
@@ -65,6 +79,11 @@ def _astray(
     reached = (changes > STRAY * expected) & (changes > LEAKS * errors)
     treated, controls = np.array(spend.treated), np.array(spend.controls)
     return set(treated[missed[:count]].tolist()), set(controls[reached[count:]].tolist()), rose
+
+
+def _cells(source: Source, spends: Sequence[Panel]) -> dict[str, list[Any]]:
+    treated = [source.units[j] for spend in spends for j in spend.treated]
+    return {} if source.assignment is None else members(source.assignment, "arm", treated)
 
 
 def _budgets(source: Source, treated: Sequence[int]) -> np.ndarray | None:

@@ -5,12 +5,13 @@ O'Brien and Fleming (1979) widen theirs: greatly at first, and hardly at the end
 persist from period to period only make the looks more alike, and false stops rarer.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 from scipy.special import ndtri
 
 from synthlearn import validate
@@ -27,6 +28,7 @@ from synthlearn.notes import Note, warn
 from synthlearn.parallel import run_all
 from synthlearn.questions.totals import Total
 
+FAR = 1.45  # a ratio of lengths, beyond the 7 / 5 that a calendar of working days could explain
 OVERSHOOT = 0.583  # Siegmund's: by how many steps' errors a random walk passes a bound that it hits
 
 
@@ -73,6 +75,22 @@ def monitor(source: Source, analysis: Analysis, duration: int, alpha: float) -> 
         "stop": (lower > 0) | (upper < 0),
     }
     return pd.DataFrame(columns, source.calendar.labels[rows])
+
+
+def unlike_the_plan(
+    source: Source, analysis: Analysis, inputs: Mapping[str, Any], duration: int
+) -> Note | None:
+    """That `duration` is far from where an end_time beyond the data puts the end."""
+    calendar, end = source.calendar, inputs.get("end_time")
+    if end is None or is_list_like(end) or calendar.side(end) <= 0:
+        return None
+    length = 1 if calendar.step is None else calendar.step.total_seconds() / 86400
+    first = cohort_of(source, analysis.cases[0].panel, analysis.settings).start
+    planned = round(calendar.days_before(end, length)[first] / length) + 1
+    if planned / FAR < duration < planned * FAR:
+        return None
+    seen = f"duration is {duration:g}, but up to end_time the test has about {planned:,} periods."
+    return Note("duration", seen, "The bounds hold only for the length that was planned.")
 
 
 def _last_widening(looks: int, alpha: float, side: int) -> float:

@@ -31,7 +31,9 @@ def outlasting(counted: Analysis) -> Note | None:
     counted_until = "the cooldown" if cooldown else "the treatment"
     how = f"reverses after {counted_until}, for" if reverses else f"outlasts {counted_until}, by"
     seen = f"The effect {how} about {length}, which the total and any return leave out."
-    return Note("outlasting", seen, ("To count them, pass ", argument("cooldown", enough), "."))
+    return Note(
+        "outlasting", seen, ("To count them, fit again with ", argument("cooldown", enough), ".")
+    )
 
 
 def _further(counted: Analysis, since_end: np.ndarray, after: int) -> int:

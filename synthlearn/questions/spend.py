@@ -139,7 +139,7 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
         returns = argument("measure", "return")
         raise SynthError(
             "spend is given by cell, and this is for all the treated units together. For each "
-            f"cell's return, use aggregate() with by= and {returns}, or give groups=."
+            f"cell's return, use aggregate() with by= and {returns}."
         )
     if not isinstance(given, str):
         raise SynthError(

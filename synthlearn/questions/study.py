@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 from pandas.api.types import is_list_like
 
 from synthlearn.checks.caveats import infinite_interval
-from synthlearn.checks.review import Review
+from synthlearn.checks.review import Review, doubts_of
 from synthlearn.core.analysis import Analysis, spell_name
 from synthlearn.core.call import Call
 from synthlearn.core.cohort_notes import checked_cohorts
@@ -68,7 +68,7 @@ class Study:
         return cls(call.repeating(settings), shown, source, analysis).announced()
 
     def announced(self) -> Study:
-        warn(*self.review.caveats, self.warning)
+        warn(*self.review.caveats, self.warning, *self.cell_doubts)
         return self
 
     def updated(self, changes: Mapping[str, Any], scope: Mapping[str, Any]) -> Study:
@@ -159,6 +159,15 @@ class Study:
         """Why the result should not be trusted, if there is a reason."""
         return self.review.warning and self._with_second_opinion(self.review.warning)
 
+    @property
+    def cell_doubts(self) -> list[Note]:
+        """The same for each cell of an assignment, whose faults may not show in their average."""
+        return doubts_of({name: own.review for name, own in self.cells().items()})
+
+    @property
+    def any_warning(self) -> Note | None:
+        return self.warning or next(iter(self.cell_doubts), None)
+
     def _with_second_opinion(self, note: Note) -> Note:
         return replace(note, advice=self.second_opinion or note.advice)
 
@@ -202,7 +211,8 @@ class Study:
     @property
     def notes(self) -> list[Note]:
         doubts = map(self._with_second_opinion, self.review.doubts)
-        return [self.call.completed(note) for note in (*self.review.remarks, *doubts)]
+        notes = *self.review.remarks, *doubts, *self.cell_doubts
+        return [self.call.completed(note) for note in notes]
 
     @cached_property
     def total(self) -> Total:
@@ -248,7 +258,6 @@ class Study:
         answers = {}
         for name, own in self.cells().items():
             with heading(f"For {name}: "):
-                warn(own.review.warning)
                 answers[name] = ask(own)
         return answers or {None: ask(self)}
 

@@ -172,7 +172,8 @@ def _compare(*results: Any, names: list[str] | None = None, **options: Any) -> A
     return export_summary(compare(headed, **options))
 
 
-def _report(res: Any, path: str, call: str, title: str | None, **asked: Any) -> None:
+# An earlier release of the R package asks with fewer arguments.
+def _report(res: Any, path: str, call: str, title: Any = None, **asked: Any) -> None:
     from synthlearn.render.page.page import write_page
 
     write_page(path, Readout.of(res.__wrapped__, **asked), title, call)
@@ -198,7 +199,7 @@ def _by_cell(res: Any, table: pd.DataFrame | pd.Series) -> Any:
 
 def _to_mmm(res: Any, tool: str, **asked: Any) -> Any:
     rows = res.to_mmm(tool, **asked)
-    return {"rows": rows, "cells": strings(rows.index) if rows.index.name else None}
+    return rows.reset_index() if rows.index.name else rows
 
 
 def _by_group(res: Any, groups: Any, alpha: float) -> Any:

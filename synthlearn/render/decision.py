@@ -30,7 +30,7 @@ def decision(readout: Readout) -> Decision:
 
 
 def verdict(readout: Readout) -> str:
-    if readout.study.review.warning:
+    if any(own.study.review.warning for own in (readout, *readout.cells.values())):
         return "No decision, since a check failed."
     said = _paid(readout) if readout.judged else _moved(readout)
     return f"So far, {said}." if readout.interim else f"{said[0].upper()}{said[1:]}."
@@ -60,7 +60,8 @@ def _return(readout: Readout) -> str:
     gained = readout.total.estimate
     said += f" {'brought' if gained > 0 else 'lost'} {readout.as_total(abs(gained))}"
     said += f"{' of' * (readout.kind != 'count')} {readout.name}"
-    said += f", a return of {with_interval(readout, returns, readout.as_return)}"
+    said += ", so that spend had" if cut else ","
+    said += f" a return of {with_interval(readout, returns, readout.as_return)}"
     if terms.break_even:
         said += f", against a break-even of {readout.as_return(terms.break_even)}."
     elif 0 < returns.lower < returns.upper < np.inf:
@@ -125,7 +126,7 @@ def as_difference(measure: str, beside: Interval) -> Callable[[float], str]:
 
 def national(readout: Readout) -> str:
     """Only for units that were drawn at random, and that can speak for the rest."""
-    if not readout.drawn or np.isnan(readout.total.estimate):
+    if not readout.drawn or readout.study.review.warning or np.isnan(readout.total.estimate):
         return ""
     found = readout.study.rollout
     if any(note.doubts for note in found.notes):

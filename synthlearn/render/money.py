@@ -31,8 +31,8 @@ class Terms:
             raise SynthError(f"currency must be text, such as '$' or 'EUR', not {self.currency!r}.")
         if self.break_even is not None and not (is_number(self.break_even) and self.break_even > 0):
             raise SynthError(
-                "break_even must be a positive number: the return at which the spend pays, such as "
-                f"2.5 for a margin of 40%. It is {self.break_even!r}."
+                "break_even must be one positive number: the return at which the spend pays, such "
+                f"as 2.5 for a margin of 40%. It is {self.break_even!r}."
             )
 
     @property

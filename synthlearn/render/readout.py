@@ -52,7 +52,7 @@ class Readout:
 
     @classmethod
     def of(
-        cls, study: Study, alpha: float, spend: Any, groups: Any = None, **terms: Any
+        cls, study: Study, alpha: float, spend: Any = None, groups: Any = None, **terms: Any
     ) -> Readout:
         alpha, stated, cells = validate.level(alpha), Terms(**terms), {}
         if stated.break_even and spend is None:

@@ -29,7 +29,7 @@ from synthlearn.questions.event_study import event_table
 from synthlearn.questions.heterogeneity import heterogeneity
 from synthlearn.questions.lift import lift
 from synthlearn.questions.mmm import TOOLS, mmm_table
-from synthlearn.questions.monitor import monitor
+from synthlearn.questions.monitor import monitor, unlike_the_plan
 from synthlearn.questions.over_time import cumulative_table, paths_by_unit
 from synthlearn.questions.referee.sensitivity import MULTIPLES, read_multiples
 from synthlearn.questions.study import Step, Study
@@ -72,6 +72,8 @@ class Results(Door[Study], Summarised):
     def checks(self) -> pd.DataFrame:
         """Each check's ``status`` (``"passed"``, ``"failed"``, ``"not run"``) and ``message``."""
         found = self._study.review.statuses
+        for name, own in self._study.cells().items():
+            found |= {f"{name}: {check}": status for check, status in own.review.statuses.items()}
         return pd.DataFrame(found.values(), pd.Index(found, name="check"), Status._fields)
 
     @property
@@ -99,7 +101,7 @@ class Results(Door[Study], Summarised):
     @property
     def calibration_warning(self) -> str | None:
         """The text of the `CalibrationWarning`, if there was one."""
-        return note.message if (note := self._study.warning) else None
+        return note.message if (note := self._study.any_warning) else None
 
     @property
     def params(self) -> pd.Series:
@@ -178,6 +180,7 @@ class Results(Door[Study], Summarised):
         """
         alpha, source = validate.level(alpha), self._study.source
         found = self._study.for_cells(lambda own: monitor(source, own.analysis, duration, alpha))
+        warn(unlike_the_plan(source, self._analysis, self._study.call.inputs or {}, duration))
         return found[None] if None in found else pd.concat(found, names=["cell"])
 
     def rollout(self, alpha: float = 0.05) -> pd.Series | pd.DataFrame:

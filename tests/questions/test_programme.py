@@ -125,6 +125,20 @@ def test_cells_are_compared_on_their_returns(spend):
     assert re.search(r"up, total +[89],\d{3}", res.summary().as_text())
 
 
+def test_one_cells_column_gives_no_quiet_return_for_all_the_cells():
+    said = heard(read_out(two_cells(), assignment=SHEET).return_on, "video")[1]
+    assert "the cell dark got none" in said and "not the return" not in said
+
+
+def test_a_cells_failed_check_is_the_fits():
+    drift = 2.0 * np.arange(70)[:, None] * np.repeat([1, -1, 0], [3, 3, 14])
+    with pytest.warns(CalibrationWarning, match="For (up|dark)"):
+        res = read_out(as_long(BASE + drift), assignment=SHEET)
+    assert res.checks.at["drift", "status"] == "passed" != res.checks.at["up: drift", "status"]
+    assert res.calibration_warning in [note.message for note in res.notes]
+    assert "No decision" in res.describe(spend=1000, break_even=1)
+
+
 def test_a_cut_turns_the_correlation_of_returns():
     res = read_out(two_cells().query("unit <= 'u6' and unit.str.len() == 2"), assignment=SHEET)
     totals, returns = (
@@ -256,8 +270,8 @@ def test_a_large_effect_stops_early_and_a_read_out_before_the_end_is_interim(tmp
         "utf-8"
     )
     assert not read_out(as_long(BASE[:54]), treated=THREE).monitor(10)["stop"].any()
-    with pytest.warns(SynthWarning, match="rows end after the 2"):
-        assert len(res.monitor(2)) == 2
+    looks, said = heard(res.monitor, 2)
+    assert len(looks) == 2 and "rows end after the 2" in said and "about 10 periods" in said
 
 
 def test_a_rate_is_watched_by_its_mean_and_has_no_rollout():

@@ -138,6 +138,11 @@ CORRECTIONS = [
     ),
     Correction(
         "da4b90b",
+        r"cells: (table|summary\..*)",
+        "Under auto, a plan's rows were near copies of each other.",
+    ),
+    Correction(
+        "da4b90b",
         r"synth: donor_weights",
         "Synth's search depended on the predictors' units and order.",
     ),

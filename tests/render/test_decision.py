@@ -93,7 +93,7 @@ def test_the_chart_of_spend_is_the_treated_units_sum_beside_their_usual():
     ("asked", "message"),
     [
         ({"break_even": 2}, "Give spend= too"),
-        ({"spend": 1, "break_even": 0}, "positive number"),
+        ({"spend": 1, "break_even": 0}, "one positive number"),
         ({"currency": 1}, "must be text"),
         ({"spend": {"a": "cost"}}, "given by cell"),
     ],

@@ -56,6 +56,9 @@ test_that("each cell has its return, its row for a mix model and its verdict", {
 test_that("looks and rollouts are by cell, or plain for one", {
   looks <- quietly(monitor(fit, 7))
   expect_named(looks, c("cell", "period", "estimate", "lower", "upper", "stop"))
+  expect_error(monitor(fit, as.difftime(1, units = "weeks")), "not a difftime")
+  expect_error(quietly(describe(fit, spend = spend, break_even = c(up = 2))), "one positive")
+  expect_output(print(fit), "pools the cells dark, up")
   expect_equal(looks$period, rep(start + 0:6, 2))
   up <- quietly(update(fit, treated = sheet$unit[sheet$arm == "up"], cooldown = NULL))
   expect_equal(monitor(up, 7)$estimate, looks$estimate[looks$cell == "up"])
@@ -64,4 +67,17 @@ test_that("looks and rollouts are by cell, or plain for one", {
   expect_equal(national$estimate[2], 3 * 0.05 * 7 * sum(unique(size)), tolerance = 0.1)
   expect_warning(alone <- quietly(rollout(up)), "outlasts")
   expect_named(alone, c("estimate", "lower", "upper"))
+})
+
+test_that("a sheet of labelled units keeps their codes, and reads back", {
+  coded <- shops
+  coded$market <- structure(as.numeric(shops$market), labels = stats::setNames(1:18, LETTERS[1:18]))
+  brief <- list(sales ~ controls, coded[coded$day < start, ], size = 3, duration = 7)
+  attr(brief[[2]]$market, "labels") <- attr(coded$market, "labels")
+  sheet <- assignment(quietly(do.call(synth_design, c(brief, where))))
+  expect_equal(sheet$label, LETTERS[sheet$unit])
+  read <- quietly(do.call(synth_test, c(
+    list(sales ~ controls, coded, assignment = sheet, treat_time = start), where
+  )))
+  expect_equal(as.vector(read$treated), sheet$unit[sheet$arm == "treated"])
 })

@@ -35,7 +35,8 @@ ASSESSED = 6  # designs that get the real method, over all durations
 SCALE_WORTH = 4  # held-out windows that the method's own standard error counts as
 # The best of the assessed designs is again partly lucky, and its error in a new window is larger.
 # On real panels this margin takes the power at the promised effect from about 0.7 to over 0.8.
-MARGIN = 1.2
+# Designs that overlap share their luck, so the best of those needs less.
+MARGIN, OVERLAPPING_MARGIN = 1.25, 1.2
 # The screen's errors are in sample, and a detectable effect is about this many of them. Under a
 # budget, each search corrects that by what the real method found in the one before.
 FIRST_INFLATION, SEARCHES = 3.5, 4
@@ -81,6 +82,11 @@ class _Search:
     brief: Brief
     forced: list[int]
     free: np.ndarray
+
+    @property
+    def overlapping(self) -> bool:
+        """The panel method's plans stay as they were released, with runners-up that are alike."""
+        return self.settings.method == "panel" and self.brief.as_released
 
 
 def find_designs(call: Call, settings: Settings, brief: Brief) -> Designs:
@@ -154,8 +160,7 @@ def _sets(
     brief = scope.brief
     if brief.drawn:
         return drawn(judge, scope.market, brief, scope.forced, scope.free, count, random)
-    # The panel method's results stay as they were released, with runners-up that overlap.
-    find = search if scope.settings.method == "panel" and brief.as_released else varied
+    find = search if scope.overlapping else varied
     return find(judge, scope.forced, scope.free, brief.size, brief.cells)
 
 
@@ -212,7 +217,7 @@ def _assess(shared: tuple[_Search, int], chosen: Places) -> Design:
     for cell in (np.array(chosen[k :: brief.cells]) for k in range(brief.cells)):
         for rows, levels in windows:
             case = market.tried(cell, chosen, rows, scope.settings)
-            effect, level = _detectable(case, market.cut, brief), levels.mean(cell)
+            effect, level = _detectable(case, scope), levels.mean(cell)
             lifts.append(abs(scale.lift(effect) if scale.logged else effect / (level or np.nan)))
     lift, places, cells = float(np.nanmax(lifts)), list(chosen), _cells(scope, chosen)
     spend = duration * market.expected(duration).spend[places].sum()
@@ -230,9 +235,9 @@ def _assess(shared: tuple[_Search, int], chosen: Places) -> Design:
     )
 
 
-def _detectable(case: Case, cut: int, brief: Brief) -> float:
+def _detectable(case: Case, scope: _Search) -> float:
     """From the method's fit of a window. Its trials of the set give the earlier ones."""
-    last, settings = case.trial_fit(), case.settings
+    last, settings, brief, cut = case.trial_fit(), case.settings, scope.brief, scope.market.cut
     trials, skipped = last.trials, settings.anticipation + settings.carryover
     unseen = (trials.units == TREATED) & (trials.origins >= cut)
     errors = [
@@ -244,7 +249,8 @@ def _detectable(case: Case, cut: int, brief: Brief) -> float:
     shown = np.sum(np.square(errors)) * (tails - 2) / tails  # as the scale of a t
     real = max(se, np.sqrt((SCALE_WORTH * se**2 + shown) / (SCALE_WORTH + len(errors))))
     level = brief.alpha / (2 - abs(settings.side))
-    effect = MARGIN * (stdtrit(last.df, brief.power) - stdtrit(last.df, level)) * real
+    margin = OVERLAPPING_MARGIN if scope.overlapping else MARGIN
+    effect = margin * (stdtrit(last.df, brief.power) - stdtrit(last.df, level)) * real
     return float(effect * (settings.side or 1))
 
 

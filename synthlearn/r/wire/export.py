@@ -250,10 +250,17 @@ def _design(res: DesignResults) -> dict[str, Any]:
     )
     return {
         "table": data_frame({**table, "treated": treated}),
-        "sheets": [sheet.assign(unit=pd.Index(sheet["unit"].tolist())) for sheet in sheets] or None,
+        "sheets": [_sheet(sheet, list(res.__wrapped__.panel.units)) for sheet in sheets] or None,
         "summary": export_summary(res.summary()),
         **export_charts(plans.designs(res.__wrapped__)),
     }
+
+
+def _sheet(sheet: pd.DataFrame, units: list[Any]) -> pd.DataFrame:
+    """Units with value labels go back as their codes."""
+    if not isinstance(units[0], Label):
+        return sheet.assign(unit=pd.Index(units))
+    return sheet.assign(unit=pd.Index([unit.code for unit in units]), label=units)
 
 
 def export_charts(offered: Charts) -> dict[str, Any]:

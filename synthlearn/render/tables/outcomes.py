@@ -19,7 +19,7 @@ def outcomes_summary(outcomes: Outcomes, alpha: float) -> Summary:
         att, share = study.analysis.estimate, lift(study.analysis, alpha).value
         sizes = att.value, att.se, *att.bounds(alpha)
         effects.append([name, *(number(size, precision(att)) for size in sizes), percent(share)])
-        checks = "failed" if study.warning else "passed"
+        checks = "failed" if study.any_warning else "passed"
         tests.append([name, probability(att.pvalue), probability(adjusted[name]), checks])
     first = next(iter(outcomes.studies.values())).analysis
     periods = first.effects.evaluated_periods
@@ -48,7 +48,7 @@ def outcomes_summary(outcomes: Outcomes, alpha: float) -> Summary:
 def warnings_of(outcomes: Outcomes) -> list[Note]:
     """Each says whose it is, unless all the outcomes have it."""
     each = {
-        name: [note for note in (study.warning, *study.review.remarks) if note]
+        name: [note for note in (study.warning, *study.cell_doubts, *study.review.remarks) if note]
         for name, study in outcomes.studies.items()
     }
     shared = set.intersection(*({note.message for note in notes} for notes in each.values()))
@@ -71,9 +71,11 @@ def finding(outcomes: Outcomes, alpha: float) -> str:
     said = [f"{opening} {found or nothing} (joint p-value {probability(adjusted.min())})."]
     if unclear := list(adjusted.index[~np.asarray(adjusted <= alpha)]):
         said.append(f"That does not rule out an effect on {listing(unclear)}.")
+    if next(iter(studies.values())).cells():
+        said.append("This pools all the cells. Each outcome's own results tell them apart.")
     if side:
         said.append(f"The tests are one-sided, and cannot find a {'fall' if side > 0 else 'rise'}.")
-    if doubted := [name for name, study in studies.items() if study.warning]:
+    if doubted := [name for name, study in studies.items() if study.any_warning]:
         said.append(
             f"Warning: do not rely on the result for {listing(doubted)}, whose checks fail."
         )

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from synthlearn.checks.review import doubts_of
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.span import cooldown_rows
 from synthlearn.data.ratios import sides
@@ -47,8 +46,7 @@ def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
     analysis, (effect, effect_notes) = study.analysis, effect_table(study, alpha)
     details, notes = (_of_adopters if analysis.staggered else _of_one_date)(analysis, alpha)
     meaning = f"ATT: {_att_meaning(analysis, study.source)} {methods.interval_note(analysis)}"
-    cells = study.cells()
-    doubts = doubts_of({name: own.review for name, own in cells.items()})
+    cells, doubts = study.cells(), study.cell_doubts
     kind = ", staggered adoption" if analysis.staggered else ""
     if analysis.resumes:
         kind = ", treatment on and off"
@@ -61,7 +59,7 @@ def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
             *effect_notes,
             *[CELLS] * bool(cells),
             *notes,
-            *filter(None, [reassurance(study, bool(doubts)) if reassures else None]),
+            *filter(None, [reassurance(study) if reassures and not doubts else None]),
         ],
         [study.warning, study.units_warning, *doubts, *study.review.remarks],
     )
