@@ -15,6 +15,7 @@ from synthlearn.estimators.trials.tuning import PANEL
 from synthlearn.learners.blend import PENALTIES, Training, group_factor
 
 BEAM = 12  # sets of each size that are extended
+MANY = 100  # units: beyond it runners-up grow one set at a time, or six searches would take long
 PATIENCE = 60  # units: beyond it, sets stop growing at twice the best size, since each costs K^3
 BLOCK_CELLS = 10_000_000  # of the sets' matrices at once
 OVER_BUDGET = 1e6  # a loss beyond that of any set which is within it
@@ -67,6 +68,7 @@ def search(
     free: np.ndarray,
     sizes: range,
     cells: int = 1,
+    width: int = BEAM,
 ) -> list[tuple[int, ...]]:
     """Grow the best sets a unit at a time. `judge` gives infinity to a set that is not allowed.
 
@@ -82,7 +84,7 @@ def search(
         if not len(beam):
             break
         losses = judge(beam)
-        best = [k for k in np.argsort(losses, kind="stable")[:BEAM] if losses[k] < np.inf]
+        best = [k for k in np.argsort(losses, kind="stable")[:width] if losses[k] < np.inf]
         beam = beam[best]
         if size % cells == 0 and size // cells in sizes:
             found += [(rank, losses[k], tuple(beam[rank].tolist())) for rank, k in enumerate(best)]
@@ -108,7 +110,11 @@ def varied(
         losses[allowed] = judge(sets[allowed])
         return losses
 
-    while sets := [s for s in search(new, forced, free, sizes, cells) if unlike(s, found, forced)]:
+    while True:
+        width = 1 if found and len(free) > MANY else BEAM
+        sets = search(new, forced, free, sizes, cells, width)
+        if not (sets := [chosen for chosen in sets if unlike(chosen, found, forced)]):
+            return
         used = Counter(map(len, found))  # a size that has no row yet comes first
         found.append(min(sets, key=lambda chosen: used[len(chosen)]))
         yield found[-1]
