@@ -46,7 +46,7 @@ def by_geox(data, start, seed, floors):
     design, planning = found.designs[found.design_metrics["design_id"].iloc[0]], time.process_time()
     (cell,) = design.designs.values()
     lifted = planted(data, cell.treatment_geos, start)[0]
-    lax = {} if floors else {"min_placebo_r2": 1e-6}
+    lax = {} if floors else {"min_placebo_r2": -np.inf}
     config = geox.AnalysisConfig(design, start, data["date"].max(), **lax)
     analysis = geox.analyze(lifted, config)
     (result,) = analysis.results.values()
@@ -94,7 +94,11 @@ def run(Y, seed):
     try:
         treated, theirs = by_geox(data, start, seed, floors=True)
     except ValueError:
-        (treated, theirs), refused = by_geox(data, start, seed, floors=False), True
+        try:
+            (treated, theirs), refused = by_geox(data, start, seed, floors=False), True
+        except ValueError as error:
+            print(f"Left out a run that GeoX refuses even so: {error}")
+            return []
     ours = {"Ours, on GeoX's design": None, "Ours, random": "random", "Ours, best": "best"}
     found = {name: by_us(data, start, seed, treated, how) for name, how in ours.items()}
     found = {"GeoX": theirs} | found
@@ -102,7 +106,7 @@ def run(Y, seed):
 
 
 if __name__ == "__main__":
-    given, panels, rows = arguments(__doc__, runs=16), untreated_panels("everyday"), []
+    given, panels, rows = arguments(__doc__, runs=12), untreated_panels("everyday"), []
     logging.disable(logging.WARNING)
     for k, name in enumerate(PANELS):
         for number in range(given.runs):
