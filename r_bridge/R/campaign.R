@@ -65,7 +65,8 @@ checked_groups <- function(groups, call) {
 #' @param channel The model's name for what was tested, or one for each cell, by its name.
 #' @param spend As in [return_on()], or one for each cell.
 #' @param groups Cells, as in [by_group()]. By default those of any `assignment`.
-#' @return A data frame, with a named row for each of any cells. Robyn takes it as `calibration_input`.
+#' @return A data frame, with a named row for each of any cells. Robyn takes it as
+#'   `calibration_input`.
 #' @examplesIf synthlearn_available()
 #' fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", method = "auto")
 #' to_mmm(fit, "meridian", channel = "tv", spend = -1000)

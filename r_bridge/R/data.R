@@ -40,11 +40,7 @@ checked_options <- function(options) {
   options <- tryCatch(options, error = function(e) unquoted(conditionMessage(e)))
   if (!all(nzchar(names(options)))) fail("Options must be given by name, as in n_boot = 999.")
   options <- Filter(Negate(is.null), options)
-  for (name in intersect(names(options), c("duration", "cooldown", "carryover", "anticipation"))) {
-    if (inherits(options[[name]], "difftime")) {
-      fail(paste(name, "is a number of the data's periods, and not a difftime."))
-    }
-  }
+  refuse_difftimes(options)
   # A bare `time` or `date` is no error in R: it finds the function of that name.
   if (!is.null(options[["subset"]]) && !is.character(options$subset)) {
     fail("subset takes a condition in quotes, such as \"measure == sales\".")
@@ -56,8 +52,16 @@ checked_options <- function(options) {
   if (!is.null(options$learners)) options$learners <- labelled_learners(options$learners)
   if (!is.null(options[["ignore"]])) options$ignore <- ignored_spans(options$ignore)
   if (is.list(options[["treated"]])) options$treated <- planned_units(options$treated)
-  if (is.matrix(options[["apart"]])) options$apart <- as.data.frame(options$apart)
   without_stray_names(options)
+}
+
+# Their units would be lost, and four weeks read as four days.
+refuse_difftimes <- function(options) {
+  for (name in intersect(names(options), c("duration", "cooldown", "carryover", "anticipation"))) {
+    if (inherits(options[[name]], "difftime")) {
+      fail(paste(name, "is a number of the data's periods, and not a difftime."))
+    }
+  }
 }
 
 # The call keeps the sheet itself, so that a stored fit is whole without its file.

@@ -30,6 +30,7 @@ synth_design <- function(formula, data, ..., size, duration) {
   call <- new_call("design", formula, data, list(
     size = unname(size), duration = unname(duration), ...
   ))
+  if (is.matrix(call$options[["apart"]])) call$options$apart <- as.data.frame(call$options$apart)
   ask_python("fit", list(call))
 }
 

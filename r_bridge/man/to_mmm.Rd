@@ -18,7 +18,8 @@ to_mmm(fit, tool, channel, spend, groups = NULL)
 \item{groups}{Cells, as in \code{\link[=by_group]{by_group()}}. By default those of any \code{assignment}.}
 }
 \value{
-A data frame, with a named row for each of any cells. Robyn takes it as \code{calibration_input}.
+A data frame, with a named row for each of any cells. Robyn takes it as
+\code{calibration_input}.
 }
 \description{
 The result as the row that such a model reads. Amounts are for the treated units together and,
