@@ -14,7 +14,9 @@ import pytest
 from helpers import ROOT, outside
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-pytestmark = pytest.mark.filterwarnings("ignore:The row is at the scale:synthlearn.SynthWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(For .*)?(The row is at the scale|This is an interim):synthlearn.SynthWarning"
+)
 RENDER = runpy.run_path(str(ROOT / "vignettes" / "render.py"))
 
 

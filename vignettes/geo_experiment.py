@@ -66,8 +66,8 @@ data["sales"] += 2.4 * data["video"] + late - 1.5 * withheld
 
 # ## Watch
 #
-# After ten days the team wants a look. These bounds hold however often they look, and `stop` says
-# that an effect is already clear.
+# After ten days the team wants a look, and a warning says that this read-out is an interim one.
+# These bounds hold however often they look, and `stop` says that an effect is already clear.
 
 test = {"assignment": "assignment.csv", "treat_time": start, "end_time": end, **call}
 early = synth_test("sales ~ controls", data[data["day"] < days[410]], **test)

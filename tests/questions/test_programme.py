@@ -267,7 +267,7 @@ def test_a_large_effect_stops_early_and_a_read_out_before_the_end_is_interim(tmp
     assert res.monitor(10)["stop"].all() and "interim" in note_of(res, "interim").message
     res.report(tmp_path / "page.html")
     assert "interim" in res.describe()[:30] and "So far" in (tmp_path / "page.html").read_text(
-        "utf-8"
+        encoding="utf-8"
     )
     assert not read_out(as_long(BASE[:54]), treated=THREE).monitor(10)["stop"].any()
     looks, said = heard(res.monitor, 2)
