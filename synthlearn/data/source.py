@@ -243,6 +243,13 @@ class Source:
             )
         return np.reshape(kept[name], (len(self.grid.calendar), -1))
 
+    def amounts_in(self, name: Any, missing: str) -> np.ndarray:
+        """A column such as spend, by the calendar's rows. It is 0 where the outcome would be."""
+        values = self.column(name)
+        if self.absent_is_zero(missing):
+            values = np.where(self.grid.rows < 0, 0, values)
+        return values[self.lost :]
+
     def stratum(self, unit: int) -> str:
         """Treated units can be fitted together only if they have the same."""
         return "" if self.strata is None else self.strata[unit]

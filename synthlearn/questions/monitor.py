@@ -84,7 +84,7 @@ def unlike_the_plan(
     calendar, end = source.calendar, inputs.get("end_time")
     if end is None or is_list_like(end) or calendar.side(end) <= 0:
         return None
-    length = 1 if calendar.step is None else calendar.step.total_seconds() / 86400
+    length = calendar.step_in_days or 1
     first = cohort_of(source, analysis.cases[0].panel, analysis.settings).start
     planned = round(calendar.days_before(end, length)[first] / length) + 1
     if planned / FAR < duration < planned * FAR:

@@ -148,13 +148,11 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
         )
     if source.wide:
         raise SynthError("In wide data a column is one unit's, so give spend as a number.")
-    values = source.column(given)
-    if source.absent_is_zero(analysis.settings.missing):
-        values = np.where(source.grid.rows < 0, 0, values)
+    values = source.amounts_in(given, analysis.settings.missing)
 
     def of_spend(panel: Panel) -> Panel:
         rows = cohort_of(source, panel, analysis.settings).rows
-        return _with_outcome(panel, given, values[source.lost :][rows])
+        return _with_outcome(panel, given, values[rows])
 
     panels = [of_spend(part.case.panel) for part in analysis.parts]
     if groups := _opposed(panels, analysis):
@@ -178,12 +176,8 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
             "Name another column, or give the change as a number."
         )
     notes = *source.notes_on([given]), *delivery(panels, analysis, source), *spend.notes
-    return replace(spend, observed=observed, notes=notes, path=_path(values, source, analysis))
-
-
-def _path(values: np.ndarray, source: Source, analysis: Analysis) -> pd.Series:
-    treated = values[source.lost :, treated_places(analysis)]
-    return pd.Series(treated.sum(axis=1), source.calendar.keys)
+    path = pd.Series(values[:, treated_places(analysis)].sum(axis=1), source.calendar.keys)
+    return replace(spend, observed=observed, notes=notes, path=path)
 
 
 def _opposed(panels: list[Panel], outcome: Analysis) -> dict[str, list[Any]]:

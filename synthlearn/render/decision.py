@@ -1,7 +1,6 @@
 """What a read-out comes to, in words for the reader who decides. They have no code and no logs."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +18,8 @@ MOST_PAIRS = 3  # of cells, with a sentence each
 FOR_ALL_READERS = ("cooldown", "delivery", "spend", "opposite spend", "outlasting", "rollout")
 
 
-class Decision(NamedTuple):
-    verdict: str
-    grounds: str
-
-
-def decision(readout: Readout) -> Decision:
-    has_return = not (np.isnan(readout.returns.estimate) or readout.scale.why_no_total)
-    return Decision(verdict(readout), _return(readout) if has_return else _effect(readout))
+def grounds(readout: Readout) -> str:
+    return _return(readout) if readout.has_return else _effect(readout)
 
 
 def verdict(readout: Readout) -> str:

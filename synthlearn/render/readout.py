@@ -117,10 +117,14 @@ class Readout:
         return Interval(1 / estimate, 1 / upper or -np.inf, 1 / lower if lower > 0 else np.inf)
 
     @property
+    def has_return(self) -> bool:
+        """One in the outcome's own units."""
+        return not (np.isnan(self.returns.estimate) or self.scale.why_no_total)
+
+    @property
     def judged(self) -> bool:
         """Whether there is a return to set against a break-even."""
-        known = not (np.isnan(self.returns.estimate) or self.scale.why_no_total)
-        return bool(self.terms.break_even) and known
+        return bool(self.terms.break_even) and self.has_return
 
     @property
     def interim(self) -> bool:

@@ -11,8 +11,7 @@ DAYS |= {"quarter": 91.3, "half-year": 182.6, "year": 365.25}
 
 def period_word(calendar: Calendar) -> str:
     """By the length of a period or, where they are only numbered, by the column's name."""
-    if calendar.step is not None:
-        days = calendar.step.total_seconds() / 86400
+    if (days := calendar.step_in_days) is not None:
         return next((k for k, usual in DAYS.items() if abs(days / usual - 1) < 0.04), "period")
     if calendar.coded_months and len(calendar) > 12:
         return "month"

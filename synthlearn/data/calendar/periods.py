@@ -152,6 +152,10 @@ class Calendar:
         keys = self.keys.start_time if isinstance(self.keys, pd.PeriodIndex) else self.keys
         return keys.diff().median() if keys.dtype.kind in "mM" and len(keys) > 1 else None
 
+    @property
+    def step_in_days(self) -> float | None:
+        return None if self.step is None else self.step / pd.Timedelta(days=1)
+
     def days(self, first: int, last: int) -> tuple[pd.Timestamp, pd.Timestamp] | None:
         """The first day of one row and the last of another. A week's stamp is its first day."""
         spans = self._spans

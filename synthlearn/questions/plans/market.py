@@ -238,10 +238,7 @@ def _spend(
 ) -> np.ndarray:
     if name is None:
         return np.full((len(rows), len(units)), np.nan)
-    values = source.column(name)
-    if source.absent_is_zero(settings.missing):
-        values = np.where(source.grid.rows < 0, 0, values)
-    values = values[source.lost :][rows][:, units]
+    values = source.amounts_in(name, settings.missing)[rows][:, units]
     if (holes := ~np.isfinite(values)).any():
         where = describe_cells(holes, source.calendar.take(rows), [source.units[j] for j in units])
         raise SynthError(f"spend={name!r} is missing for {where}. Supply it, as 0 if it was none.")

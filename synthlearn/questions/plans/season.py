@@ -32,14 +32,14 @@ def rows_before(calendar: Calendar, start: Any) -> np.ndarray:
 
 def same_season(calendar: Calendar, start: Any, duration: int, earliest: int) -> Season:
     """`earliest` is the first row that has enough history before it for a fit."""
-    word, step = period_word(calendar), calendar.step
+    word, step = period_word(calendar), calendar.step_in_days
     if start is None or word == "year":
         return Season()
     if step is None and word not in DAYS:
         seen = "The periods are not dates, so the history's seasons cannot be matched to start=."
         advice = "Give dates, or name the time column day, week, month or quarter."
         return Season(note=Note("season", seen, advice))
-    length = DAYS[word] if step is None else step.total_seconds() / 86400
+    length = step or DAYS[word]
     days = calendar.days_before(start, length)
     for years in range(1, int(days[0] / YEAR) + 2):
         ago = 7 * round(years * YEAR / 7) if length < 28 else years * YEAR  # on the same weekday

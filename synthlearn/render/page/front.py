@@ -37,8 +37,8 @@ def front(readout: Readout, outcomes: str = "") -> str:
 
 def _decision(readout: Readout, cells: Mapping[str, Readout]) -> str:
     def said(opening: str, own: Readout) -> str:
-        verdict, grounds = decision.decision(own)
-        grounds = f"{grounds} {decision.national(own)}"
+        verdict = decision.verdict(own)
+        grounds = f"{decision.grounds(own)} {decision.national(own)}"
         return f"<p><strong>{escape(opening + verdict)}</strong> {escape(grounds.strip())}</p>"
 
     if len(cells) <= MOST_CELLS:
