@@ -98,5 +98,5 @@ def _subtitle(readout: Readout) -> str:
     span = f"{periods.span(range(len(periods)))} ({plural(len(periods), readout.period)})"
     pool = f"{controls:,} untreated {readout.units(controls)}"
     if cooldown := len(analysis.counted.effects.evaluated_periods) - len(periods):
-        span += f", and {plural(cooldown, readout.period)} of cooldown"
+        span += f", and {plural(cooldown, readout.period)} of cooldown in totals and returns"
     return f"{escape(span)}. Treated: {names}. Compared with {escape(pool)}."
