@@ -1,10 +1,10 @@
-"""Two public panels that ship with the package."""
+"""Three public panels that ship with the package."""
 
 from importlib.resources import files
 
 import pandas as pd
 
-__all__ = ["load_prop99", "load_seatbelts"]
+__all__ = ["load_prop99", "load_seatbelts", "load_turnout"]
 
 
 def load_prop99() -> pd.DataFrame:
@@ -54,6 +54,31 @@ def load_seatbelts() -> pd.DataFrame:
     """
     data = _read("seatbelts.csv")
     return data.assign(month=pd.PeriodIndex(data["month"], freq="M"))
+
+
+def load_turnout() -> pd.DataFrame:
+    """Turnout in 47 US states at the presidential elections of 1920 to 2012, in long form.
+
+    Nine states came to allow registration on election day, at four different dates.
+
+    Returns
+    -------
+    DataFrame
+        ``state``, ``year``, ``turnout`` (in percent), and three 0/1 columns of reforms:
+        registration by mail (``policy_mail_in``), at motor-vehicle agencies (``policy_motor``) and
+        on election day (``treated``).
+
+    References
+    ----------
+    Springer (2014), *How the States Shaped the Nation*; Xu (2017), *Political Analysis* 25(1). The
+    figures are those distributed with the R package fect under the MIT licence.
+
+    Examples
+    --------
+    >>> load_turnout().query("treated == 1")["state"].nunique()
+    9
+    """
+    return _read("turnout.csv")
 
 
 def _read(name: str) -> pd.DataFrame:
