@@ -10,6 +10,7 @@ from synthlearn import datasets, learners, r, studies
 from synthlearn.inference.tests import HypothesisTest
 from synthlearn.notes import Note
 from synthlearn.render.estimates import EstimateTable
+from synthlearn.render.tables.classic import DonorTable, RmspeTable
 from synthlearn.render.tables.formats import Summary
 from synthlearn.render.tables.frames import GroupTable, RobustnessTable
 from synthlearn.results.outcomes import OutcomeResults
@@ -26,6 +27,8 @@ RETURNED += [
     EstimateTable,
     GroupTable,
     RobustnessTable,
+    RmspeTable,
+    DonorTable,
     PretrendResults,
     SensitivityResults,
 ]

@@ -69,6 +69,22 @@ def explained(note: Note) -> str:
     return " ".join(filter(None, map(written, (note.evidence, note.advice))))
 
 
+class Remark(str):
+    """A note under a table. Its advice is for the analyst, so a paper's table has only `fact`."""
+
+    fact: str
+
+    @classmethod
+    def of(cls, fact: str, advice: Words) -> "Remark":
+        remark = cls(f"{fact} {written(advice)}".strip())
+        remark.fact = fact
+        return remark
+
+
+def warning_lines(notes: Iterable[Note | None]) -> list[Remark]:
+    return [Remark.of(f"Warning: {n.opening}{written(n.evidence)}", n.advice) for n in notes if n]
+
+
 def opened(opening: str, note: Note) -> Note:
     """The note of a side analysis, with words that say which. Its remedy is not the call's."""
     return replace(note, opening=opening + note.opening, remedy=None)

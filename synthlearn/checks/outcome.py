@@ -104,12 +104,14 @@ def doubt(subject: str, outcomes: Iterable[Outcome]) -> Note | None:
     advice: dict[str, Words] = {}
     for note in filter(lambda note: note.advice, failed):  # each remedy is advised once
         advice.setdefault(repr(note.remedy or written(note.advice)), note.advice)
-    sentences = [(" ", each, ".") for each in advice.values() or [USE_AUTO.capitalize()]]
+    steps = advice.values() or [USE_AUTO.capitalize()]
+    sentences = [words for each in steps for words in (" ", each, ".")]
     evidence = "; ".join(written(note.evidence) for note in failed)
     kind, remedy = (failed[0].kind, failed[0].remedy) if len(failed) == 1 else ("calibration", None)
     return Note(
         kind,
-        (evidence, ".", *sentences),
+        (evidence, "."),
+        sentences[1:],
         remedy=remedy if advice else {"method": "auto"},
         opening=f"{subject} not to be trusted here: ",
         doubts=True,

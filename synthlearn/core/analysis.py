@@ -162,6 +162,15 @@ class Analysis:
         return len({unit for case in self.cases for unit in case.panel.treated})
 
     @property
+    def control_count(self) -> int:
+        """Those that some cohort uses."""
+        return len({unit for case in self.cases for unit in case.panel.controls})
+
+    @property
+    def unit_count(self) -> int:
+        return len({j for case in self.cases for j in (*case.panel.treated, *case.panel.controls)})
+
+    @property
     def many_adopters(self) -> bool:
         return len(self.units) > MANY
 

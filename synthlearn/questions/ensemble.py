@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from synthlearn.core.analysis import Analysis
+from synthlearn.errors import SynthError
 from synthlearn.estimators.trials.rounds import TREATED
 from synthlearn.inference.case import Case
 
@@ -28,6 +29,30 @@ def donor_weights(analysis: Analysis) -> pd.DataFrame:
     """A control that a fit lacks has no weight in it."""
     tables = [share * _donors(c) for c, share in zip(analysis.cases, analysis.shares, strict=True)]
     return pd.concat(tables).groupby(level=0, sort=False).sum() if analysis.staggered else tables[0]
+
+
+def pooled_donors(analysis: Analysis) -> pd.DataFrame:
+    """The ensemble's ``weight`` on each control and any ``share``, the heaviest first."""
+    tables = []
+    for case, share in zip(analysis.cases, analysis.shares, strict=True):
+        if (weights := case.fit.linear_weights(case.learners, len(case.donors))) is None:
+            raise SynthError("No learner has weights on the controls. Add one, such as 'sc'.")
+        shares = case.fit.findings and case.fit.findings.shares
+        columns = {"weight": weights} | ({} if shares is None else {"share": shares})
+        tables.append(share * pd.DataFrame(columns, case.donors))
+    table = pd.concat(tables).dropna(axis=1).groupby(level=0).sum()
+    table.index = pd.Index([analysis.panel.units[j] for j in table.index], name="donor")
+    return table.sort_values(table.columns[-1], key=abs, ascending=False, kind="stable")
+
+
+def share_of_linear(analysis: Analysis) -> float:
+    """Of the ensemble's weight, on learners that have weights on the controls."""
+
+    def share(case: Case) -> float:
+        linear = [name in case.fit.final.slopes for name in case.learners]
+        return float(case.fit.weights[linear].sum() / case.fit.weights.sum())
+
+    return float(mean_of(analysis, share))
 
 
 def _donors(case: Case) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from synthlearn.core.span import Span
 from synthlearn.errors import SynthError, listing
 from synthlearn.inference.estimate import EXACT, Estimate
 from synthlearn.languages import argument
-from synthlearn.notes import Note
+from synthlearn.notes import Note, Remark
 from synthlearn.questions import meaning
 from synthlearn.questions.aggregate import read_window
 from synthlearn.questions.rows import Answer, Row, index_of, joint_of
@@ -106,9 +106,10 @@ def _meaning(
         f"An estimate is the {mean} gap, less {level}. Event time 0 is the first treated period."
     ]
     if filled and (names := _without(analysis, Span("all", filling=filled))):
-        said.append(f"Left out, since they do not fill the window: {listing(names, 10)}.")
+        who = meaning.named_or_counted(names, "spell" if analysis.resumes else "unit")
+        said.append(f"Left out, since they do not fill the window: {who}.")
     if any(_trained_on(row) for row in rows):
-        said.append("The fit has seen the leads. For a test on unseen periods, use pretrends().")
+        said.append(Remark.of("The fit has seen the leads.", meaning.UNSEEN))
     said += [meaning.changing_units(rows), meaning.other_inference(analysis)]
     return [sentence for sentence in said if sentence]
 

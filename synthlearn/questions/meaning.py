@@ -9,6 +9,7 @@ from synthlearn.core.analysis import Analysis
 from synthlearn.data.columns import text
 from synthlearn.errors import listing, plural
 from synthlearn.inference.case import Case
+from synthlearn.notes import Remark
 from synthlearn.questions.characteristics import treated_places
 from synthlearn.questions.groups import Groups
 from synthlearn.questions.rows import Row
@@ -20,6 +21,8 @@ QUANTITIES = {
     "return": "Return in {}",
 }
 MOST_DESCRIBED = 12  # rows or groups, each with a sentence of its own
+MOST_NAMED = 12  # units in one note, which is about two lines
+UNSEEN = "For a test on unseen periods, use pretrends()."
 
 
 def label(name: Any) -> str:
@@ -51,10 +54,11 @@ def of_rows(rows: Sequence[Row], measure: str, over: Any) -> list[str]:
         if any(each.effects.span.among == "counted" for each in analyses):
             said.append("They include the cooldown.")
         if over is None and len({_times(each) for each in analyses}) > 1:
-            said.append(
+            unlike = (
                 "The rows cover different times since adoption, so an effect that grows or fades "
-                "makes them differ. To compare like with like, give a window in over=."
+                "makes them differ."
             )
+            said.append(Remark.of(unlike, "To compare like with like, give a window in over=."))
     if isinstance(over, Mapping):
         said += [changing_units(rows), *_unevaluated(rows)]
     if over is not None:
@@ -67,9 +71,7 @@ def of_rows(rows: Sequence[Row], measure: str, over: Any) -> list[str]:
 
 def of_groups(groups: Groups, outcome: str | None = None) -> list[str]:
     """Who is in each, and what its checks found."""
-    members, checks = [], []
-    for name, own in list(groups.analyses.items())[:MOST_DESCRIBED]:
-        members.append(f"Units in {label(name)}: {listing(treated_units(own), 10)}.")
+    checks = []
     for name, review in groups.reviews.items():
         statuses = review.statuses
         failed = [check for check, found in statuses.items() if found.status == "failed"]
@@ -79,7 +81,25 @@ def of_groups(groups: Groups, outcome: str | None = None) -> list[str]:
             checks.append(f"{label(name)} {found}")
     rest = len(groups.reviews) - len(checks)
     checks += [f"{plural(rest, 'group')} passed all that ran"] * bool(rest)
-    return [" ".join(members), f"Checks{f' of {outcome}' if outcome else ''}: {'; '.join(checks)}."]
+    return [
+        members_of(groups),
+        f"Checks{f' of {outcome}' if outcome else ''}: {'; '.join(checks)}.",
+    ]
+
+
+def members_of(groups: Groups) -> str:
+    """Their names or, if those would be many, their numbers."""
+    units = {label(name): treated_units(own) for name, own in groups.analyses.items()}
+    if sum(map(len, units.values())) <= MOST_NAMED:
+        return " ".join(
+            f"Units in {name}: {listing(own, len(own))}." for name, own in units.items()
+        )
+    counts = [f"{len(own):,} in {name}" for name, own in units.items()]
+    return f"Units: {listing(counts, MOST_DESCRIBED)}."
+
+
+def named_or_counted(units: Sequence[Any], noun: str = "unit") -> str:
+    return listing(units, MOST_NAMED) if len(units) <= MOST_NAMED else plural(len(units), noun)
 
 
 def treated_units(analysis: Analysis) -> list[Any]:
@@ -100,8 +120,8 @@ def other_inference(analysis: Analysis) -> str:
     if (name := analysis.effects.error.name) not in ("conformal", "ttest"):
         return ""
     return (
-        f"inference={name!r} has an interval for the ATT alone. These rest on the held-out gaps, "
-        "as those of bands() do."
+        f"The {name!r} inference has an interval for the ATT alone. These rest on the held-out "
+        "gaps, as the bands for single periods do."
     )
 
 
@@ -139,6 +159,7 @@ def _periods(analysis: Analysis) -> str:
 
 def _unevaluated(rows: Sequence[Row]) -> list[str]:
     kinds: dict[str, list[str]] = {}
+    seen = []
     for row in rows:
         effects, name = row.analysis.effects, label(row.name)
         if np.any(effects.evaluated & effects.after):
@@ -147,9 +168,9 @@ def _unevaluated(rows: Sequence[Row]) -> list[str]:
             said = "Periods of carryover or anticipation, which the ATT skips, count in {}."
             kinds.setdefault(said, []).append(name)
         if any(part.early for part in row.analysis.parts):
-            said = "The fit has seen the periods of {}. For a test on unseen ones, use pretrends()."
-            kinds.setdefault(said, []).append(name)
-    return [said.format(listing(names)) for said, names in kinds.items()]
+            seen.append(name)
+    early = [Remark.of(f"The fit has seen the periods of {listing(seen)}.", UNSEEN)] * bool(seen)
+    return [*(said.format(listing(names)) for said, names in kinds.items()), *early]
 
 
 def _skipped(case: Case) -> range:

@@ -169,7 +169,9 @@ class Study:
         return self.warning or next(iter(self.cell_doubts), None)
 
     def _with_second_opinion(self, note: Note) -> Note:
-        return replace(note, advice=self.second_opinion or note.advice)
+        if not (second := self.second_opinion):
+            return note
+        return replace(note, advice=(note.advice, " ", second) if note.advice else second)
 
     @cached_property
     def second_opinion(self) -> str:

@@ -14,7 +14,7 @@ from synthlearn import validate
 from synthlearn.errors import SynthError
 from synthlearn.inference.estimate import stacked
 from synthlearn.inference.joint import Joint
-from synthlearn.notes import Note, warn
+from synthlearn.notes import Note, warn, warning_lines
 from synthlearn.questions.aggregate import Question
 from synthlearn.questions.lift import lift
 from synthlearn.questions.meaning import label
@@ -23,14 +23,16 @@ from synthlearn.questions.rows import Answer
 from synthlearn.render.charts.estimates import estimates_chart
 from synthlearn.render.charts.layers import Charts
 from synthlearn.render.numbers import (
-    Number,
     bound_names,
     fixed,
     largest,
     number,
+    percent,
     probability,
+    shared_scales,
 )
 from synthlearn.render.tables.frames import NotedFrame
+from synthlearn.render.tables.layout import Table
 
 if TYPE_CHECKING:
     from synthlearn.render.tables.formats import Summary
@@ -90,42 +92,34 @@ class EstimateTable(NotedFrame):
         table.attrs["notes"] = list(dict.fromkeys(table.attrs["notes"] + self.attrs["notes"]))
         return table
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The rows and their notes, as a table for any format."""
-        from synthlearn.render.tables.formats import Summary, Table
-
-        self._require_columns()
-        like = largest(self[COLUMNS[:4]].to_numpy(float).flat)
-        mixed = self.index.name == "term" or not (self._basis and self._basis.comparable)
+        self._require("table of estimates", COLUMNS)
+        sizes = self[COLUMNS[:4]].to_numpy(float)
+        likes = [largest(sizes.flat)] * len(self)
+        if self.index.name == "term" or not (self._basis and self._basis.comparable):
+            units_of = list(map(label, self.index.get_level_values(0)))
+            likes = shared_scales(list(map(largest, sizes)), units_of)
         rows, names = [], self.index.to_frame().to_numpy(object)
-        for name, (_, row) in zip(names, self.iterrows(), strict=True):
-            sizes = row[COLUMNS[:4]].tolist()
+        for name, own, like, (_, row) in zip(names, sizes, likes, self.iterrows(), strict=True):
             cells: list[str] = [
-                _percent(x, like)
-                if self.attrs["shares"]
-                else number(x, largest(sizes) if mixed else like)
-                for x in sizes
+                percent(x, [like]) if self.attrs["shares"] else number(x, like) for x in own
             ]
             tested = row["std_error"] != 0 or row["estimate"] != 0
             cells = [*cells, probability(row["pvalue"])] if tested else [cells[0], "", "", "", ""]
             units = [fixed(row["units"], 0)] if "units" in row else []
-            rows.append([*map(label, name), *cells, *units])
+            stub = [fixed(name[0], 0)] if self.index.name == "event time" else map(label, name)
+            rows.append([*stub, *cells, *units])
         stubs = [str(name or "")[:1].upper() + str(name or "")[1:] for name in self.index.names]
         header = [*stubs, "Estimate", "Std. err.", *bound_names(self.attrs["alpha"]), "p-value"]
         header += ["Units"] * ("units" in self)
-        return Summary(self.attrs["title"], [Table(header, rows)], self.attrs["notes"])
+        return self._summary(self.attrs["title"], Table(header, rows), digits)
 
     def plot_estimates(self, ax: Any = None) -> Any:
         """Draw the estimates and their intervals. Returns the Axes."""
         from synthlearn.render.charts.drawing import plot
 
         return plot(Charts({"only": lambda: estimates_chart(self)}), "only", ax)
-
-    def _require_columns(self) -> None:
-        if "title" not in self.attrs or not set(COLUMNS) <= set(self.columns):
-            raise SynthError(
-                "This is no longer a table of estimates. Export it with pandas' to_csv."
-            )
 
     def _joint(self, compared: bool = False) -> Joint:
         basis, places = self._basis, np.array([-1])
@@ -146,12 +140,6 @@ class EstimateTable(NotedFrame):
                 "measure='relative'."
             )
         return basis.joint.take(places.tolist())
-
-
-def _percent(share: float, like: float) -> Number:
-    """With the same decimals down a column."""
-    decimals = 1 if like >= 0.02 else 3
-    return Number.of(f"{share:.{decimals}%}", share) if np.isfinite(share) else number(share)
 
 
 def _places(basis: Basis, table: pd.DataFrame) -> np.ndarray:
@@ -187,7 +175,7 @@ def estimate_table(
         "shares": answer.shares,
         "alpha": alpha,
         "joint": bool(at_once),
-        "notes": [*notes, *(f"Warning: {note}" for note in (*doubts, *answer.warnings) if note)],
+        "notes": [*notes, *warning_lines([*doubts, *answer.warnings])],
     }
     warn(*answer.warnings)
     return table

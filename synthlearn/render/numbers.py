@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from synthlearn.inference.estimate import Interval
 
@@ -12,12 +12,28 @@ class Number(str):
     """A formatted number. Formats use its type to align it and not to escape it as users' text."""
 
     value: float | None = None  # for CSV, where the cell is this one number and nothing else
+    # A format such as "({:,.{digits}f})", if digits= may round it. Counts and p-values have none.
+    template: str = ""
 
     @classmethod
-    def of(cls, text: str, value: float) -> Number:
+    def of(cls, text: str, value: float, template: str = "") -> Number:
         cell = cls(text)
-        cell.value = float(value)
+        cell.value, cell.template = float(value), template
         return cell
+
+    def between(self, before: str, after: str) -> Number:
+        """In parentheses, or with stars."""
+        template = self.template and before + self.template + after
+        return Number.of(before + self + after, self.value or 0, template)
+
+    def rounded(self, digits: int) -> Number:
+        if not self.template or self.value is None:
+            return self
+        shown = round(self.value, digits + 2 * ("%" in self.template)) + 0.0  # never -0.0
+        return Number.of(self.template.format(shown, digits=digits), self.value, self.template)
+
+
+AMOUNT, SHARE = "{:,.{digits}f}", "{:.{digits}%}"
 
 
 def number(value: float, like: float | None = None) -> Number:
@@ -26,11 +42,29 @@ def number(value: float, like: float | None = None) -> Number:
         return Number.of("n/a" if math.isnan(value) else f"{value:f}", value)
     scale = abs(like if like and math.isfinite(like) else value)
     if scale == 0:
-        return Number.of("0", value)
+        return Number.of("0", value, AMOUNT)
     if not 1e-4 <= scale < 1e7 or abs(value) >= 1e8:
-        return Number.of(f"{value:.3e}", value)
+        return Number.of(f"{value:.3e}", value, AMOUNT)
     decimals = max(0, 3 - math.floor(math.log10(float(f"{scale:.3e}"))))
-    return Number.of(f"{round(value, decimals) + 0.0:,.{decimals}f}", value)
+    return Number.of("", value, AMOUNT).rounded(decimals)
+
+
+def shared_scales(likes: Sequence[float], outcomes: Sequence[str]) -> list[float]:
+    """A `like` for each of a table's columns, so that they share their decimals.
+
+    The smallest keeps three digits. Where that would give the largest seven, only the columns of
+    one outcome share.
+    """
+
+    def common(sizes: Sequence[float]) -> float | None:
+        sizes = [size for size in sizes if 0 < size < math.inf] or [0]
+        return min(max(sizes), 10 * min(sizes)) if max(sizes) <= 1000 * min(sizes) else None
+
+    columns = list(zip(likes, outcomes, strict=True))
+    return [
+        common(likes) or common([size for size, its in columns if its == outcome]) or like
+        for like, outcome in columns
+    ]
 
 
 def largest(values: Iterable[float]) -> float:
@@ -62,10 +96,11 @@ def probability(value: float) -> Number:
     return Number.of("<0.001", value) if value < 0.001 else fixed(value)
 
 
-def percent(share: float) -> Number:
+def percent(share: float, beside: Iterable[float] = ()) -> Number:
+    """One decimal, or three if it and all those `beside` it are under 1%."""
     if not math.isfinite(share):
         return number(share)
-    return Number.of(f"{share:.1%}" if not 0 < abs(share) < 0.01 else f"{share:.3%}", share)
+    return Number.of("", share, SHARE).rounded(3 if 0 < largest([share, *beside]) < 0.01 else 1)
 
 
 def level(share: float) -> str:

@@ -37,7 +37,7 @@ from synthlearn.questions.variants import leave_one_out
 from synthlearn.render.call import code_of
 from synthlearn.render.estimates import EstimateTable, estimate_table
 from synthlearn.render.readout import Readout
-from synthlearn.render.tables import frames
+from synthlearn.render.tables import classic, frames
 from synthlearn.results.door import Door, Summarised, around
 from synthlearn.results.referee import PretrendResults, SensitivityResults
 
@@ -375,6 +375,21 @@ class Results(Door[Study], Summarised):
         """
         return ensemble.donor_weights(self._analysis)
 
+    def donor_table(self) -> classic.DonorTable:
+        """The ensemble's weight on each control, the heaviest first, as a table for any format.
+
+        With staggered dates the weights are pooled over the cohorts, as the ATT pools them.
+        """
+        return classic.donor_table(self._study)
+
+    def rmspe_ratios(self) -> classic.RmspeTable:
+        """Each unit's error after treatment over that before, and its rank among the placebos'.
+
+        With one date the rows are the treated unit and the controls, each analysed as if treated.
+        With staggered dates they are the adopters, each ranked among its cohort's controls.
+        """
+        return classic.rmspe_table(self._study)
+
     @property
     def slopes(self) -> pd.Series:
         """The slope on each covariate, under ``"auto"`` and ``"panel"``."""
@@ -509,15 +524,17 @@ class Results(Door[Study], Summarised):
         readout = Readout.of(self._study, alpha, spend, groups, **terms)
         write_page(path, readout, title, code_of(self._study))
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
         """The study and its effect, as a table for any format.
 
         The tests and the learners follow or, with staggered dates, each unit's effect; with over
-        20 units, each cohort's.
+        20 units, each cohort's. `digits` fixes the decimals of its amounts and percentages, while
+        p-values and the learners' weights keep three.
         """
+        from synthlearn.render.tables.formats import with_digits
         from synthlearn.render.tables.summary import summarise
 
-        return summarise(self._study, validate.level(alpha))
+        return with_digits(summarise(self._study, validate.level(alpha)), digits)
 
     def _plot(self, kind: str, ax: Any, alpha: float) -> Any:
         from synthlearn.render.charts import analysis, drawing, referee

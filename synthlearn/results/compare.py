@@ -20,18 +20,22 @@ def compare(
     stars: bool = True,
     weights: bool = True,
     title: str = "Synthetic Learner estimates",
+    digits: int | None = None,
 ) -> Summary:
     """Put several fits side by side, in a table for any format.
 
     Parameters
     ----------
     results : list or dict of results
-        A dict's keys head the columns.
+        A dict's keys head the columns. The results of several outcomes are such a dict.
     alpha : float
         The level of the intervals and critical values.
     stars, weights : bool
         Whether to show significance stars, and the weights on the learners.
     title : str
+        LaTeX has a title only if you give one, since its table has a caption.
+    digits : int, optional
+        The decimals of every amount. By default the columns share those that suit their sizes.
 
     Returns
     -------
@@ -46,6 +50,7 @@ def compare(
     True
     """
     from synthlearn.render.tables.compare import comparison
+    from synthlearn.render.tables.formats import with_digits
 
     alpha = validate.level(alpha)
     if isinstance(results, Mapping):
@@ -56,4 +61,5 @@ def compare(
     if not fits or not all(isinstance(fit, Results) for fit in fits):
         raise SynthError("compare takes a list or a dict of the results of synth_test.")
 
-    return comparison(names, [fit.__wrapped__ for fit in fits], alpha, stars, weights, title)
+    studies = [fit.__wrapped__ for fit in fits]
+    return with_digits(comparison(names, studies, alpha, stars, weights, title), digits)

@@ -96,11 +96,12 @@ class OutcomeResults(Mapping[str, Any], Summarised):
             results[name] = results_of(study, around(type(res.model), study.call))
         return OutcomeResults(results)
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
         """Each effect, its adjusted p-value and the joint test, as a table for any format."""
+        from synthlearn.render.tables.formats import with_digits
         from synthlearn.render.tables.outcomes import outcomes_summary
 
-        return outcomes_summary(self.__wrapped__, validate.level(alpha))
+        return with_digits(outcomes_summary(self.__wrapped__, validate.level(alpha)), digits)
 
     def describe(self, alpha: float = 0.05) -> str:
         """Which outcomes moved, allowing for their number, in plain English."""

@@ -49,11 +49,12 @@ class PowerResults(Door[PowerCurve], Summarised):
         """The number of past windows tried."""
         return len(self.__wrapped__.starts)
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The plan and the power curve, as a table for any format."""
+        from synthlearn.render.tables.formats import with_digits
         from synthlearn.render.tables.plans import summarise_power
 
-        return summarise_power(self.__wrapped__)
+        return with_digits(summarise_power(self.__wrapped__), digits)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the power curve. Returns the Axes."""
@@ -103,11 +104,12 @@ class DesignResults(Door[Designs], Summarised):
             )
         return sheets[int(row)].copy()
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The search and its designs, as a table for any format."""
+        from synthlearn.render.tables.formats import with_digits
         from synthlearn.render.tables.plans import summarise_designs
 
-        return summarise_designs(self.__wrapped__)
+        return with_digits(summarise_designs(self.__wrapped__), digits)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each design's detectable effect, and how much it represents. Returns the Axes."""

@@ -54,11 +54,12 @@ class PretrendResults(Summarised):
         """How far `detectable_trend` would move the ATT. A pass says little of a smaller bias."""
         return self._found.bias
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The test, its power and the gaps, as a table for any format."""
+        from synthlearn.render.tables.formats import with_digits
         from synthlearn.render.tables.referee import pretrend_summary
 
-        return pretrend_summary(self._found, self._analysis)
+        return with_digits(pretrend_summary(self._found, self._analysis), digits)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the gaps and their band. Returns the Axes."""
@@ -94,11 +95,14 @@ class SensitivityResults(Summarised):
         """The size of the largest ATT at earlier dates, where the true effect is zero."""
         return self._found.worst
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The intervals and the breakdown, as a table for any format."""
+        from synthlearn.render.tables.formats import with_digits
         from synthlearn.render.tables.referee import sensitivity_summary
 
-        return sensitivity_summary(self._found, self._analysis, self._multiples, self._alpha)
+        return with_digits(
+            sensitivity_summary(self._found, self._analysis, self._multiples, self._alpha), digits
+        )
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the interval against the multiple. Returns the Axes."""

@@ -293,7 +293,7 @@ FORMER_CLASSES: dict[str, tuple[str, Callable[[Any, State], State] | None]] = {
     "Number": ("number", None),
     "HypothesisTest": ("test", None),
     "Summary": ("summary", _summary),
-    "Table": ("render.tables.formats.Table", None),
+    "Table": ("render.tables.layout.Table", None),
     "Calendar": ("calendar", None),
     "Grid": ("grid", None),
     "Token": ("token", None),

@@ -37,6 +37,9 @@ PICKLED = {
     "number": "render.numbers.Number",
     "test": "inference.tests.HypothesisTest",
     "note": "notes.Note",
+    "remark": "notes.Remark",
+    "rmspe table": "render.tables.classic.RmspeTable",
+    "donor table": "render.tables.classic.DonorTable",
 }
 KINDS = PICKLED | {
     "summary": "render.tables.formats.Summary",

@@ -110,7 +110,9 @@ class PowerCurve:
             f"{self.plan.alpha:.0%}, so its power is overstated. "
             "Try other treated units, or method='auto' if you have not."
         )
-        more = (self.doubt.opening, self.doubt.evidence) if self.doubt else ""
+        more = (
+            (self.doubt.opening, self.doubt.evidence, " ", self.doubt.advice) if self.doubt else ""
+        )
         return Note("false positives", said, more, doubts=True)
 
     def detectable(self, shift: float = 0.0) -> float:

@@ -19,7 +19,7 @@ from synthlearn.inference.estimate import Estimate
 from synthlearn.inference.placebos import AUTO_MOST
 from synthlearn.languages import argument
 from synthlearn.learners import kinds
-from synthlearn.notes import Note, Words, written
+from synthlearn.notes import Note, Remark, Words, written
 from synthlearn.questions.balance import synthetic_weights
 
 PLACEBO = "Backdated placebo (truth is zero)"
@@ -115,9 +115,10 @@ def _earlier(analysis: Analysis) -> Variant:
     """The same periods are averaged, or an untreated one would dilute the effect."""
     lead = analysis.settings.anticipation + 1
     spec = analysis.spec.anticipating(lead)
-    note = (
+    note: str = Remark.of(
         "A period earlier: the period before each date trains nothing, and the same periods are "
-        f"averaged, as with anticipation={lead}."
+        "averaged.",
+        f"That is anticipation={lead}.",
     )
     if not _can_fit(spec):
         split = spec.undated().settings.split

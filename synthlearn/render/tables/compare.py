@@ -4,12 +4,16 @@ from synthlearn.core.analysis import Analysis
 from synthlearn.errors import listing
 from synthlearn.inference.case import Case
 from synthlearn.notes import Note
+from synthlearn.questions.rmspe import rmse_before
 from synthlearn.questions.study import Study
-from synthlearn.render.numbers import Number, fixed, level, number, probability
-from synthlearn.render.tables.facts import adopters
-from synthlearn.render.tables.formats import Summary, Table
+from synthlearn.render.numbers import fixed, largest, level, number, probability, shared_scales
+from synthlearn.render.tables.facts import FIT_BEFORE, adopters
+from synthlearn.render.tables.formats import Summary
+from synthlearn.render.tables.layout import Table
 
 STARS = (0.1, 0.05, 0.01)
+TITLE = "Synthetic Learner estimates"
+LONGEST_NAME = 24  # of a treated group, beyond which its units are counted
 
 
 def comparison(
@@ -18,17 +22,23 @@ def comparison(
     analyses = [study.analysis for study in studies]
     # Windows between full dates take two rows each, so that more fits share the page.
     two_rows = any(not fit.staggered and _has_long_windows(fit.case) for fit in analyses)
+    outcomes = [fit.panel.outcome for fit in analyses]
+    likes = shared_scales([largest([fit.att, fit.estimate.se]) for fit in analyses], outcomes)
+    scaled = list(zip(analyses, likes, strict=True))
     sections = [
-        [_estimate(fit, alpha, stars) for fit in analyses],
+        [_estimate(fit, like, alpha, stars) for fit, like in scaled],
         [{} if fit.staggered else _tests(fit, alpha) for fit in analyses],
-        [_setup(fit, two_rows) for fit in analyses],
+        [{"Outcome": outcome} if outcomes != names else {} for outcome in outcomes],
     ]
+    for column, (fit, like) in zip(sections[-1], scaled, strict=True):
+        column |= _sample(fit, like, two_rows) | _method(fit)
     if weights:
         sections.append([{} if fit.staggered else _weights(fit.case) for fit in analyses])
     rows: list[list[str]] = []
     for section in sections:
         labels = dict.fromkeys(label for column in section for label in column)
         block = [[label, *(column.get(label, "") for column in section)] for label in labels]
+        block = [row for row in block if any(row[1:])]
         rows += [[], *block] if rows and block else block
     notes = ["Standard errors in parentheses."]
     if any(sections[1]):
@@ -38,19 +48,21 @@ def comparison(
     if stars:
         notes.append("ATT different from zero at: * 10%, ** 5%, *** 1%.")
     doubtful = [name for name, study in zip(names, studies, strict=True) if study.review.warning]
-    said = f"The inference is not to be trusted in {listing(doubtful, 20)}. See each summary."
-    warning = Note("calibration", said) if doubtful else None
-    return Summary(title, [Table(["", *names], rows)], notes, [warning])
+    said = f"The inference is not to be trusted in {listing(doubtful, 20)}."
+    failed = dict.fromkeys(note.kind for study in studies for note in study.review.doubts)
+    said += f" Checks that fail: {listing(list(failed), 8)}."
+    warning = Note("calibration", said, "See each summary.") if doubtful else None
+    table = Table(["", *names], rows)
+    return Summary(title, [table], notes, [warning], titled_by_user=title != TITLE)
 
 
-def _estimate(fit: Analysis, alpha: float, stars: bool) -> dict[str, str]:
+def _estimate(fit: Analysis, like: float, alpha: float, stars: bool) -> dict[str, str]:
     interval = fit.estimate
-    like = max(abs(fit.att), interval.se)
     att, se, low, high = (number(v, like) for v in (fit.att, interval.se, *interval.bounds(alpha)))
     marks = "*" * sum(stars and interval.pvalue <= star for star in STARS)
     return {
-        "ATT": Number.of(att + marks, fit.att),
-        "Std. err.": Number.of(f"({se})", interval.se),
+        "ATT": att.between("", marks),
+        "Std. err.": se.between("(", ")"),
         f"{level(1 - alpha)} lower": low,
         f"{level(1 - alpha)} upper": high,
         "ATT p-value": probability(interval.pvalue),
@@ -80,36 +92,41 @@ def _has_long_windows(case: Case) -> bool:
     return len(case.panel.calendar.span(case.fit.windows.train)) >= 20
 
 
-def _setup(fit: Analysis, two_rows: bool) -> dict[str, str]:
-    panel, first = fit.panel, fit.cases[0]
-    cells = {
-        "Outcome": panel.outcome,
-        "Treated": panel.treated_name,
-        "Controls": fixed(len(panel.controls), 0),
-    }
+def _sample(fit: Analysis, like: float, two_rows: bool) -> dict[str, str]:
+    """Every fit has every row, blank if need be, so that the rows keep their order."""
+    panel, treated = fit.panel, adopters(fit)
     if fit.staggered:
-        cells["Treated"] = adopters(fit) + ("" if fit.resumes else ", staggered")
-    else:
-        windows = first.fit.windows
-        spans = {
-            "Training": windows.train,
-            "Weighting": windows.weight,
-            "Evaluation": windows.evaluate,
-        }
-        for name, rows in spans.items():
-            if not rows:
-                continue
-            if two_rows:
-                cells[f"{name} from"] = panel.calendar.name(rows[0])
-                cells[f"{name} to"] = panel.calendar.name(rows[-1])
-            else:
-                cells[name] = panel.calendar.span(rows)
-    if (settings := fit.settings).by_trials:
-        cells["Method"] = settings.method
-    else:
-        cells["Time effects"] = "yes" if settings.time_effects else "no"
-        cells["Bias term"] = "refitted" if settings.refit else settings.bias
-    return cells | {"Inference": fit.effects.error.name}
+        treated += "" if fit.resumes else ", staggered"
+    elif len(panel.treated) == 1 or len(panel.treated_name) <= LONGEST_NAME:
+        treated = panel.treated_name
+    cells: dict[str, str] = {
+        "Units": fixed(fit.unit_count, 0),
+        "Treated": treated,
+        "Controls": fixed(fit.control_count, 0),
+        "Periods": fixed(len(fit.effects.calendar), 0),
+    }
+    for name, window in {
+        "Training": "train",
+        "Weighting": "weight",
+        "Evaluation": "evaluate",
+    }.items():
+        rows = range(0) if fit.staggered else getattr(fit.case.fit.windows, window)
+        if two_rows:
+            cells[f"{name} from"] = panel.calendar.name(rows[0]) if rows else ""
+            cells[f"{name} to"] = panel.calendar.name(rows[-1]) if rows else ""
+        else:
+            cells[name] = panel.calendar.span(rows) if rows else ""
+    return cells | {FIT_BEFORE: number(rmse_before(fit), like)}
+
+
+def _method(fit: Analysis) -> dict[str, str]:
+    settings = fit.settings
+    papers = {
+        "Time effects": "yes" if settings.time_effects else "no",
+        "Bias term": "refitted" if settings.refit else settings.bias,
+    }
+    own = dict.fromkeys(papers, "") if settings.by_trials else papers
+    return {"Method": settings.method, **own, "Inference": fit.effects.error.name}
 
 
 def _weights(fit: Case) -> dict[str, str]:

@@ -8,7 +8,7 @@ from synthlearn.notes import written
 from synthlearn.questions.lift import lift
 from synthlearn.questions.study import Study
 from synthlearn.render.numbers import Number, bound_names, largest, number, percent, probability
-from synthlearn.render.tables.formats import Table
+from synthlearn.render.tables.layout import Table
 
 
 def precision(estimate: Estimate) -> float:
@@ -28,7 +28,7 @@ def effect_table(study: Study, alpha: float) -> tuple[Table, list[str]]:
     rows = [
         _tested("ATT", analysis.estimate, alpha, like),
         _spaced(f"Cumulative{over}", [number(value, like * cells) for value in cumulative]),
-        _spaced("Relative", [percent(value) for value in relative]),
+        _spaced("Relative", [percent(value, relative) for value in relative]),
     ]
     meaning = f"the ATT over the untreated level of {panel.outcome}"
     if scale.logged:

@@ -11,6 +11,8 @@ from synthlearn.errors import listing, plural
 from synthlearn.estimators.settings import Settings
 from synthlearn.questions.plans.design import Design, Designs
 
+FIT_BEFORE = "Pre-treatment RMSE"
+
 
 def window(calendar: Calendar, rows: Sequence[int]) -> str:
     return f"{calendar.span(rows)} ({plural(len(rows), 'period')})"

@@ -5,9 +5,8 @@ import html
 import io
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -15,28 +14,14 @@ from statsmodels.iolib import summary as statsmodels_summary
 from statsmodels.iolib.table import Cell, SimpleTable
 from tabulate import tabulate
 
+from synthlearn import validate
 from synthlearn.errors import SynthError
-from synthlearn.notes import Note
+from synthlearn.notes import Note, Remark, warning_lines
 from synthlearn.render.numbers import Number
+from synthlearn.render.tables.latex import latex_block
+from synthlearn.render.tables.layout import WIDTH, Table, one_line, text_table
 
-WIDTH = 80
-
-
-@dataclass(frozen=True)
-class Table:
-    header: Sequence[str]  # empty for a list of facts
-    rows: Sequence[Sequence[str]]  # an empty row is a rule
-    title: str = ""
-
-    @property
-    def alignment(self) -> list[str]:
-        columns = zip(*filter(None, self.rows), strict=True)
-        return [
-            "right" if any(isinstance(c, Number) for c in cells) else "left" for cells in columns
-        ]
-
-    def body(self, escape: Callable[[str], str]) -> list[list[str]]:
-        return [[escape(cell) for cell in row] for row in self.rows if row]
+MOST_DIGITS = 15  # about all that a double holds
 
 
 class Summary(statsmodels_summary.Summary):
@@ -45,16 +30,19 @@ class Summary(statsmodels_summary.Summary):
     `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` return it as a string.
     """
 
+    _titled_by_user = False
+
     def __init__(
         self,
         title: str,
         tables: Sequence[Table],
         notes: Sequence[str],
         warnings: Sequence[Note | None] = (),
+        titled_by_user: bool = False,
     ) -> None:
         super().__init__()
-        self._title = title
-        self._warnings, self._notes = [f"Warning: {w}" for w in warnings if w], list(notes)
+        self._title, self._titled_by_user = title, titled_by_user
+        self._warnings, self._notes = warning_lines(warnings), list(notes)
         self.tables = [editable(table) for table in tables]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -74,34 +62,28 @@ class Summary(statsmodels_summary.Summary):
     def as_text(self) -> str:
         """Plain text, within 80 columns."""
         lines = [
-            line.center(WIDTH).rstrip() for line in textwrap.wrap(_one_line(self._title), WIDTH)
+            line.center(WIDTH).rstrip() for line in textwrap.wrap(one_line(self._title), WIDTH)
         ]
         for table in self._tables:
             lines += [
                 "=" * WIDTH,
-                *textwrap.wrap(_one_line(table.title), WIDTH),
-                *_text_table(table),
+                *textwrap.wrap(one_line(table.title), WIDTH),
+                *text_table(table),
             ]
         lines.append("=" * WIDTH)
         for remark in self._remarks:
             lines += textwrap.wrap(
-                _one_line(remark), WIDTH, subsequent_indent="  ", break_on_hyphens=False
+                one_line(remark), WIDTH, subsequent_indent="  ", break_on_hyphens=False
             )
         return "\n".join(lines)
 
     def as_latex(self) -> str:
-        """LaTeX that needs only the booktabs package, ready for a ``table`` environment."""
-        lines = [
-            r"\begin{center}",
-            rf"\textbf{{{_latex(self._title)}}}\par\medskip",
-            r"\footnotesize\setlength{\tabcolsep}{3pt}",
-            *(line for table in self._tables for line in _latex_table(table)),
-            r"\begin{minipage}{\linewidth}",
-            *(rf"{_latex(remark)}\par" for remark in self._remarks),
-            r"\end{minipage}",
-            r"\end{center}",
-        ]
-        return "\n".join(lines) + "\n"
+        """LaTeX for a ``table`` environment, whose caption names it. It needs only booktabs.
+
+        Its notes say what was found, and leave out the advice on what to run next.
+        """
+        notes = [each.fact if isinstance(each, Remark) else each for each in self._remarks]
+        return latex_block(self._title if self._titled_by_user else "", self._tables, notes)
 
     def as_html(self) -> str:
         """An HTML fragment."""
@@ -117,8 +99,7 @@ class Summary(statsmodels_summary.Summary):
         parts = [f"**{_markdown(self._title)}**"]
         for table in self._tables:
             parts += [_markdown(table.title)] if table.title else []
-            headed = Table(table.header or ["Design", ""], table.rows)
-            parts.append(_tabulate(headed, "pipe", _markdown))
+            parts.append(_tabulate(table, "pipe", _markdown, ["Design", ""]))
         return "\n\n".join([*parts, *map(_markdown, self._remarks)]) + "\n"
 
     def as_csv(self) -> str:
@@ -138,8 +119,18 @@ class Summary(statsmodels_summary.Summary):
         """Notebooks cannot typeset tables, so they get the HTML."""
 
 
+def with_digits(summary: Summary, digits: int | None) -> Summary:
+    """Rounds a new summary's amounts and percentages, in place."""
+    if digits is not None:
+        digits = validate.whole("digits", digits, 0, MOST_DIGITS)
+        for cell in (cell for table in summary.tables for row in table for cell in row):
+            if isinstance(cell.data, Number):
+                cell.data = cell.data.rounded(digits)
+    return summary
+
+
 def editable(table: Table) -> SimpleTable:
-    simple = SimpleTable(table.body(lambda cell: cell), [*map(_one_line, table.header)] or None)
+    simple = SimpleTable(table.body(lambda cell: cell), [*map(one_line, table.header)] or None)
     ruled = [not above for above, row in pairwise([["top"], *table.rows]) if row]
     for row, rule in zip(simple[bool(table.header) :], ruled, strict=True):
         row.rule_above = rule
@@ -174,126 +165,26 @@ def _cell_text(cell: Any) -> str:
     return Number.of(shown, float(value)) if isinstance(value, Real) else shown
 
 
-def _tabulate(table: Table, style: str, escape: Callable[[str], str]) -> str:
-    header = [escape(cell) for cell in table.header]
+def _tabulate(
+    table: Table, style: str, escape: Callable[[str], str], over_facts: Sequence[str] = ()
+) -> str:
+    header = [escape(cell) for cell in table.header or over_facts]
     return str(
         tabulate(table.body(escape), header, style, disable_numparse=True, colalign=table.alignment)
     )
 
 
-def _panels(widths: list[int]) -> list[list[int]]:
-    """Columns in groups that fit the page, each led by the first."""
-    panels = [[0, 1]]
-    for j in range(2, len(widths)):
-        if sum(widths[k] + 2 for k in panels[-1]) + widths[j] > WIDTH:
-            panels.append([0])
-        panels[-1].append(j)
-    return panels
-
-
-def _latex_table(table: Table) -> Iterator[str]:
-    rows = [table.header, [], *table.rows] if table.header else table.rows
-    columns = zip(*filter(None, rows), strict=True)
-    widths = [
-        max(len(cell) + 2 * bool(re.search(r"\de[-+]", cell)) for cell in cells)
-        for cells in columns
-    ]
-    if table.title:
-        yield rf"{_latex(table.title)}\par\smallskip"
-    for panel in _panels(widths):
-        sides = (
-            "".join(table.alignment[j][0] for j in panel) if table.header else r"lp{0.72\linewidth}"
-        )
-        yield rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{sides}@{{}}}}"
-        yield r"\toprule"
-        for row in rows:
-            yield " & ".join(_latex(row[j]) for j in panel) + r" \\" if row else r"\midrule"
-        yield r"\bottomrule"
-        yield r"\end{tabular*}\par\medskip"
-
-
-def _text_table(table: Table) -> list[str]:
-    """Wrap long cells, and continue below with the columns that do not fit."""
-    rows = [[_one_line(cell) for cell in row] for row in [table.header, *table.rows] if row]
-    limits = [26] + [
-        26 if table.header else WIDTH - 2 - min(26, max(len(r[0]) for r in rows))
-    ] * len(rows[0])
-    cells = [
-        [textwrap.wrap(cell, limit) or [""] for cell, limit in zip(row, limits, strict=False)]
-        for row in rows
-    ]
-    widths = [
-        max(len(line) for cell in column for line in cell) for column in zip(*cells, strict=True)
-    ]
-    lines: list[str] = []
-    sides = table.alignment
-    for panel in _panels(widths):
-        spare = WIDTH - sum(widths[j] for j in panel)
-        gap = min(spare // (len(panel) - 1), 14) if table.header else 2
-        block = []
-        for i, row in enumerate(cells):
-            for parts in zip_longest(*(row[j] for j in panel), fillvalue=""):
-                padded = (
-                    part.rjust(widths[j]) if sides[j] == "right" else part.ljust(widths[j])
-                    for j, part in zip(panel, parts, strict=True)
-                )
-                block.append((" " * gap).join(padded).rstrip())
-            if i == 0 and table.header:
-                block.append("-" * WIDTH)
-        lines += ["", *block] if lines else block
-    return lines
-
-
-def _one_line(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
-
-
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
-)
-# Characters common in variable names that pdflatex knows only as mathematics.
-_MATH = {
-    **dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)),
-    **{"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∆": "Delta"},
-}
-_LATEX = {
-    **{char: rf"\ensuremath{{\{name}}}" for char, name in _MATH.items()},
-    **{char: rf"\textsubscript{{{digit}}}" for digit, char in enumerate("₀₁₂₃₄₅₆₇₈₉")},
-    "\N{MINUS SIGN}": r"\ensuremath{-}",
-    **{char: f"\\{char}" for char in "&%$#_{}"},
-    **{char: f"{{{char}}}" for char in "[]*"},  # after \\ these would be read as its options
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    '"': r"\texttt{\char34}",
-    "'": r"\textquotesingle{}",
-}
-
-
-def _latex(cell: str) -> str:
-    if not isinstance(cell, Number) or cell == "n/a":
-        return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(char, char) for char in _one_line(cell)))
-    text = re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", re.sub(r",(?=\d)", "{,}", cell))
-    text = re.sub(r"\*+", lambda stars: f"^{{{stars[0]}}}", re.sub(r"\}(?=\*)", "}{}", text))
-    return "$" + text.replace("inf", r"\infty").replace("%", r"\%").replace("<", "{<}") + "$"
-
-
 def _html(cell: str) -> str:
     # Notebooks typeset what lies between two dollar signs, unless they are in separate elements.
-    return html.escape(_one_line(cell)).replace("$", "<span>$</span>")
+    return html.escape(one_line(cell)).replace("$", "<span>$</span>")
 
 
 def _markdown(cell: str) -> str:
-    return html.escape(re.sub(r"([\\`*_\[\]|$~^@])", r"\\\1", _one_line(cell)), quote=False)
+    return html.escape(re.sub(r"([\\`*_\[\]|$~^@])", r"\\\1", one_line(cell)), quote=False)
 
 
 def _csv(cell: str) -> str:
     if isinstance(cell, Number):
         return cell if cell.value is None else repr(cell.value)
-    cell = _one_line(cell)
+    cell = one_line(cell)
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

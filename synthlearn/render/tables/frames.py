@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from html import escape
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -9,33 +10,41 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from synthlearn.errors import SynthError, listing
+from synthlearn.errors import SynthError
 from synthlearn.inference.estimate import Interval, stacked
-from synthlearn.notes import Note
+from synthlearn.notes import Note, warning_lines
 from synthlearn.questions.groups import Groups
-from synthlearn.questions.meaning import treated_units
+from synthlearn.questions.meaning import members_of
 from synthlearn.questions.rows import Row, joint_of
 from synthlearn.questions.study import Study
 from synthlearn.render.numbers import bound_names, largest, number, probability
+from synthlearn.render.tables.layout import Table
 
 if TYPE_CHECKING:
     from synthlearn.render.tables.formats import Summary
 
 
 class NotedFrame(pd.DataFrame):
-    """A subclass gives `summary`. ``attrs`` has the ``outcome``, ``alpha`` and ``notes``."""
+    """A subclass gives `summary`. ``attrs`` has the ``notes``, and what else that needs."""
 
     @property
     def _constructor(self) -> type[NotedFrame]:
         """So that some of its rows, or its rounded numbers, export too."""
         return type(self)
 
-    def _summary(self, kind: str, title: str, stub: str, tested: bool) -> Summary:
-        from synthlearn.render.tables.formats import Summary, Table
-
-        columns = [*Interval._fields, *["pvalue"] * tested]
-        if "alpha" not in self.attrs or not set(columns) <= set(self.columns):
+    def _require(self, kind: str, columns: Sequence[str]) -> None:
+        if "notes" not in self.attrs or not set(columns) <= set(self.columns):
             raise SynthError(f"This is no longer a {kind}. Export it with pandas' to_csv.")
+
+    def _summary(
+        self, title: str, table: Table, digits: int | None, notes: Sequence[str] = ()
+    ) -> Summary:
+        from synthlearn.render.tables.formats import Summary, with_digits
+
+        return with_digits(Summary(title, [table], notes or self.attrs["notes"]), digits)
+
+    def _intervals(self, kind: str, stub: str, tested: bool) -> Table:
+        self._require(kind, columns := [*Interval._fields, *["pvalue"] * tested])
         sizes, pvalues = np.hsplit(self[columns].to_numpy(float), [3])
         like = largest(sizes.flat)
         rows = [
@@ -43,8 +52,7 @@ class NotedFrame(pd.DataFrame):
             for name, row, pvalue in zip(self.index, sizes, pvalues, strict=True)
         ]
         header = [stub, "Estimate", *bound_names(self.attrs["alpha"]), *["p-value"] * tested]
-        title = title.format(self.attrs["outcome"])
-        return Summary(title, [Table(header, rows)], self.attrs["notes"])
+        return Table(header, rows)
 
     def __getattr__(self, name: str) -> Any:
         if name in ("as_text", "as_latex", "as_html", "as_markdown", "as_csv"):
@@ -66,9 +74,10 @@ class GroupTable(NotedFrame):
     those of its `summary`.
     """
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The rows and their notes, as a table for any format."""
-        return self._summary("table of groups", "The effect on {}, by group", "Group", True)
+        table = self._intervals("table of groups", "Group", tested=True)
+        return self._summary(f"The effect on {self.attrs['outcome']}, by group", table, digits)
 
 
 class RobustnessTable(NotedFrame):
@@ -78,9 +87,10 @@ class RobustnessTable(NotedFrame):
     `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` are those of its `summary`.
     """
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The rows and their notes, as a table for any format."""
-        return self._summary("robustness table", "Robustness of the effect on {}", "Variant", False)
+        table = self._intervals("robustness table", "Variant", tested=False)
+        return self._summary(f"Robustness of the effect on {self.attrs['outcome']}", table, digits)
 
 
 def group_table(found: Groups, alpha: float, caution: Note | None) -> GroupTable:
@@ -94,17 +104,16 @@ def group_table(found: Groups, alpha: float, caution: Note | None) -> GroupTable
         names += [f"{a} - {b}" for a, b in combinations(found.analyses, 2)]
         estimates += joint_of(means).differences()[0]
     columns = stacked(estimates, alpha)._asdict() | {"pvalue": [each.pvalue for each in estimates]}
-    table, notes = GroupTable(columns, pd.Index(names, name="group", tupleize_cols=False)), []
-    for name, own in found.analyses.items():
-        notes.append(f"{name}: {listing(treated_units(own), 10)}.")
+    table = GroupTable(columns, pd.Index(names, name="group", tupleize_cols=False))
+    notes = [members_of(found)]
     if len(rows) > 1:
         notes.append(
             "A difference's interval is two-sided, and allows for the controls "
             "that the groups share. It is not widened for the number of pairs."
         )
-    doubts = [f"Warning: {note}" for note in (*found.doubts, caution) if note]
+    doubts = warning_lines([*found.doubts, caution])
     notes = [" ".join(notes), *map(str, found.notes), *doubts]
-    table.attrs = {"outcome": own.panel.outcome, "alpha": alpha, "notes": notes}
+    table.attrs = {"outcome": rows[0].analysis.panel.outcome, "alpha": alpha, "notes": notes}
     return table
 
 

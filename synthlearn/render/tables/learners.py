@@ -5,7 +5,7 @@ import numpy as np
 from synthlearn.estimators.counterfactual import effective_number
 from synthlearn.inference.case import Case
 from synthlearn.render.numbers import fixed, number
-from synthlearn.render.tables.formats import Table
+from synthlearn.render.tables.layout import Table
 
 TRIAL_RMSE = (
     "Trial RMSE",

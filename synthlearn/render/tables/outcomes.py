@@ -5,26 +5,40 @@ import numpy as np
 from synthlearn.errors import listing
 from synthlearn.notes import Note, distinct, opened
 from synthlearn.questions.lift import lift
-from synthlearn.questions.meaning import treated_units
+from synthlearn.questions.meaning import named_or_counted, treated_units
 from synthlearn.questions.outcomes import Outcomes
-from synthlearn.render.numbers import bound_names, level, number, percent, probability
+from synthlearn.questions.rmspe import rmse_before
+from synthlearn.render.numbers import (
+    bound_names,
+    level,
+    number,
+    percent,
+    probability,
+    shared_scales,
+)
 from synthlearn.render.tables.effects import precision
-from synthlearn.render.tables.facts import method_name
-from synthlearn.render.tables.formats import Summary, Table
+from synthlearn.render.tables.facts import FIT_BEFORE, method_name, window
+from synthlearn.render.tables.formats import Summary
+from synthlearn.render.tables.layout import Table
 
 
 def outcomes_summary(outcomes: Outcomes, alpha: float) -> Summary:
     adjusted, effects, tests = outcomes.adjusted_pvalues, [], []
-    for name, study in outcomes.studies.items():
-        att, share = study.analysis.estimate, lift(study.analysis, alpha).value
+    analyses = [study.analysis for study in outcomes.studies.values()]
+    likes = shared_scales([precision(each.estimate) for each in analyses], list(outcomes.studies))
+    shares = [lift(each, alpha).value for each in analyses]
+    for (name, study), like, share in zip(outcomes.studies.items(), likes, shares, strict=True):
+        att, checks = study.analysis.estimate, "failed" if study.any_warning else "passed"
         sizes = att.value, att.se, *att.bounds(alpha)
-        effects.append([name, *(number(size, precision(att)) for size in sizes), percent(share)])
-        checks = "failed" if study.any_warning else "passed"
-        tests.append([name, probability(att.pvalue), probability(adjusted[name]), checks])
-    first = next(iter(outcomes.studies.values())).analysis
+        effects.append([name, *(number(size, like) for size in sizes), percent(share, shares)])
+        pvalues = probability(att.pvalue), probability(adjusted[name])
+        tests.append([name, *pvalues, number(rmse_before(study.analysis), like), checks])
+    first = analyses[0]
     periods = first.effects.evaluated_periods
     facts = [
-        ["Treated", listing(treated_units(first), 10)],
+        ["Treated", named_or_counted(treated_units(first))],
+        ["Controls", f"{first.control_count:,}"],
+        ["Periods", window(first.effects.calendar, range(len(first.effects.calendar)))],
         ["Evaluation", periods.span(range(len(periods)))],
         ["Joint p-value", str(probability(adjusted.min()))],
     ]
@@ -39,7 +53,7 @@ def outcomes_summary(outcomes: Outcomes, alpha: float) -> Summary:
     tables = [
         Table([], facts),
         Table(["Outcome", "ATT", "Std. err.", *bound_names(alpha), "Relative"], effects),
-        Table(["Outcome", "p-value", "Adjusted p-value", "Checks"], tests),
+        Table(["Outcome", "p-value", "Adjusted p-value", FIT_BEFORE, "Checks"], tests),
     ]
     title = f"{method_name(first.settings)}: effects on {len(effects)} outcomes"
     return Summary(title, tables, notes, warnings_of(outcomes))

@@ -19,7 +19,8 @@ from synthlearn.render.tables.facts import (
     treated_text,
     window,
 )
-from synthlearn.render.tables.formats import Summary, Table
+from synthlearn.render.tables.formats import Summary
+from synthlearn.render.tables.layout import Table
 
 
 def _skipped(settings: Settings) -> list[list[str]]:

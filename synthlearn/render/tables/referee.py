@@ -6,12 +6,14 @@ from synthlearn.checks.leads import POWER
 from synthlearn.checks.pretrends import LEVEL
 from synthlearn.core.analysis import Analysis
 from synthlearn.errors import plural
+from synthlearn.notes import Remark
 from synthlearn.questions.referee.pretrends import Pretrends
 from synthlearn.questions.referee.sensitivity import HeldOutErrors
 from synthlearn.render.numbers import bound_names, fixed, level, number, probability
 from synthlearn.render.tables.effects import precision
 from synthlearn.render.tables.facts import window
-from synthlearn.render.tables.formats import Summary, Table
+from synthlearn.render.tables.formats import Summary
+from synthlearn.render.tables.layout import Table
 
 
 def pretrend_summary(found: Pretrends, analysis: Analysis) -> Summary:
@@ -62,11 +64,11 @@ def _evaluated(analysis: Analysis) -> list[list[str]]:
 
 def _verdict(found: Pretrends, analysis: Analysis) -> str:
     if found.pvalue <= found.alpha:
-        return (
-            f"The gaps before treatment are too large for chance at {level(found.alpha)}. See "
-            "sensitivity() for whether the finding survives a bias of their size."
+        return Remark.of(
+            f"The gaps before treatment are too large for chance at {level(found.alpha)}.",
+            "See sensitivity() for whether the finding survives a bias of their size."
             + f" The fit itself warns only at {level(LEVEL)}, since it has many checks."
-            * (found.pvalue > LEVEL)
+            * (found.pvalue > LEVEL),
         )
     if np.isinf(found.detectable):
         return "The test passes, but with no power that shows nothing."

@@ -10,6 +10,7 @@ from synthlearn.errors import plural
 from synthlearn.inference.case import Case
 from synthlearn.inference.tests import LEVELS
 from synthlearn.questions.lift import lift
+from synthlearn.questions.rmspe import rmse_before
 from synthlearn.questions.study import Study
 from synthlearn.render.numbers import (
     bound_names,
@@ -23,6 +24,7 @@ from synthlearn.render.numbers import (
 from synthlearn.render.tables import methods
 from synthlearn.render.tables.effects import effect_table, precision
 from synthlearn.render.tables.facts import (
+    FIT_BEFORE,
     adopters,
     ensemble_rows,
     ignored_rows,
@@ -32,7 +34,8 @@ from synthlearn.render.tables.facts import (
     window,
 )
 from synthlearn.render.tables.findings import found_rows
-from synthlearn.render.tables.formats import Summary, Table
+from synthlearn.render.tables.formats import Summary
+from synthlearn.render.tables.layout import Table
 from synthlearn.render.tables.learners import learner_table
 from synthlearn.render.verdict import reassurance
 
@@ -69,9 +72,10 @@ def _cells(study: Study, alpha: float) -> list[Table]:
     rows = []
     for name, own in study.cells().items():
         att, total = own.analysis.estimate, own.total.shown.at(alpha)
+        relative = lift(own.analysis, alpha).at(alpha)
         measures = {
             "ATT": [number(size, precision(att)) for size in att.at(alpha)],
-            "relative": [percent(size) for size in lift(own.analysis, alpha).at(alpha)],
+            "relative": [percent(size, relative) for size in relative],
             "total": [number(size, largest(total)) for size in total],
         }
         rows += [[f"{name}, {k}", *x] for k, x in measures.items() if not np.isnan(x[0].value or 0)]
@@ -113,6 +117,7 @@ def _facts(analysis: Analysis, source: Source) -> list[list[str]]:
         *[["Rows", str(source.collapse)]] * bool(source.collapse),
         *ignored,
         *how,
+        [FIT_BEFORE, number(rmse_before(analysis), precision(analysis.estimate))],
         *_cluster_rows(analysis, source),
         ["Inference", methods.inference_text(analysis)],
     ]
