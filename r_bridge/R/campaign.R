@@ -20,22 +20,26 @@
 #' by_group(fit, list(video = "a", search = "b"))
 #' @export
 by_group <- function(fit, groups, level = 0.95) {
-  call <- without_placebos(fit)
+  call <- stored_call(fit)
   arguments <- list(groups = checked_groups(groups, call), alpha = alpha_of(level))
   found <- ask_python("by_group", list(call), arguments)
-  structure(found$table, summary = found$summary, class = c("synth_groups", "data.frame"))
+  classes <- c("synth_groups", "data.frame")
+  structure(found$table, summary = found$summary, level = level, class = classes)
 }
 
 #' @rdname by_group
 #' @param object A result of `by_group()`.
-#' @param ... Ignored.
+#' @inheritParams synth_fit
 #' @export
-summary.synth_groups <- function(object, ...) attr(object, "summary")
+summary.synth_groups <- function(object, ..., digits = NULL) {
+  unused(...)
+  with_digits(attr(object, "summary"), digits)
+}
 
 # Some of its rows are a plain table, of which the summary would say too much.
 #' @export
 `[.synth_groups` <- function(x, ...) {
-  x <- structure(x, summary = NULL, class = "data.frame")
+  x <- structure(x, summary = NULL, level = NULL, class = "data.frame")
   NextMethod()
 }
 
@@ -72,7 +76,7 @@ checked_groups <- function(groups, call) {
 #' to_mmm(fit, "meridian", channel = "tv", spend = -1000)
 #' @export
 to_mmm <- function(fit, tool, channel, spend, groups = NULL) {
-  call <- without_placebos(fit)
+  call <- stored_call(fit)
   found <- ask_python("to_mmm", list(call), list(
     tool = tool, channel = by_name(channel, fit, groups), spend = by_name(spend, fit, groups),
     groups = if (!is.null(groups)) checked_groups(groups, call)
@@ -104,11 +108,11 @@ to_mmm <- function(fit, tool, channel, spend, groups = NULL) {
 #' @export
 monitor <- function(fit, duration, level = 0.95) {
   arguments <- checked_options(list(duration = unname(duration), alpha = alpha_of(level)))
-  ask_python("monitor", list(without_placebos(fit)), arguments)
+  as_table(ask_python("monitor", list(stored_call(fit)), arguments), "period", level = level)
 }
 
 #' @rdname monitor
 #' @export
 rollout <- function(fit, level = 0.95) {
-  ask_python("rollout", list(without_placebos(fit)), list(alpha = alpha_of(level)))
+  ask_python("rollout", list(stored_call(fit)), list(alpha = alpha_of(level)))
 }

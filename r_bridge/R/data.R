@@ -3,6 +3,11 @@
 # Everything needed to run a fit, and to run it again later.
 new_call <- function(method, formula, data, options) {
   caller <- parent.frame(2)
+  if (!is_formula(formula) && is_formula(data)) { # the data came through a pipe
+    piped <- formula
+    formula <- data
+    data <- piped
+  }
   if (is.character(formula)) formula <- try(stats::as.formula(formula, caller), silent = TRUE)
   if (!inherits(formula, "formula") || length(formula) != 3) {
     fail("formula must have two sides, as in y ~ controls.")
@@ -76,6 +81,7 @@ sheet_of <- function(given, unit) {
 
 # As in plan$table$treated[1], a list that holds the labels, or those of each cell.
 planned_units <- function(treated) {
+  treated <- unclass(treated)
   if (length(treated) == 1) treated <- treated[[1]]
   cells <- is.list(treated) && is.null(names(treated)) && any(lengths(treated) > 1)
   if (cells) unlist(treated) else treated

@@ -15,7 +15,8 @@
 #' @param over `"event"` or `"calendar"` for a row in each evaluated period, or windows in event
 #'   time, as in `list(early = c(0, 3), late = c(4, 7))`.
 #' @param measure `"average"`, `"relative"`, `"total"` or `"return"`.
-#' @param ... Not used.
+#' @param ... Nothing. The arguments after it must be named in full.
+#' @param digits The decimals of every amount and percentage in the summary.
 #' @param spend For a return: a column; or, by name, each group's column or each row's change.
 #' @param level The level of the intervals.
 #' @param joint Whether the intervals hold all at once. The p-values are then adjusted to match.
@@ -28,7 +29,8 @@
 #'   `abs()`, `mean()`, `median()`, `ifelse()` and `factor()`. Compute anything else as a column.
 #' @param table,object A table from one of these functions, or some of its rows.
 #' @return A data frame of `estimate`, `std_error`, `lower`, `upper` and `pvalue`, which prints with
-#'   its notes. Its `summary()` has LaTeX and other formats, and `plot()` draws it.
+#'   its notes. Its `summary()` has LaTeX and other formats, and it has methods for
+#'   [tidy()][tidy.synth_fit], [plot()][plot.synthlearn] and [autoplot()][autoplot.synthlearn].
 #' @examplesIf synthlearn_available()
 #' d <- expand.grid(day = 1:60, market = letters[1:12])
 #' d$sales <- 100 + 10 * sin(d$day) + rnorm(nrow(d)) + 3 * (d$market == "a" & d$day > 50)
@@ -99,12 +101,14 @@ pvalue_equal <- function(table) about(table)$pvalue_equal
 #' @rdname aggregate.synth_fit
 #' @export
 vcov.synth_estimates <- function(object, ...) {
+  unused(...)
   details <- about(object)
   matrix(details$vcov, nrow(object), dimnames = list(details$labels, details$labels))
 }
 
 #' @export
 confint.synth_estimates <- function(object, parm, level = NULL, ...) {
+  unused(...)
   details <- about(object)
   if (!is.null(level) && alpha_of(level) != details$asked$arguments$alpha) {
     fail("A table has one level. For another, ask for the table again with level =.")
@@ -114,21 +118,16 @@ confint.synth_estimates <- function(object, parm, level = NULL, ...) {
 }
 
 #' @export
-tidy.synth_estimates <- function(x, ...) {
-  data.frame(
-    term = about(x)$labels, estimate = x$estimate, std.error = x$std_error, p.value = x$pvalue,
-    conf.low = x$lower, conf.high = x$upper
-  )
+coef.synth_estimates <- function(object, ...) {
+  unused(...)
+  stats::setNames(object$estimate, about(object)$labels)
 }
 
+#' @rdname aggregate.synth_fit
 #' @export
-summary.synth_estimates <- function(object, ...) about(object)$summary
-
-#' @export
-plot.synth_estimates <- function(x, ...) {
-  chart <- about(x)$charts$effects
-  if (is.character(chart)) fail(chart) else draw_chart(chart)
-  invisible(x)
+summary.synth_estimates <- function(object, ..., digits = NULL) {
+  unused(...)
+  with_digits(about(object)$summary, digits)
 }
 
 #' @export
@@ -139,7 +138,7 @@ print.synth_estimates <- function(x, ...) {
 }
 
 ask_table <- function(fit, level, arguments) {
-  calls <- lapply(fits_of(fit), without_placebos)
+  calls <- lapply(fits_of(fit), stored_call)
   as_estimates(list(calls = calls, arguments = c(arguments, alpha = alpha_of(level))))
 }
 

@@ -1,7 +1,9 @@
-#' Estimate and test a treatment effect with the Synthetic Learner
+#' Estimate and test a treatment effect
 #'
-#' Many learners predict the treated unit from its controls, exponential weights combine them, a
-#' block bootstrap tests the effect, and a bias-adjusted ATT sizes it.
+#' Many learners predict the treated units from their controls, and the gap is the effect. Give a
+#' long panel with its `unit` and `time`, say who is treated, and pass `method = "auto"`, which
+#' weights the learners by trials on the whole panel. The default is Viviano and Bradic's Synthetic
+#' Learner, which weights them on the treated unit's own past and tests by a block bootstrap.
 #'
 #' @param formula Such as `log(y) ~ controls + own(price) + lag(price, 2)`. `controls` is every
 #'   untreated unit, `controls("A", "B")` a chosen pool, `own()` the treated unit's series alone,
@@ -13,30 +15,72 @@
 #'   natural log, and `plain(y)` if it is neither a log nor a rate, whatever it looks like.
 #' @param data A data frame, tibble, data.table or `ts` matrix; or the path of a CSV, TSV, Excel,
 #'   Stata, SPSS or Parquet file, compressed or not. A file may have a row per unit and a column
-#'   per period. One warning says whatever had to be decided about a file.
-#' @param unit,time Column names. Without `unit` the data are wide, a column per unit. Without
-#'   `time` the periods are the row names, the times of a `ts`, or a file's column of periods.
-#'   `time` may be several columns, as in `c("year", "month")`.
-#' @param subset The rows to use, as a condition in quotes such as `"measure == sales"` or
-#'   `"year >= 1980"`. Several must all hold.
-#' @param treated The treated unit, or several to be analysed as their average.
-#' @param treat_time The first treated period; or one for each unit, named by unit, where `NA`, `0`
-#'   or `Inf` means never; or the name of a column that holds each unit's.
+#'   per period. One warning says whatever had to be decided about a file. The data may come
+#'   first, through a pipe.
+#' @param ... Nothing. The arguments after it must be named in full, and `NULL` gives a default.
+#' @param unit,time Column names, in quotes. Without `unit` the data are wide, a column per unit.
+#'   Without `time` the periods are the row names, the times of a `ts`, or a file's column of
+#'   periods. `time` may be several columns, as in `c("year", "month")`.
 #' @param treatment A 0/1 column giving who is treated and when. By default one called `treated`.
 #'   It may switch off and on again. For other codes, give a condition: `"group == test"`.
+#' @param treated The treated unit, or several to be analysed as their average. Beside `treatment`
+#'   or adoption dates, it chooses among the adopters.
+#' @param treat_time The first treated period; or one for each unit, named by unit, where `NA`, `0`
+#'   or `Inf` means never; or the name of a column that holds each unit's.
+#' @param method `"auto"`, which we recommend, judges the learners on the whole panel, and finds
+#'   proportions and cycles. It may improve between releases. `"panel"` is its plain form, whose
+#'   estimates stay fixed. `"paper"` is the published method, and alone takes the arguments from
+#'   `weights` to `folds`.
+#' @param learners Names from [available_learners()], or a list that may also hold R functions and
+#'   results of [synth_learner()]. A function takes a data frame `x` and a vector `y`, and returns a
+#'   model for [predict()] or a function of new data. Each method has its own defaults.
+#' @param end_time The last treated period, given as `treat_time` is. Later ones are shown, and not
+#'   averaged.
+#' @param assignment A plan's [sheet][assignment] or its file, in place of `treated`. It gives the
+#'   cells and the pool.
+#' @param subset The rows to use, as a condition in quotes such as `"measure == sales"` or
+#'   `"year >= 1980"`. Several must all hold.
+#' @param collapse `"sum"` or `"mean"`, to join several rows of one unit and period, such as orders
+#'   or people in a survey. Covariates are averaged.
+#' @param row_weights A column that weights the rows that `collapse` joins.
+#' @param missing What to do with holes in the panel: `"raise"` an error, `"drop"`, `"interpolate"`,
+#'   `"interpolate_or_drop"` or `"zero"`. Every change comes with a warning.
+#' @param unit_weights Weights for averaging over the treated units: a column, whose mean before
+#'   treatment is used, or a vector that is named by unit.
+#' @param cluster A column such as `"state"`, whose units are treated together and share shocks. It
+#'   changes the errors, and no estimate.
 #' @param ignore Periods that train nothing, such as an outage or an earlier campaign:
 #'   `c(first, last)`, a list of such spans, or a list of either that is named by unit.
-#' @param learners Names of learners, or a list that may also hold R functions and results of
-#'   [synth_learner()]. A function takes a data frame `x` and a vector `y`, and returns a model for
-#'   [predict()] or a function of new data.
-#' @param ... `method = "auto"`, which we recommend, judges the learners on the whole panel.
-#'   `cluster` names a column whose units are treated together and share shocks. `collapse = "sum"`
-#'   or `"mean"` joins several rows of a unit and period, weighted by any `row_weights`.
-#'   `assignment` is a plan's [sheet][assignment] or its file, in place of `treated`. Or
-#'   any other option of the Python function: `end_time`, `cooldown`, `unit_weights`, `alternative`,
-#'   `weights`, `eta`, `split`, `carryover`, `anticipation`,
-#'   `time_effects`, `bias`, `refit`, `inference`, `null`, `n_boot`, `block_length`, `bootstrap`,
-#'   `placebo`, `folds`, `missing`, `seed`, `n_jobs` and `progress`. Write a dict as a named list.
+#' @param anticipation The periods before each date in which the effect may have begun. They train
+#'   nothing, and are not averaged.
+#' @param carryover The treated periods to skip before evaluating.
+#' @param cooldown The periods after each end that count in totals and returns, and not in the ATT.
+#' @param alternative `"two-sided"`, `"greater"` or `"less"`, for the ATT's p-value and interval.
+#' @param null The effect under the sharp test's null: a number, a value per evaluated period, or a
+#'   function of the periods since treatment (1, 2, ...).
+#' @param weights How the paper's method combines the learners: `"exponential"`, `"least_squares"`
+#'   or `"equal"`. For weights on units, see `unit_weights`.
+#' @param eta The exponential weights' learning rate. By default `1 / (sqrt(T) * var(y))`.
+#' @param split The share or count of the periods before treatment that train the learners, or
+#'   `list(train = c(first, last), weight = c(first, last))`. The rest set the weights.
+#' @param time_effects Whether to subtract each period's mean over the controls first.
+#' @param bias The gap before treatment that is subtracted from the ATT: the later half of the
+#'   weighting window's (`"split"`), the whole `"window"`'s, or `"none"`.
+#' @param refit Whether to keep the weights and refit the learners on all the periods before
+#'   treatment, with no bias term.
+#' @param inference `"bootstrap"`, `"placebo"`, `"conformal"` or `"ttest"`. By default the
+#'   bootstrap, or placebos with `refit`. The last two always refit.
+#' @param n_boot The number of bootstrap draws.
+#' @param block_length Of the bootstrap. By default the cube root of the resampled periods, and at
+#'   least 2.
+#' @param bootstrap `"circular"` for blocks of that length, or `"stationary"` for random lengths
+#'   with that mean.
+#' @param placebo Whether to run the analysis on the controls too. `"auto"` does so with 10 or more,
+#'   on at most 100.
+#' @param folds For the t-test.
+#' @param seed A whole number. The same one gives the same result, and [set.seed()] plays no part.
+#' @param n_jobs The number of workers for repeated fits, or -1 for every core.
+#' @param progress Whether to show a bar on long runs. By default it shows in interactive sessions.
 #' @return A list of class `synth_test`, or `synth_staggered` if the units' dates, ends or periods
 #'   differ. It is plain data: its [methods][synth_fit] need no Python. It holds `att`, `std_error`,
 #'   `att_pvalue`, `effect_table`, `series`, `weights`, `donor_weights` and `calibration_warning`,
@@ -45,7 +89,8 @@
 #'   passed. With one date it also holds the sharp test (`statistic`, `pvalue`, `critical_values`),
 #'   `average_test`, `predictions`, `bands` and `time_weights`, with `placebo` and `online` under
 #'   the paper's method; with several, `units`, `unit_table` and `event_study`; and if treatment
-#'   resumes, `spells`.
+#'   resumes, `spells`. Each of `units` and `spells` is a fit. With over 20 of them, Python makes
+#'   one's results beyond its estimate when they are asked for.
 #' @section Data from Stata and SPSS:
 #' A unit with a value label is shown by its label, and may be named by its label or its code.
 #' Tables keep the code in `unit` and add a `label` column. Periods in Stata's `td`, `tw`, `tm`,
@@ -53,75 +98,44 @@
 #' @section Conditions:
 #' Errors have class `synth_error`, with `synth_input_error`, `synth_learner_error` or
 #' `synth_setup_error`. Warnings have class `synth_warning`. A `synth_calibration_warning` means
-#' that the test should not be trusted on these data.
+#' that the test should not be trusted on these data, and a `synth_argument_warning` that a method
+#' did not use an argument.
 #' @references Viviano and Bradic (2023), *Journal of Econometrics* 234(2), 691-713.
+#' @seealso `vignette("synthlearn")`; [tidy()][tidy.synth_fit], [autoplot()][autoplot.synthlearn],
+#'   [event_study()], [robustness()] and [synth_compare()].
 #' @examplesIf synthlearn_available()
-#' fit <- synth_test(log(front) ~ rear | log(kms), Seatbelts, treatment = "law",
-#'                   inference = "ttest")
+#' # A long panel, in which a 0/1 column says who is treated and when.
+#' fit <- synth_test(turnout ~ controls, turnout, unit = "state", time = "year",
+#'                   treatment = "treated", method = "auto")
 #' summary(fit)
+#' plot(fit)
+#'
+#' # Wide data, through a pipe, with the paper's method.
+#' Seatbelts |> synth_test(log(front) ~ rear | log(kms), treatment = "law", inference = "ttest")
 #' @export
-synth_test <- function(formula, data, ..., unit = NULL, time = NULL, treated = NULL,
-                       treat_time = NULL, treatment = NULL, learners = NULL, ignore = NULL,
-                       subset = NULL) {
-  call <- new_call("test", formula, data, list(
-    unit = unit, time = time, treated = treated, treat_time = treat_time, treatment = treatment,
-    learners = learners, ignore = ignore, subset = subset, ...
-  ))
+synth_test <- function(formula, data, ..., unit = NULL, time = NULL, treatment = NULL,
+                       treated = NULL, treat_time = NULL, method = "paper", learners = NULL,
+                       end_time = NULL, assignment = NULL, subset = NULL, collapse = NULL,
+                       row_weights = NULL, missing = "raise", unit_weights = NULL, cluster = NULL,
+                       ignore = NULL, anticipation = 0, carryover = 0, cooldown = 0,
+                       alternative = "two-sided", null = 0, weights = "exponential", eta = NULL,
+                       split = 0.5, time_effects = FALSE, bias = "split", refit = FALSE,
+                       inference = NULL, n_boot = 9999, block_length = NULL,
+                       bootstrap = "circular", placebo = "auto", folds = 3, seed = 0, n_jobs = 1,
+                       progress = NULL) {
+  call <- new_call("test", formula, data, supplied(synth_test, environment(), ...))
   fit_call(call)
 }
 
 fit_call <- function(call) {
   calls <- outcome_calls(call)
   if (length(calls) > 1) return(fit_outcomes(calls))
-  with_inputs(ask_python("fit", calls), calls[[1]])
-}
-
-# Store how to repeat a fit: the call, then any steps from its result to this one.
-with_inputs <- function(fit, call, step = NULL) {
-  if (!is.null(step)) call$steps <- c(call$steps, list(step))
-  call$att <- fit$att
-  call$revision <- fit[["revision"]]
-  fit$inputs <- call
-  for (i in seq_along(fit[["units"]])) {
-    fit$units[[i]] <- with_inputs(fit$units[[i]], call, list(unit = i))
-  }
-  for (i in seq_along(fit[["spells"]])) {
-    spell <- list(spell = as.numeric(i), name = names(fit$spells)[i])
-    fit$spells[[i]] <- with_inputs(fit$spells[[i]], call, spell)
-  }
-  if (!is.null(fit[["units"]]) && !is.null(fit$unit_table$label)) {
-    class(fit$units) <- c("synth_units", "list")
-  }
-  fit
-}
-
-#' Find what effect an experiment could detect
-#'
-#' Plants effects in many past, untreated windows and counts how often the test rejects.
-#'
-#' @inheritParams synth_test
-#' @param duration The experiment's length in periods.
-#' @param effects The effects to plant.
-#' @param ... `unit`, `time`, `treated` and any other option of [synth_test()]; `percent = TRUE` to
-#'   read `effects` as percentages; `test` (`"sharp"`, `"average"` or `"att"`); `alpha`; the target
-#'   `power`; and the most `windows` to try.
-#' @return A list of class `synth_power`, with `table`, `false_positive_rate`, the minimum
-#'   detectable effect `mde`, and its Monte Carlo range `mde_range`.
-#' @examplesIf synthlearn_available()
-#' plan <- synth_power(front ~ rear, Seatbelts, treatment = "law", duration = 12,
-#'                     effects = c(-10, -20, -40), percent = TRUE, test = "att", learners = "ols")
-#' plan$table
-#' @export
-synth_power <- function(formula, data, ..., duration, effects) {
-  call <- new_call("power", formula, data, list(
-    duration = duration, effects = unname(effects), ...
-  ))
-  ask_python("fit", list(call))
+  with_inputs(ask_python("fit", calls, list(defer = TRUE)), calls[[1]])
 }
 
 #' Further tests and checks
 #'
-#' These need Python. Each repeats the fit from the inputs stored in it.
+#' These need Python.
 #'
 #' * `synth_retest()` tests another null effect. With staggered dates, give it one of `fit$units`.
 #' * `synth_leave_one_out()` gives the ATT with each control left out in turn.
@@ -131,52 +145,64 @@ synth_power <- function(formula, data, ..., duration, effects) {
 #' @param fit The result of [synth_test()].
 #' @param null A number, a value per evaluated period, or a function of periods since treatment.
 #' @param statistic `"sharp"` or `"average"`.
+#' @param ... Nothing. The arguments after it must be named in full.
+#' @param n_boot,block_length,seed For the bootstrap. By default the fit's.
+#' @param draws Whether to add the statistics among which this one was ranked.
 #' @param period The pretended first treated period.
-#' @param ... `n_boot`, `block_length` and `seed` for the test, or `split` for backdating.
+#' @param split As in [synth_test()], if the fit's own does not suit the shorter data.
 #' @return A list with `statistic`, `pvalue` and `critical_values`; a data frame; or a fit.
 #' @examplesIf synthlearn_available()
 #' fit <- synth_test(front ~ rear + VanKilled, Seatbelts, treatment = "law", inference = "ttest")
 #' synth_retest(fit, null = -200)$pvalue
 #' synth_leave_one_out(fit)
 #' @export
-synth_retest <- function(fit, null = 0, statistic = "sharp", ...) {
-  arguments <- without_stray_names(list(null = null, statistic = statistic, ...))
-  ask_python("test", list(without_placebos(fit)), arguments)
+synth_retest <- function(fit, null = 0, statistic = "sharp", ..., n_boot = NULL,
+                         block_length = NULL, seed = NULL, draws = FALSE) {
+  refused(...)
+  arguments <- without_stray_names(supplied(synth_retest, environment()))
+  ask_python("test", list(stored_call(fit)), arguments)
 }
 
 #' @rdname synth_retest
 #' @export
 synth_leave_one_out <- function(fit) {
-  ask_python("leave_one_out", list(without_placebos(fit)))
+  ask_python("leave_one_out", list(stored_call(fit)))
 }
 
 #' @rdname synth_retest
 #' @export
-synth_backdate <- function(fit, period, ...) {
+synth_backdate <- function(fit, period, ..., split = NULL) {
+  refused(...)
   call <- stored_call(fit)
-  step <- list(period = unname(ts_period(period, call)), ...)
-  step$split <- ts_split(step[["split"]], call)
-  with_inputs(ask_python("backdate", list(call), step), call, step)
+  step <- list(period = unname(ts_period(period, call)))
+  step$split <- ts_split(split, call)
+  with_inputs(ask_python("backdate", list(call), c(step, defer = TRUE)), call, step)
 }
 
 #' Several fits side by side
 #'
-#' Needs Python, and repeats each fit from the inputs stored in it.
+#' Needs Python.
 #'
-#' @param fits A list of results of [synth_test()]. Its names head the columns.
+#' @param fits A list of results of [synth_test()], whose names head the columns; or the result for
+#'   [several outcomes][synth_outcomes].
 #' @param level The level of the intervals.
-#' @param ... `stars`, `weights` and `title`.
+#' @param ... Nothing. The arguments after it must be named in full.
+#' @param stars,weights Whether to show significance stars, and the weights on the learners.
+#' @param title The table's. LaTeX has one only if you give it, since its table has a caption.
+#' @param digits The decimals of every amount. By default the columns share those that suit their
+#'   sizes.
 #' @return A table as `text`, `latex`, `html`, `markdown` and `csv`, like that of `summary()`.
 #' @examplesIf synthlearn_available()
-#' fit <- function(learner) {
-#'   synth_test(front ~ rear, Seatbelts, treatment = "law", learners = learner, inference = "ttest")
-#' }
-#' synth_compare(list(DiD = fit("did"), OLS = fit("ols")))
+#' fit <- synth_test(turnout ~ controls, turnout, unit = "state", time = "year", method = "auto")
+#' synth_compare(list(Plain = fit, Adjusted = update(fit, ~ . + policy_mail_in)), digits = 2)
 #' @export
-synth_compare <- function(fits, level = 0.95, ...) {
+synth_compare <- function(fits, level = 0.95, ..., stars = TRUE, weights = TRUE, title = NULL,
+                          digits = NULL) {
+  refused(...)
+  options <- Filter(Negate(is.null), supplied(synth_compare, environment()))
   if (inherits(fits, "synth_fit")) fits <- list(fits)
   if (length(fits) == 0) fail("fits is empty. Give a list of results of synth_test().")
-  arguments <- list(names = as.list(names(fits)), alpha = alpha_of(level), ...)
+  arguments <- c(list(names = as.list(names(fits)), alpha = alpha_of(level)), options)
   ask_python("compare", lapply(fits, stored_call), arguments)
 }
 
@@ -184,29 +210,26 @@ stored_call <- function(fit) {
   if (inherits(fit, "synth_outcomes")) {
     fail(paste0("This needs one outcome's fit, such as fit[[\"", names(fit)[1], "\"]]."))
   }
-  if (!inherits(fit, "synth_fit") || is.null(fit$inputs)) {
+  if (!inherits(fit, "synth_fit") || is.null(.subset2(fit, "inputs"))) {
     fail("This needs a fit made by synth_test() in R, which stores its inputs.")
   }
-  fit$inputs
+  .subset2(fit, "inputs")
 }
 
-without_placebos <- function(fit) {
-  call <- stored_call(fit)
-  if (fit$inference != "placebo") call$options$placebo <- FALSE
-  call
-}
-
-alpha_of <- function(level) {
-  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
-    fail("level must lie between 0 and 1, such as 0.95.")
+# The fit with its table, bands and figures, at another level if one is given.
+at_level <- function(fit, level = NULL) {
+  own <- fit[["level"]]
+  same <- is.null(level) || (!is.null(own) && alpha_of(level) == alpha_of(own))
+  if (!inherits(fit, "synth_fit")) {
+    if (!same) note_unused("This method", "level, since that is set where the result is made")
+    return(fit)
   }
-  round(1 - level, 12)
+  # One of many adopters is stored without its summary and figures.
+  if (same && !inherits(fit, "synth_deferred") && !is.null(fit[["summary"]])) return(fit)
+  exported_again(fit, if (same) own else level)
 }
 
-# The fit with its table, bands and figures at another level.
-at_level <- function(fit, level) {
-  if (is.null(fit$level)) return(fit)
-  # One of many adopters is stored without its summary and figures.
-  if (alpha_of(level) == alpha_of(fit$level) && !is.null(fit[["summary"]])) return(fit)
-  ask_python("fit", list(stored_call(fit)), list(alpha = alpha_of(level)))
+exported_again <- function(fit, level) {
+  call <- stored_call(fit)
+  with_inputs(ask_python("fit", list(call), list(alpha = alpha_of(level), defer = TRUE)), call)
 }

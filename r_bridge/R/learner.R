@@ -34,3 +34,13 @@ predictor_periods <- function(periods) {
   }
   list(span = unname(as.list(periods)))
 }
+
+#' The names of the learners
+#'
+#' Needs Python.
+#'
+#' @return The names that `learners` accepts in [synth_test()].
+#' @examplesIf synthlearn_available()
+#' available_learners()
+#' @export
+available_learners <- function() ask_python("learners", list())

@@ -3,11 +3,15 @@
 #' For `y + z ~ controls` or `cbind(y, z) ~ controls`, [synth_test()] returns a list of fits, named
 #' by outcome. Each is the fit that its outcome would have alone. `x$pvalue` tests that every ATT
 #' is zero, and `x$adjusted_pvalues` allow for the outcomes' number and correlation.
-#' [aggregate()][aggregate.synth_fit], [describe()] and [report()] take the list too.
+#' [aggregate()][aggregate.synth_fit], [describe()], [report()], [synth_compare()] and the methods
+#' for one fit take the list too. `as.list()` gives a plain list, which modelsummary shows in
+#' columns.
 #'
 #' @param x,object Such a list.
 #' @param level The level of the intervals. Any but 0.95 needs Python.
-#' @param ... For `update()`, any arguments of [synth_test()] but the formula.
+#' @param digits The decimals of every amount and percentage.
+#' @param ... For `update()`, any arguments of [synth_test()]. In a formula, `.` on the left stands
+#'   for each outcome.
 #' @return As for [one fit][synth_fit].
 #' @examplesIf synthlearn_available()
 #' fits <- synth_test(front + drivers ~ rear + VanKilled, Seatbelts, treatment = "law",
@@ -19,47 +23,59 @@ NULL
 
 #' @rdname synth_outcomes
 #' @export
-summary.synth_outcomes <- function(object, level = 0.95, ...) {
-  attr(outcomes_at(object, level), "summary")
+summary.synth_outcomes <- function(object, level = NULL, ..., digits = NULL) {
+  unused(...)
+  with_digits(attr(outcomes_at(object, level), "summary"), digits)
 }
 
 #' @rdname synth_outcomes
 #' @export
-plot.synth_outcomes <- function(x, level = 0.95, ...) {
-  draw_chart(attr(outcomes_at(x, level), "charts")$effects)
-  invisible(x)
+as.list.synth_outcomes <- function(x, ...) {
+  unused(...)
+  fits_of(x)
 }
 
 #' @rdname synth_outcomes
 #' @export
-coef.synth_outcomes <- function(object, ...) vapply(object, function(fit) fit$att, 0)
+coef.synth_outcomes <- function(object, ...) {
+  unused(...)
+  vapply(object, function(fit) fit$att, 0)
+}
+
+#' @export
+formula.synth_outcomes <- function(x, ...) {
+  formulas <- lapply(x, stats::formula, ...)
+  joint <- formulas[[1]]
+  joint[[2]] <- as.call(c(quote(cbind), unname(lapply(formulas, `[[`, 2))))
+  joint
+}
+
+#' @export
+predict.synth_outcomes <- function(object, ...) lapply(object, stats::predict, ...)
+
+#' @export
+fitted.synth_outcomes <- function(object, ...) lapply(object, stats::fitted, ...)
+
+#' @export
+residuals.synth_outcomes <- function(object, ...) lapply(object, stats::residuals, ...)
+
+#' @export
+weights.synth_outcomes <- function(object, ...) lapply(object, stats::weights, ...)
 
 #' @export
 confint.synth_outcomes <- function(object, parm, level = 0.95, ...) {
-  bounds <- do.call(rbind, lapply(object, confint, level = level))
+  bounds <- do.call(rbind, lapply(object, confint, level = level, ...))
   rownames(bounds) <- names(object)
   bounds[parm, , drop = FALSE]
 }
 
 #' @rdname synth_outcomes
 #' @export
-tidy.synth_outcomes <- function(x, ...) {
-  rows <- do.call(rbind, unname(lapply(x, tidy, ...)))
-  cbind(outcome = names(x), rows, adj.p.value = unname(attr(x, "adjusted_pvalues")))
-}
-
-#' @rdname synth_outcomes
-#' @export
-update.synth_outcomes <- function(object, ...) {
-  if (any(vapply(list(...), inherits, TRUE, "formula"))) {
-    fail("For another formula, call synth_test() again, or update one outcome.")
-  }
-  fit_outcomes(lapply(object, updated_call, ...))
-}
+update.synth_outcomes <- function(object, ...) fit_outcomes(lapply(object, updated_call, ...))
 
 #' @export
 print.synth_outcomes <- function(x, ...) {
-  print(attr(x, "summary"))
+  print(attr(x, "summary"), ...)
   invisible(x)
 }
 
@@ -74,13 +90,14 @@ fit_outcomes <- function(calls) {
   headed <- lapply(calls, function(call) {
     c(call, heading = paste0("For ", deparse1(call$formula[[2]]), ": "))
   })
-  as_outcomes(ask_python("outcomes", headed), calls)
+  as_outcomes(ask_python("outcomes", headed, list(defer = TRUE)), calls)
 }
 
 outcomes_at <- function(fits, level) {
-  if (alpha_of(level) == alpha_of(attr(fits, "level"))) return(fits)
+  if (is.null(level) || alpha_of(level) == alpha_of(attr(fits, "level"))) return(fits)
   calls <- lapply(fits_of(fits), stored_call)
-  as_outcomes(ask_python("outcomes", calls, list(alpha = alpha_of(level))), calls)
+  arguments <- list(alpha = alpha_of(level), defer = TRUE)
+  as_outcomes(ask_python("outcomes", calls, arguments), calls)
 }
 
 as_outcomes <- function(found, calls) {

@@ -1,69 +1,190 @@
-#' Plot a fit or a power curve
+#' Plot a fit, a table, a check or a plan
 #'
-#' Draws the same figures as the Python package, with base graphics.
+#' Draws the same figures as the Python package, with base graphics. For a ggplot, use
+#' [autoplot()][autoplot.synthlearn].
 #'
-#' @param x The result of [synth_test()], [synth_power()] or [synth_design()].
+#' @param x The result of [synth_test()], [synth_power()] or [synth_design()];
+#'   [a referee's check][robustness]; or a table from [aggregate()][aggregate.synth_fit].
 #' @param kind For one treatment date: `"overview"`, `"counterfactual"`, `"gaps"`, `"cumulative"`,
 #'   `"learners"`, `"weights"`, `"online_weights"`, `"bootstrap"`, `"placebo"` or `"placebo_tests"`.
 #'   For staggered dates: `"event_study"`, `"units"` or `"cumulative"`. By default the
 #'   first. For any fit, `"robustness"`, `"pretrends"` and `"sensitivity"` run
-#'   [those checks][robustness], which needs Python.
+#'   [those checks][robustness], which needs Python. For several outcomes, `"effects"` sets them
+#'   side by side, and any other kind has a panel for each.
 #' @param level The level of bands and intervals. Any but 0.95 needs Python.
-#' @param ... Ignored.
+#' @param ... The usual graphical arguments.
+#'   * `main`, `sub`, `xlab`, `ylab`, `xlim` and `ylim`. Limits may be dates. Over several panels
+#'     `main` heads them all, and the rest apply to those that share the first one's horizontal
+#'     axis.
+#'   * `col`, `lty`, `lwd` and `pch`, for the lines and points in the order of the legend. Or name
+#'     them by its entries: `col = c(Counterfactual = "red", "95% band" = "pink")`.
+#'   * `legend = FALSE` and `axes = FALSE` leave those out.
+#'   * Any setting of [par()], such as `cex`, `las`, `family` and `mar`.
+#'
+#'   Anything else draws a warning.
 #' @return `x`, invisibly.
 #' @examplesIf synthlearn_available()
-#' fit <- synth_test(front ~ rear, Seatbelts, treatment = "law", inference = "ttest")
-#' plot(fit, "gaps")
+#' fit <- synth_test(front ~ rear, Seatbelts, treatment = "law", method = "auto")
+#' plot(fit, "counterfactual", main = "Front seats", ylab = "Casualties", col = c("black", "red"))
 #' @export
-plot.synthlearn <- function(x, kind = NULL, level = 0.95, ...) {
-  checks <- list(robustness = robustness, pretrends = pretrends, sensitivity = sensitivity)
-  checks <- if (inherits(x, "synth_fit")) checks
-  whole <- if (isTRUE(kind %in% names(checks))) checks[[kind]](x, level = level)
-  if (is.null(whole)) whole <- at_level(x, level)
-  charts <- whole$charts
-  kinds <- c(if (length(whole$overview) > 0) "overview", names(charts), names(checks))
-  if (is.null(kind)) kind <- kinds[1]
-  if (!isTRUE(kind %in% kinds)) fail(paste0("kind must be one of ", toString(kinds), "."))
-  if (kind == "overview") {
-    before <- graphics::par(c("mfrow", "cex", "mar"))
-    on.exit(graphics::par(before))
-    graphics::par(mfrow = c(2, 2), cex = 0.7)
-    kind <- whole$overview
-  }
-  for (chart in charts[kind]) if (is.character(chart)) fail(chart) else draw_chart(chart)
+plot.synthlearn <- function(x, kind = NULL, level = NULL, ...) {
+  draw_charts(charts_of(x, kind, level), list(...))
   invisible(x)
 }
 
-draw_chart <- function(chart) {
-  keyed <- Filter(function(layer) nzchar(layer$label), chart$layers)
+#' @rdname plot.synthlearn
+#' @export
+plot.synth_outcomes <- plot.synthlearn
+
+#' @rdname plot.synthlearn
+#' @export
+plot.synth_estimates <- function(x, ...) {
+  draw_charts(lapply(about(x)$charts, drawable), list(...))
+  invisible(x)
+}
+
+# One chart, those of an overview, or one for each outcome.
+charts_of <- function(x, kind, level) {
+  if (inherits(x, "synth_outcomes")) return(charts_of_outcomes(x, kind, level))
+  checks <- list(robustness = robustness, pretrends = pretrends, sensitivity = sensitivity)
+  checks <- if (inherits(x, "synth_fit")) checks
+  whole <- if (isTRUE(kind %in% names(checks))) checks[[kind]](x, level = c(level, 0.95)[1])
+  if (is.null(whole)) whole <- at_level(x, level)
+  kinds <- c(if (length(whole$overview) > 0) "overview", names(whole$charts), names(checks))
+  kind <- one_of("kind", c(kind, kinds)[seq_len(max(1, length(kind)))], unique(kinds))
+  lapply(whole$charts[if (kind == "overview") whole$overview else kind], drawable)
+}
+
+charts_of_outcomes <- function(fits, kind, level) {
+  if (is.null(kind) || identical(kind, "effects")) return(attr(outcomes_at(fits, level), "charts"))
+  if (identical(kind, "overview")) fail("For an overview, plot one of the outcomes.")
+  Map(function(fit, outcome) {
+    chart <- charts_of(fit, kind, level)[[1]]
+    `[[<-`(chart, "title", paste0(outcome, ": ", chart$title))
+  }, fits_of(fits), names(fits))
+}
+
+# In place of a chart that cannot be drawn, Python gives the reason.
+drawable <- function(chart) if (is.character(chart)) fail(chart) else chart
+
+on_same_axis <- function(charts) {
+  vapply(charts, function(chart) identical(chart$xlabel, charts[[1]]$xlabel), TRUE)
+}
+
+of_axes <- c("xlab", "ylab", "xlim", "ylim")
+of_series <- c(col = "colour", lty = "dash", lwd = "width", pch = "pch")
+
+draw_charts <- function(charts, style) {
+  names(style) <- c(names(style), character(length(style)))[seq_along(style)]
+  own <- names(style) %in% c("main", "sub", "legend", "axes", of_axes, names(of_series))
+  settable <- setdiff(names(graphics::par(no.readonly = TRUE)), c("usr", "xlog", "ylog"))
+  if (any(unknown <- !own & !names(style) %in% settable)) {
+    note_unused("plot()", sub("^$", "an argument without a name", names(style)[unknown]))
+  }
+  entries <- unlist(lapply(charts, function(chart) field(chart$layers, "label")))
+  for (name in unlist(lapply(style[names(style) %in% names(of_series)], names))) {
+    one_of("A name in col, lty, lwd or pch", name, unique(entries[nzchar(entries)]))
+  }
+  if (length(charts) == 1) return(draw_chart(charts[[1]], style[own], style[!own & !unknown]))
+
+  before <- graphics::par(c("mfrow", "cex", "oma", "mar"))
+  on.exit(graphics::par(before))
+  around <- 2 * c(!is.null(style[["sub"]]), 0, !is.null(style[["main"]]), 0)
+  graphics::par(mfrow = grDevices::n2mfrow(length(charts)), cex = 0.7, oma = around)
+  alike <- on_same_axis(charts)
+  for (i in seq_along(charts)) {
+    taken <- own & !names(style) %in% c("main", "sub", if (!alike[i]) of_axes)
+    draw_chart(charts[[i]], style[taken], style[!own & !unknown])
+  }
+  heading <- style[names(style) %in% c("main", "sub", "cex.main", "col.main", "font.main")]
+  do.call(graphics::title, c(heading, outer = TRUE, line = 0.5), quote = TRUE)
+}
+
+draw_chart <- function(chart, style, settings) {
+  # The package's look, where the user has asked for no other.
+  look <- list(cex.axis = 0.9, cex.main = 1, font.main = 1, las = 1, bty = "l")
+  settings <- c(settings, look[setdiff(names(look), names(settings))])
+  before <- graphics::par(unique(c(names(settings), "mar")))
+  on.exit(restore_par(before))
+  graphics::par(settings)
+
+  given <- function(name, otherwise) if (is.null(style[[name]])) otherwise else style[[name]]
+  layers <- styled(chart$layers, style)
+  keyed <- Filter(function(layer) nzchar(layer$label) && !isFALSE(style$legend), layers)
   keyed <- keyed[order(field(keyed, "type") == "span")]
+  rows <- length(chart$y_names)
+  x_range <- axis_limits(given("xlim", extent(chart, "x")), chart)
+  y_range <- given("ylim", if (rows > 0) c(-0.5, rows - 0.5) else extent(chart, "y"))
+  y_at <- if (rows > 0) seq_len(rows) - 1 else pretty(y_range)
+  y_labels <- if (rows > 0) chart$y_names else format(y_at, trim = TRUE)
+  named_rows <- rows > 0 && is.null(style[["ylab"]])
+  room <- margins(keyed, y_labels, named_rows, !is.null(style[["sub"]]))
+
+  if (!any(c("mar", "mai") %in% names(settings))) graphics::par(mai = room$inches)
+  graphics::plot.new()
+  graphics::plot.window(x_range, y_range)
+  for (layer in layers) draw_layer(layer)
+  if (!isFALSE(style$axes)) {
+    draw_x_axis(chart, x_range)
+    graphics::axis(2, y_at, y_labels, cex.axis = room$y_cex, gap.axis = -1)
+    graphics::box()
+  }
+  line <- graphics::par("csi")
+  graphics::title(main = given("main", chart$title), adj = c(settings[["adj"]], 0)[1], line = 0.5)
+  graphics::title(xlab = given("xlab", chart$xlabel), line = 2.2)
+  graphics::title(sub = style[["sub"]], line = 3.2)
+  graphics::title(ylab = given("ylab", chart$ylabel), line = graphics::par("mai")[2] / line - 1.2)
+  if (length(keyed) > 0) draw_legend(keyed, room$columns, room$legend_top)
+}
+
+# Room for the labels on the left, and for the legend below.
+margins <- function(keyed, y_labels, named_rows, has_subtitle) {
   line <- graphics::par("csi")
   inches <- function(text, cex) max(0, graphics::strwidth(text, "inches", cex = cex))
   size <- graphics::par("fin")
   columns <- max(1, min(4, floor((size[1] - 0.2) / (0.7 + inches(field(keyed, "label"), 0.8)))))
-  below <- (4 + 0.95 * ceiling(length(keyed) / columns)) * line
+  legend_top <- (0.7 + 0.95 * ceiling(length(keyed) / columns)) * line
+  below <- legend_top + (3.3 + has_subtitle) * line
+  y_cex <- min(graphics::par("cex.axis"), (size[2] - below - 2 * line) / (length(y_labels) * line))
+  left <- inches(y_labels, y_cex) + (if (named_rows) 1.5 else 2.8) * line
+  list(
+    inches = c(below, left, 2 * line, line), y_cex = y_cex, columns = columns,
+    legend_top = legend_top
+  )
+}
 
-  rows <- length(chart$y_names)
-  x_range <- extent(chart, "x")
-  y_range <- if (rows > 0) c(-0.5, rows - 0.5) else extent(chart, "y")
-  y_at <- if (rows > 0) seq_len(rows) - 1 else pretty(y_range)
-  y_labels <- if (rows > 0) chart$y_names else format(y_at, trim = TRUE)
-  y_cex <- min(0.9, (size[2] - below - 2 * line) / (length(y_at) * line))
-  left <- inches(y_labels, y_cex) + (if (rows > 0) 1.5 else 2.8) * line
+# Other margins would move the coordinates, and so whatever the user adds with abline() or text().
+restore_par <- function(before) {
+  corners <- graphics::par("usr")
+  in_figure <- graphics::par("plt")
+  graphics::par(before)
+  moved <- function(ends) {
+    slope <- diff(corners[ends]) / diff(in_figure[ends])
+    corners[ends[1]] + slope * (graphics::par("plt")[ends] - in_figure[ends[1]])
+  }
+  # It fails only if nothing was drawn, or if the former margins do not fit the figure.
+  try(silent = TRUE, {
+    graphics::par(usr = c(moved(1:2), moved(3:4)))
+    do.call(graphics::clip, as.list(corners))
+  })
+}
 
-  before <- graphics::par("mar")
-  on.exit(graphics::par(mar = before))
-  graphics::par(mai = c(below, left, 2 * line, line))
-  graphics::plot.new()
-  graphics::plot.window(x_range, y_range)
-  for (layer in chart$layers) draw_layer(layer)
-  draw_x_axis(chart, x_range)
-  graphics::axis(2, y_at, y_labels, las = 1, cex.axis = y_cex, gap.axis = -1)
-  graphics::box(bty = "l")
-  graphics::title(main = chart$title, adj = 0, font.main = 1, cex.main = 1, line = 0.5)
-  graphics::title(xlab = chart$xlabel, line = 2.2)
-  graphics::title(ylab = chart$ylabel, line = left / line - 1.2)
-  if (length(keyed) > 0) draw_legend(keyed, columns, below - 3.3 * line)
+styled <- function(layers, style) {
+  labels <- field(layers, "label")
+  series <- field(layers, "type") %in% c("line", "points", "rectangles")
+  place <- pmax(1, match(labels, unique(labels[series & nzchar(labels)]), 0))
+  lapply(seq_along(layers), function(i) {
+    layer <- layers[[i]]
+    layer$pch <- if (layer$filled) 19 else 21
+    layer$width <- 1.2 * layer$width
+    for (name in intersect(names(style), names(of_series))) {
+      values <- style[[name]]
+      in_turn <- if (series[i] && length(values) > 0) (place[i] - 1) %% length(values) + 1
+      chosen <- if (is.null(names(values))) in_turn else which(names(values) == labels[i])
+      if (length(chosen) == 1) layer[[of_series[[name]]]] <- values[[chosen]]
+    }
+    layer
+  })
 }
 
 field <- function(layers, name) as.character(unlist(lapply(layers, `[[`, name)))
@@ -72,10 +193,23 @@ extent <- function(chart, axis) {
   range(unlist(lapply(chart$layers, `[`, c(axis, paste0(axis, "2")))), finite = TRUE)
 }
 
+# A chart's dates are days since 1970 on the wall clock, and its named periods count from 0.
+axis_limits <- function(limits, chart) {
+  if (is.numeric(limits)) return(limits)
+  found <- switch(
+    chart$x_scale,
+    date = as.numeric(as.POSIXct(format(limits), tz = "UTC", optional = TRUE)) / 86400,
+    named = match(as.character(limits), chart$x_names) - 1,
+    NA
+  )
+  if (anyNA(found)) fail("xlim must be two of the axis's values.")
+  found
+}
+
 draw_layer <- function(layer) {
   region <- graphics::par("usr")
   stroke <- function(draw, ...) {
-    draw(..., col = layer$colour, lty = layer$dash, lwd = 1.2 * layer$width, lend = "butt")
+    draw(..., col = layer$colour, lty = layer$dash, lwd = layer$width, lend = "butt")
   }
   fill <- function(draw, ...) draw(..., col = layer$colour, border = NA)
   switch(
@@ -86,7 +220,7 @@ draw_layer <- function(layer) {
     vline = stroke(graphics::abline, v = layer$x),
     points = graphics::points(
       layer$x, layer$y,
-      pch = if (layer$filled) 19 else 21, col = layer$colour, bg = "white", cex = 0.8
+      pch = layer$pch, col = layer$colour, bg = "white", cex = 0.8
     ),
     band = fill(graphics::polygon, c(layer$x, rev(layer$x)), c(layer$y, rev(layer$y2))),
     rectangles = fill(graphics::rect, layer$x, layer$y, layer$x2, layer$y2),
@@ -108,21 +242,24 @@ draw_x_axis <- function(chart, range) {
     at <- at[at >= 0 & at < length(chart$x_names)]
     labels <- chart$x_names[at + 1]
   }
-  graphics::axis(1, at, labels, cex.axis = 0.9)
+  graphics::axis(1, at, labels)
 }
 
 # Under the axes, where it cannot cover the data.
 draw_legend <- function(layers, columns, height) {
   type <- field(layers, "type")
   area <- type %in% c("band", "rectangles", "span")
-  marker <- ifelse(field(layers, "filled") == "TRUE", 19, 21)
+  # A legend takes its line types as names and its symbols as numbers, so any others are turned.
+  named <- c("blank", "solid", "dashed", "dotted", "dotdash", "longdash", "twodash")
+  dashes <- vapply(layers, function(l) if (is.numeric(l$dash)) named[l$dash + 1] else l$dash, "")
+  marker <- vapply(layers, function(l) if (is.character(l$pch)) utf8ToInt(l$pch)[1] else l$pch, 0)
   graphics::legend(
     graphics::grconvertX(0.5, "nfc"),
     graphics::grconvertY(height / graphics::par("fin")[2], "nfc"),
     paste(field(layers, "label"), "  "),
     col = field(layers, "colour"),
-    lty = ifelse(area | type == "points", "blank", field(layers, "dash")),
-    lwd = 1.2 * as.numeric(field(layers, "width")),
+    lty = ifelse(area | type == "points", "blank", dashes),
+    lwd = as.numeric(field(layers, "width")),
     pch = ifelse(area, 15, ifelse(type == "points", marker, NA)),
     pt.cex = ifelse(area, 1.8, 0.8),
     ncol = min(columns, length(layers)), y.intersp = 1.15,

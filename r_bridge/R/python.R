@@ -1,5 +1,4 @@
-# Finding Python, and the exchange with it. Data cross as serialized bytes, because reticulate's
-# own conversions corrupt missing values.
+# Finding Python, and saying why it cannot be used.
 
 state <- new.env()
 
@@ -40,7 +39,8 @@ with_variables <- function(values, code) {
 
 bridge <- function() {
   if (is.null(state$bridge)) {
-    if (!reticulate::py_available()) state$choice <- choose_python()
+    started <- reticulate::py_available()
+    if (!started) state$choice <- choose_python()
     if (is.null(getOption("reticulate.poetry.project")) && !in_poetry_project()) {
       # reticulate 1.28 takes any pyproject.toml for Poetry's, and warns that Poetry is missing.
       before <- options(reticulate.poetry.project = tempdir())
@@ -49,9 +49,19 @@ bridge <- function() {
     unset <- no_downloads[!nzchar(Sys.getenv(names(no_downloads)))]
     if (isTRUE(state$choice$managed)) unset["RETICULATE_USE_MANAGED_VENV"] <- "yes"
     state$bridge <- tryCatch(with_variables(c(unset, own_libpython()), {
-      if (isTRUE(state$choice$ours)) reticulate::use_python(state$choice$python, required = TRUE)
-      reticulate::import("synthlearn.r.bridge", convert = FALSE)
-    }), error = function(e) fail(setup_message(e, state$choice), "synth_setup_error"))
+      if (!started && isTRUE(state$choice$ours)) {
+        reticulate::use_python(state$choice$python, required = TRUE)
+      }
+      python <- reticulate::import("synthlearn.r.bridge", convert = FALSE)
+      if (!reticulate::py_has_attr(python, "Kept")) stop("it is older than the R package")
+      python
+    }), error = function(e) {
+      # One that an earlier try of ours started was not another package's doing.
+      if (is.null(state$started_earlier)) state$started_earlier <- started
+      if (!reticulate::py_available()) state$started_earlier <- NULL
+      choice <- if (isTRUE(state$started_earlier)) choose_python() else state$choice
+      fail(setup_message(e, choice, isTRUE(state$started_earlier)), "synth_setup_error")
+    })
   }
   state$bridge
 }
@@ -98,24 +108,58 @@ in_poetry_project <- function(folder = getwd()) {
   any(startsWith(readLines(file, warn = FALSE, encoding = "UTF-8"), "[tool.poetry"))
 }
 
-setup_message <- function(error, choice) {
+# The Python that is running and why, with any that was wanted in its place.
+running_python <- function(choice, started_earlier) {
+  config <- reticulate::py_config()
+  wanted <- program_of(choice$python)
+  # A virtual environment's program is a link to another Python's, so its folder tells them apart.
+  folder <- function(python) normalizePath(dirname(python), mustWork = FALSE)
+  elsewhere <- !is.null(wanted) && folder(wanted) != folder(config$python)
+  running <- choice
+  if (is.null(choice) || elsewhere || (started_earlier && is.null(wanted))) {
+    why <- if (!is.null(config$forced) && !elsewhere) paste("reticulate was led to it by", config$forced)
+    why <- c(if (started_earlier) "it was already running", why, "reticulate found it first")[1]
+    running <- list(why = why, users = !is.null(config$forced) || started_earlier)
+  }
+  running$python <- sprintf("%s (version %s)", config$python, format(config$version))
+  if (elsewhere) running$passed_over <- passed_over(wanted, choice$why, started_earlier)
+  running
+}
+
+# A choice may name a program, or an environment by its folder or its name.
+program_of <- function(python) {
+  if (length(python) != 1 || python %in% c("managed", "reticulate's own")) return(NULL)
+  python <- path.expand(python)
+  if (dir.exists(python)) return(environment_python(normalizePath(python)))
+  if (basename(python) != python) return(python)
+  Find(file.exists, c(Sys.which(python), environment_python(python)))
+}
+
+passed_over <- function(python, why, started_earlier) {
+  fault <- if (file.exists(python)) python_fault(python, "os") else "does not exist"
+  fix <- "Choose another, or drop that choice and run install_synthlearn(). Then restart R."
+  reason <- if (is.null(fault)) "reticulate could not start it" else paste("it", fault)
+  if (is.null(fault) && started_earlier) {
+    reason <- "an R session keeps the first Python that it starts"
+    fix <- "Restart R, and call synthlearn_available() before anything else uses Python."
+  }
+  sprintf("%s was passed over, though %s, since %s. %s", python, why, reason, fix)
+}
+
+setup_message <- function(error, choice, started_earlier) {
   named <- if (reticulate::py_available()) reticulate::py_exe() else as.character(choice$python)
   fault <- if (isTRUE(file.exists(named) & !dir.exists(named))) python_fault(named, "os")
-  if (reticulate::py_available()) {
-    config <- reticulate::py_config()
-    if (is.null(choice)) {
-      forced <- !is.null(config$forced)
-      why <- if (forced) paste("reticulate was led to it by", config$forced)
-      choice <- list(why = c(why, "reticulate found it first")[1], users = forced)
-    }
-    choice$python <- sprintf("%s (version %s)", config$python, format(config$version))
-  }
+  if (reticulate::py_available()) choice <- running_python(choice, started_earlier)
   install <- "install_synthlearn(\"<path or git URL of the repository>\")"
-  paste0(
+  said <- paste0(
     "The Python package synthlearn cannot be loaded (", sub("\n.*", "", conditionMessage(error)),
     "). ",
     if (is.null(choice)) "No usable Python was found. ",
-    if (!is.null(choice)) sprintf("The Python is %s, because %s. ", choice$python, choice$why),
+    if (!is.null(choice)) sprintf("The Python is %s, because %s. ", choice$python, choice$why)
+  )
+  if (!is.null(choice$passed_over)) return(paste0(said, choice$passed_over))
+  paste0(
+    said,
     if (!is.null(fault)) paste0("It ", fault, ". "),
     if (isTRUE(choice$users) && !is.null(fault)) {
       paste("Choose another, or drop that choice and run", install)
@@ -133,55 +177,4 @@ setup_message <- function(error, choice) {
       )
     }
   )
-}
-
-fail <- function(message, class = "synth_input_error") {
-  stop(errorCondition(message, class = c(class, "synth_error")))
-}
-
-caution <- function(message) {
-  warning(warningCondition(message, class = c("synth_data_warning", "synth_warning")))
-}
-
-# Run each of `calls` in Python and ask a question of the results.
-ask_python <- function(question, calls, arguments = list()) {
-  python <- bridge()
-  make_host <- eval(str2lang(reticulate::py_to_r(python$callbacks())), baseenv())
-  functions <- list()
-  pack <- function(x) {
-    if (is.function(x)) {
-      functions[[length(functions) + 1]] <<- x
-      return(structure(length(functions), class = "synth_function"))
-    }
-    if (inherits(x, "POSIXlt")) return(as.POSIXct(x))
-    if (is.list(x) && !is.data.frame(x)) lapply(x, pack) else x
-  }
-  bytes <- function(x) serialize(pack(x), NULL, version = 2)
-
-  request <- bytes(list(question, arguments))
-  sent <- lapply(unname(calls), function(call) {
-    data <- plain_frame(call$data)
-    bytes(list(
-      method = call$method, data = data, options = call$options, att = call$att, steps = call$steps,
-      revision = call$revision, file = call$file, interactive = interactive(),
-      heading = call[["heading"]],
-      row_names = if (is.null(call$times)) call$added
-    ))
-  })
-  hosts <- lapply(unname(calls), function(call) {
-    host <- make_host(call$formula, functions)
-    function(request) host(if (is.raw(request)) request else reticulate::py_to_r(request))
-  })
-  reply <- with_variables(own_libpython(), python$respond(request, sent, hosts)) # for its workers
-  reply <- unserialize(reticulate::py_to_r(reply))
-
-  if (isTRUE(reply$interrupted)) {
-    signalCondition(structure(list(), class = c("interrupt", "condition")))
-    invokeRestart("abort")
-  }
-  for (w in reply$warnings) {
-    warning(warningCondition(w$message, class = c(w$class, "synth_warning")))
-  }
-  if (!is.null(reply$error)) fail(reply$error$message, reply$error$class)
-  if (length(calls) == 0) reply$value else restore_labels(reply$value, calls[[1]])
 }

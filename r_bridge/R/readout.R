@@ -50,7 +50,7 @@ return_on <- function(fit, spend, level = 0.95) {
   known <- is.numeric(spend) && length(spend) == 1 && isTRUE(is.finite(spend) && spend != 0)
   if (!known || isTRUE(fit[["skips_periods"]])) {
     arguments <- list(spend = by_name(spend, fit), alpha = alpha_of(level))
-    return(ask_python("return_on", list(without_placebos(fit)), arguments))
+    return(ask_python("return_on", list(stored_call(fit)), arguments))
   }
   total <- total_effect(fit, level)
   if (isTRUE(fit$inputs$options[["carryover"]] > 0)) {
@@ -89,7 +89,7 @@ bands <- function(fit, level = 0.95, joint = FALSE) {
 #' @export
 balance <- function(fit, columns = NULL) {
   arguments <- list(columns = if (!is.null(columns)) as.list(unname(columns)))
-  ask_python("balance", list(without_placebos(fit)), arguments)
+  ask_python("balance", list(stored_call(fit)), arguments)
 }
 
 #' @rdname total_effect
@@ -162,6 +162,6 @@ call_text <- function(inputs) {
 member <- function(fit, name, level) {
   if (inherits(fit, "synth_outcomes")) stored_call(fit)
   if (!inherits(fit, "synth_fit")) fail("fit must be a result of synth_test().")
-  if (!is.null(fit[[name]])) return(at_level(fit, level)[[name]])
-  ask_python("fit", list(stored_call(fit)), list(alpha = alpha_of(level)))[[name]]
+  if (alpha_of(level) == alpha_of(fit$level) && !is.null(fit[[name]])) return(fit[[name]])
+  exported_again(fit, level)[[name]]
 }

@@ -31,12 +31,12 @@ robustness <- function(fit, level = 0.95) {
 #' @rdname robustness
 #' @export
 pretrends <- function(fit, level = 0.95) {
-  ask_python("pretrends", list(without_placebos(fit)), list(alpha = alpha_of(level)))
+  ask_python("pretrends", list(stored_call(fit)), list(alpha = alpha_of(level)))
 }
 
 #' @rdname robustness
 #' @export
 sensitivity <- function(fit, multiples = c(0, 0.5, 1, 2), level = 0.95) {
   arguments <- list(multiples = unname(multiples), alpha = alpha_of(level))
-  ask_python("sensitivity", list(without_placebos(fit)), arguments)
+  ask_python("sensitivity", list(stored_call(fit)), arguments)
 }

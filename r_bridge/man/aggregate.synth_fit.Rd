@@ -8,6 +8,7 @@
 \alias{differences}
 \alias{pvalue_equal}
 \alias{vcov.synth_estimates}
+\alias{summary.synth_estimates}
 \title{Ask a fit who gained, when, and at what dose}
 \usage{
 \method{aggregate}{synth_fit}(
@@ -48,6 +49,8 @@ differences(table)
 pvalue_equal(table)
 
 \method{vcov}{synth_estimates}(object, ...)
+
+\method{summary}{synth_estimates}(object, ..., digits = NULL)
 }
 \arguments{
 \item{x, fit}{The result of \code{\link[=synth_test]{synth_test()}}. \code{aggregate()} also takes several outcomes.}
@@ -60,7 +63,7 @@ time, as in \code{list(early = c(0, 3), late = c(4, 7))}.}
 
 \item{measure}{\code{"average"}, \code{"relative"}, \code{"total"} or \code{"return"}.}
 
-\item{...}{Not used.}
+\item{...}{Nothing. The arguments after it must be named in full.}
 
 \item{spend}{For a return: a column; or, by name, each group's column or each row's change.}
 
@@ -80,10 +83,13 @@ the date of adoption. Python evaluates the terms, which may use \code{I()}, logs
 \code{abs()}, \code{mean()}, \code{median()}, \code{ifelse()} and \code{factor()}. Compute anything else as a column.}
 
 \item{table, object}{A table from one of these functions, or some of its rows.}
+
+\item{digits}{The decimals of every amount and percentage in the summary.}
 }
 \value{
 A data frame of \code{estimate}, \code{std_error}, \code{lower}, \code{upper} and \code{pvalue}, which prints with
-its notes. Its \code{summary()} has LaTeX and other formats, and \code{plot()} draws it.
+its notes. Its \code{summary()} has LaTeX and other formats, and it has methods for
+\link[=tidy.synth_fit]{tidy()}, \link[=plot.synthlearn]{plot()} and \link[=autoplot.synthlearn]{autoplot()}.
 }
 \description{
 These need Python. Their results are plain data.

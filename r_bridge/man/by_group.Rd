@@ -7,7 +7,7 @@
 \usage{
 by_group(fit, groups, level = 0.95)
 
-\method{summary}{synth_groups}(object, ...)
+\method{summary}{synth_groups}(object, ..., digits = NULL)
 }
 \arguments{
 \item{fit}{The result of \code{\link[=synth_test]{synth_test()}}.}
@@ -19,7 +19,10 @@ dates, named by unit: \code{list(near = c(A = 2005, B = 2007))}. Otherwise they 
 
 \item{object}{A result of \code{by_group()}.}
 
-\item{...}{Ignored.}
+\item{...}{Anything else draws a warning.}
+
+\item{digits}{For \code{summary()}, the decimals of every amount and percentage. P-values keep three.
+For \code{print()}, the significant digits.}
 }
 \value{
 A data frame of \code{group}, \code{estimate}, \code{lower}, \code{upper} and \code{pvalue}: a row for each group,

@@ -2,32 +2,52 @@
 % Please edit documentation in R/plot.R
 \name{plot.synthlearn}
 \alias{plot.synthlearn}
-\title{Plot a fit or a power curve}
+\alias{plot.synth_outcomes}
+\alias{plot.synth_estimates}
+\title{Plot a fit, a table, a check or a plan}
 \usage{
-\method{plot}{synthlearn}(x, kind = NULL, level = 0.95, ...)
+\method{plot}{synthlearn}(x, kind = NULL, level = NULL, ...)
+
+\method{plot}{synth_outcomes}(x, kind = NULL, level = NULL, ...)
+
+\method{plot}{synth_estimates}(x, ...)
 }
 \arguments{
-\item{x}{The result of \code{\link[=synth_test]{synth_test()}}, \code{\link[=synth_power]{synth_power()}} or \code{\link[=synth_design]{synth_design()}}.}
+\item{x}{The result of \code{\link[=synth_test]{synth_test()}}, \code{\link[=synth_power]{synth_power()}} or \code{\link[=synth_design]{synth_design()}};
+\link[=robustness]{a referee's check}; or a table from \link[=aggregate.synth_fit]{aggregate()}.}
 
 \item{kind}{For one treatment date: \code{"overview"}, \code{"counterfactual"}, \code{"gaps"}, \code{"cumulative"},
 \code{"learners"}, \code{"weights"}, \code{"online_weights"}, \code{"bootstrap"}, \code{"placebo"} or \code{"placebo_tests"}.
 For staggered dates: \code{"event_study"}, \code{"units"} or \code{"cumulative"}. By default the
 first. For any fit, \code{"robustness"}, \code{"pretrends"} and \code{"sensitivity"} run
-\link[=robustness]{those checks}, which needs Python.}
+\link[=robustness]{those checks}, which needs Python. For several outcomes, \code{"effects"} sets them
+side by side, and any other kind has a panel for each.}
 
 \item{level}{The level of bands and intervals. Any but 0.95 needs Python.}
 
-\item{...}{Ignored.}
+\item{...}{The usual graphical arguments.
+\itemize{
+\item \code{main}, \code{sub}, \code{xlab}, \code{ylab}, \code{xlim} and \code{ylim}. Limits may be dates. Over several panels
+\code{main} heads them all, and the rest apply to those that share the first one's horizontal
+axis.
+\item \code{col}, \code{lty}, \code{lwd} and \code{pch}, for the lines and points in the order of the legend. Or name
+them by its entries: \code{col = c(Counterfactual = "red", "95\% band" = "pink")}.
+\item \code{legend = FALSE} and \code{axes = FALSE} leave those out.
+\item Any setting of \code{\link[=par]{par()}}, such as \code{cex}, \code{las}, \code{family} and \code{mar}.
+}
+
+Anything else draws a warning.}
 }
 \value{
 \code{x}, invisibly.
 }
 \description{
-Draws the same figures as the Python package, with base graphics.
+Draws the same figures as the Python package, with base graphics. For a ggplot, use
+\link[=autoplot.synthlearn]{autoplot()}.
 }
 \examples{
 \dontshow{if (synthlearn_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- synth_test(front ~ rear, Seatbelts, treatment = "law", inference = "ttest")
-plot(fit, "gaps")
+fit <- synth_test(front ~ rear, Seatbelts, treatment = "law", method = "auto")
+plot(fit, "counterfactual", main = "Front seats", ylab = "Casualties", col = c("black", "red"))
 \dontshow{\}) # examplesIf}
 }

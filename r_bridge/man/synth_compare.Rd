@@ -4,26 +4,40 @@
 \alias{synth_compare}
 \title{Several fits side by side}
 \usage{
-synth_compare(fits, level = 0.95, ...)
+synth_compare(
+  fits,
+  level = 0.95,
+  ...,
+  stars = TRUE,
+  weights = TRUE,
+  title = NULL,
+  digits = NULL
+)
 }
 \arguments{
-\item{fits}{A list of results of \code{\link[=synth_test]{synth_test()}}. Its names head the columns.}
+\item{fits}{A list of results of \code{\link[=synth_test]{synth_test()}}, whose names head the columns; or the result for
+\link[=synth_outcomes]{several outcomes}.}
 
 \item{level}{The level of the intervals.}
 
-\item{...}{\code{stars}, \code{weights} and \code{title}.}
+\item{...}{Nothing. The arguments after it must be named in full.}
+
+\item{stars, weights}{Whether to show significance stars, and the weights on the learners.}
+
+\item{title}{The table's. LaTeX has one only if you give it, since its table has a caption.}
+
+\item{digits}{The decimals of every amount. By default the columns share those that suit their
+sizes.}
 }
 \value{
 A table as \code{text}, \code{latex}, \code{html}, \code{markdown} and \code{csv}, like that of \code{summary()}.
 }
 \description{
-Needs Python, and repeats each fit from the inputs stored in it.
+Needs Python.
 }
 \examples{
 \dontshow{if (synthlearn_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- function(learner) {
-  synth_test(front ~ rear, Seatbelts, treatment = "law", learners = learner, inference = "ttest")
-}
-synth_compare(list(DiD = fit("did"), OLS = fit("ols")))
+fit <- synth_test(turnout ~ controls, turnout, unit = "state", time = "year", method = "auto")
+synth_compare(list(Plain = fit, Adjusted = update(fit, ~ . + policy_mail_in)), digits = 2)
 \dontshow{\}) # examplesIf}
 }

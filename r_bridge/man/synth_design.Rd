@@ -5,7 +5,42 @@
 \alias{assignment}
 \title{Choose the units to treat, and for how long}
 \usage{
-synth_design(formula, data, ..., size, duration)
+synth_design(
+  formula,
+  data,
+  ...,
+  size,
+  duration,
+  unit = NULL,
+  time = NULL,
+  method = "panel",
+  cells = 1,
+  selection = NULL,
+  strata = NULL,
+  apart = NULL,
+  start = NULL,
+  spend = NULL,
+  include = NULL,
+  exclude = NULL,
+  max_share = NULL,
+  cost_per_outcome = NULL,
+  budget = NULL,
+  alpha = 0.05,
+  power = 0.8,
+  learners = NULL,
+  subset = NULL,
+  collapse = NULL,
+  row_weights = NULL,
+  missing = "raise",
+  ignore = NULL,
+  anticipation = 0,
+  carryover = 0,
+  cooldown = 0,
+  alternative = "two-sided",
+  seed = 0,
+  n_jobs = 1,
+  progress = NULL
+)
 
 assignment(plan, row = 1)
 }
@@ -21,19 +56,78 @@ natural log, and \code{plain(y)} if it is neither a log nor a rate, whatever it 
 
 \item{data}{A data frame, tibble, data.table or \code{ts} matrix; or the path of a CSV, TSV, Excel,
 Stata, SPSS or Parquet file, compressed or not. A file may have a row per unit and a column
-per period. One warning says whatever had to be decided about a file.}
+per period. One warning says whatever had to be decided about a file. The data may come
+first, through a pipe.}
 
-\item{...}{\code{unit} and \code{time}; \code{cells}, the number of treatments to test at once against one
-pool; \code{include} and \code{exclude}, the units that must and must not be
-treated; \code{max_share} of the total outcome; \code{cost_per_outcome} and \code{budget}; \code{alpha} and
-\code{power}; \code{selection = "random"}, to draw within strata of size and of any column \code{strata};
-\code{apart}, a list or table of the pairs that must not be in different arms; \code{start}, the test's
-first period; \code{spend}, a column of what is spent now; and options of the read-out, such as
-\code{method = "auto"}. The default is \code{"panel"}.}
+\item{...}{Nothing. The arguments after it must be named in full, and \code{NULL} gives a default.}
 
 \item{size}{The number of treated units in each cell, or \code{c(fewest, most)}.}
 
 \item{duration}{The lengths to consider, in periods.}
+
+\item{unit, time}{Column names, in quotes. Without \code{unit} the data are wide, a column per unit.
+Without \code{time} the periods are the row names, the times of a \code{ts}, or a file's column of
+periods. \code{time} may be several columns, as in \code{c("year", "month")}.}
+
+\item{method}{That of the read-out: \code{"auto"} or \code{"panel"}.}
+
+\item{cells}{The number of treatments to test at once, on different units against one pool.}
+
+\item{selection}{\code{"best"}, the default, searches for the units that detect the most. \code{"random"}
+draws them within strata of size, and \code{seed} fixes the draw.}
+
+\item{strata}{A column such as the region, within whose values a random design is drawn too.}
+
+\item{apart}{A list or table of the pairs of neighbours that must not be in different arms.}
+
+\item{start}{The test's first period. The detectable effect must then hold in the same season of
+an earlier year too.}
+
+\item{spend}{A column of what is spent now. Designs then show their units' usual spend, and the
+return that stopping or doubling it would detect.}
+
+\item{include, exclude}{The units that must, and must not, be treated.}
+
+\item{max_share}{The most that the treated units may have of the total outcome.}
+
+\item{cost_per_outcome}{The spend that buys one more unit of the outcome.}
+
+\item{budget}{The most that the detectable effect may cost.}
+
+\item{alpha, power}{The test's level, and the power that counts as detecting an effect.}
+
+\item{learners}{Names from \code{\link[=available_learners]{available_learners()}}, or a list that may also hold R functions and
+results of \code{\link[=synth_learner]{synth_learner()}}. A function takes a data frame \code{x} and a vector \code{y}, and returns a
+model for \code{\link[=predict]{predict()}} or a function of new data. Each method has its own defaults.}
+
+\item{subset}{The rows to use, as a condition in quotes such as \code{"measure == sales"} or
+\code{"year >= 1980"}. Several must all hold.}
+
+\item{collapse}{\code{"sum"} or \code{"mean"}, to join several rows of one unit and period, such as orders
+or people in a survey. Covariates are averaged.}
+
+\item{row_weights}{A column that weights the rows that \code{collapse} joins.}
+
+\item{missing}{What to do with holes in the panel: \code{"raise"} an error, \code{"drop"}, \code{"interpolate"},
+\code{"interpolate_or_drop"} or \code{"zero"}. Every change comes with a warning.}
+
+\item{ignore}{Periods that train nothing, such as an outage or an earlier campaign:
+\code{c(first, last)}, a list of such spans, or a list of either that is named by unit.}
+
+\item{anticipation}{The periods before each date in which the effect may have begun. They train
+nothing, and are not averaged.}
+
+\item{carryover}{The treated periods to skip before evaluating.}
+
+\item{cooldown}{The periods after each end that count in totals and returns, and not in the ATT.}
+
+\item{alternative}{\code{"two-sided"}, \code{"greater"} or \code{"less"}, for the ATT's p-value and interval.}
+
+\item{seed}{A whole number. The same one gives the same result, and \code{\link[=set.seed]{set.seed()}} plays no part.}
+
+\item{n_jobs}{The number of workers for repeated fits, or -1 for every core.}
+
+\item{progress}{Whether to show a bar on long runs. By default it shows in interactive sessions.}
 
 \item{plan}{A result of \code{synth_design()}.}
 

@@ -3,102 +3,108 @@
 \name{synth_fit}
 \alias{synth_fit}
 \alias{print.synth_fit}
-\alias{print.synth_power}
-\alias{print.synth_design}
-\alias{print.synth_check}
-\alias{tidy.synth_design}
-\alias{tidy.synth_check}
 \alias{summary.synthlearn}
-\alias{print.synth_summary}
 \alias{coef.synth_fit}
 \alias{confint.synth_fit}
 \alias{vcov.synth_fit}
-\alias{nobs.synth_fit}
+\alias{formula.synth_fit}
 \alias{fitted.synth_fit}
 \alias{residuals.synth_fit}
+\alias{predict.synth_fit}
 \alias{weights.synth_fit}
+\alias{nobs.synth_fit}
 \alias{as.data.frame.synthlearn}
-\alias{tidy.synth_fit}
 \alias{coeftest.synth_fit}
 \alias{coefci.synth_fit}
-\alias{tidy.synth_power}
-\alias{glance.synth_fit}
-\alias{augment.synth_fit}
 \title{Methods for fits}
 \usage{
-\method{print}{synth_fit}(x, ...)
+\method{print}{synth_fit}(x, digits = 4, ...)
 
-\method{print}{synth_power}(x, ...)
+\method{summary}{synthlearn}(object, level = NULL, ..., digits = NULL)
 
-\method{print}{synth_design}(x, ...)
-
-\method{print}{synth_check}(x, ...)
-
-\method{tidy}{synth_design}(x, ...)
-
-\method{tidy}{synth_check}(x, ...)
-
-\method{summary}{synthlearn}(object, level = 0.95, ...)
-
-\method{print}{synth_summary}(x, ...)
-
-\method{coef}{synth_fit}(object, ...)
+\method{coef}{synth_fit}(object, complete = TRUE, ...)
 
 \method{confint}{synth_fit}(object, parm, level = 0.95, ...)
 
-\method{vcov}{synth_fit}(object, ...)
+\method{vcov}{synth_fit}(object, complete = TRUE, ...)
 
-\method{nobs}{synth_fit}(object, ...)
+\method{formula}{synth_fit}(x, ...)
 
 \method{fitted}{synth_fit}(object, ...)
 
 \method{residuals}{synth_fit}(object, ...)
 
-\method{weights}{synth_fit}(object, ...)
+\method{predict}{synth_fit}(object, newdata = NULL, interval = "none", level = 0.95, ...)
 
-\method{as.data.frame}{synthlearn}(x, row.names = NULL, optional = FALSE, ...)
+\method{weights}{synth_fit}(object, type = "learners", ...)
 
-\method{tidy}{synth_fit}(x, conf.int = TRUE, conf.level = 0.95, ...)
+\method{nobs}{synth_fit}(object, use.fallback = FALSE, ...)
+
+\method{as.data.frame}{synthlearn}(
+  x,
+  row.names = NULL,
+  optional = FALSE,
+  ...,
+  stringsAsFactors = FALSE
+)
 
 coeftest.synth_fit(x, vcov. = NULL, df = NULL, ...)
 
 coefci.synth_fit(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...)
-
-\method{tidy}{synth_power}(x, ...)
-
-\method{glance}{synth_fit}(x, ...)
-
-\method{augment}{synth_fit}(x, ...)
 }
 \arguments{
-\item{x, object}{The result of \code{\link[=synth_test]{synth_test()}} or, where it makes sense, \code{\link[=synth_power]{synth_power()}}.}
+\item{x, object}{The result of \code{\link[=synth_test]{synth_test()}} or, where it makes sense, of \code{\link[=synth_power]{synth_power()}},
+\code{\link[=synth_design]{synth_design()}} or \link[=robustness]{a referee's check}.}
 
-\item{level, conf.level}{The interval's level.}
+\item{digits}{For \code{summary()}, the decimals of every amount and percentage. P-values keep three.
+For \code{print()}, the significant digits.}
 
-\item{parm, row.names, optional, ...}{Ignored.}
+\item{...}{Anything else draws a warning.}
 
-\item{conf.int}{Whether to add the interval.}
+\item{level}{The interval's level.}
+
+\item{complete, use.fallback}{For other packages that call these methods. A fit has no aliased
+coefficient, and always knows its number of observations.}
+
+\item{parm}{\code{"ATT"}, the one parameter.}
+
+\item{newdata}{Not possible, since a counterfactual needs the controls' outcomes. Use
+\code{predict(update(fit, data = newdata))}.}
+
+\item{interval}{\code{"none"}, or \code{"prediction"} for bounds on the untreated outcome in each period
+since treatment. They allow for any bias term, which the fitted values leave out.}
+
+\item{type}{For \code{weights()}, \code{"learners"} or \code{"donors"}.}
+
+\item{row.names, optional, stringsAsFactors}{As in \code{\link[=as.data.frame]{as.data.frame()}}.}
 
 \item{vcov., df}{For lmtest. If either is given, the result is lmtest's own and not the fit's.}
 }
 \value{
 \code{summary()} gives a list with the table as \code{text}, \code{latex}, \code{html}, \code{markdown} and \code{csv}.
-\code{fitted()} gives the counterfactual and \code{residuals()} the gaps, in every period. \code{weights()}
-gives the weights on the learners, with a column per unit or spell if the dates differ.
+The LaTeX goes inside a \code{table} environment, and needs only booktabs.
+\code{fitted()} and \code{predict()} give the counterfactual and \code{residuals()} the gaps, in every period.
+\code{weights()} gives the weights on the learners, with a column per unit or spell if the dates
+differ; or those on the donors, pooled over the cohorts.
 \code{df.residual()} gives the ATT's degrees of freedom, and \code{NULL} for placebo
 and conformal inference, which have none. lmtest's \code{coeftest()} and \code{coefci()} give the fit's
 own p-value and interval under every method.
 }
 \description{
-These read the stored fit, so they work without Python. The exceptions are \code{summary()} at a level
-other than 0.95, and intervals at a level that is not stored. Whole percentages from 50 are
-stored; for conformal inference only 90 and 95.
+These read the stored fit, so they work without Python. The exceptions are \code{summary()} with
+\code{digits} or at a level other than 0.95, and intervals at a level that is not stored. Whole
+percentages from 50 are stored; for conformal inference only 90 and 95.
 }
 \examples{
 \dontshow{if (synthlearn_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- synth_test(front ~ rear, Seatbelts, treatment = "law", inference = "ttest")
+fit <- synth_test(turnout ~ controls, turnout, unit = "state", time = "year", method = "auto")
 confint(fit, level = 0.9)
-tidy(fit)
-cat(summary(fit)$markdown)
+head(predict(fit))
+head(weights(fit, "donors"))
+cat(summary(fit, digits = 2)$latex)
 \dontshow{\}) # examplesIf}
+}
+\seealso{
+\link[=tidy.synth_fit]{tidy()}, \link[=plot.synthlearn]{plot()}, \link[=autoplot.synthlearn]{autoplot()},
+\link[=update.synth_fit]{update()} and \link[=aggregate.synth_fit]{aggregate()}.
 }

@@ -3,26 +3,26 @@
 \name{synth_outcomes}
 \alias{synth_outcomes}
 \alias{summary.synth_outcomes}
-\alias{plot.synth_outcomes}
+\alias{as.list.synth_outcomes}
 \alias{coef.synth_outcomes}
-\alias{tidy.synth_outcomes}
 \alias{update.synth_outcomes}
 \title{Several outcomes}
 \usage{
-\method{summary}{synth_outcomes}(object, level = 0.95, ...)
+\method{summary}{synth_outcomes}(object, level = NULL, ..., digits = NULL)
 
-\method{plot}{synth_outcomes}(x, level = 0.95, ...)
+\method{as.list}{synth_outcomes}(x, ...)
 
 \method{coef}{synth_outcomes}(object, ...)
-
-\method{tidy}{synth_outcomes}(x, ...)
 
 \method{update}{synth_outcomes}(object, ...)
 }
 \arguments{
 \item{level}{The level of the intervals. Any but 0.95 needs Python.}
 
-\item{...}{For \code{update()}, any arguments of \code{\link[=synth_test]{synth_test()}} but the formula.}
+\item{...}{For \code{update()}, any arguments of \code{\link[=synth_test]{synth_test()}}. In a formula, \code{.} on the left stands
+for each outcome.}
+
+\item{digits}{The decimals of every amount and percentage.}
 
 \item{x, object}{Such a list.}
 }
@@ -33,7 +33,9 @@ As for \link[=synth_fit]{one fit}.
 For \code{y + z ~ controls} or \code{cbind(y, z) ~ controls}, \code{\link[=synth_test]{synth_test()}} returns a list of fits, named
 by outcome. Each is the fit that its outcome would have alone. \code{x$pvalue} tests that every ATT
 is zero, and \code{x$adjusted_pvalues} allow for the outcomes' number and correlation.
-\link[=aggregate.synth_fit]{aggregate()}, \code{\link[=describe]{describe()}} and \code{\link[=report]{report()}} take the list too.
+\link[=aggregate.synth_fit]{aggregate()}, \code{\link[=describe]{describe()}}, \code{\link[=report]{report()}}, \code{\link[=synth_compare]{synth_compare()}} and the methods
+for one fit take the list too. \code{as.list()} gives a plain list, which modelsummary shows in
+columns.
 }
 \examples{
 \dontshow{if (synthlearn_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -6,11 +6,20 @@
 \alias{synth_backdate}
 \title{Further tests and checks}
 \usage{
-synth_retest(fit, null = 0, statistic = "sharp", ...)
+synth_retest(
+  fit,
+  null = 0,
+  statistic = "sharp",
+  ...,
+  n_boot = NULL,
+  block_length = NULL,
+  seed = NULL,
+  draws = FALSE
+)
 
 synth_leave_one_out(fit)
 
-synth_backdate(fit, period, ...)
+synth_backdate(fit, period, ..., split = NULL)
 }
 \arguments{
 \item{fit}{The result of \code{\link[=synth_test]{synth_test()}}.}
@@ -19,15 +28,21 @@ synth_backdate(fit, period, ...)
 
 \item{statistic}{\code{"sharp"} or \code{"average"}.}
 
-\item{...}{\code{n_boot}, \code{block_length} and \code{seed} for the test, or \code{split} for backdating.}
+\item{...}{Nothing. The arguments after it must be named in full.}
+
+\item{n_boot, block_length, seed}{For the bootstrap. By default the fit's.}
+
+\item{draws}{Whether to add the statistics among which this one was ranked.}
 
 \item{period}{The pretended first treated period.}
+
+\item{split}{As in \code{\link[=synth_test]{synth_test()}}, if the fit's own does not suit the shorter data.}
 }
 \value{
 A list with \code{statistic}, \code{pvalue} and \code{critical_values}; a data frame; or a fit.
 }
 \description{
-These need Python. Each repeats the fit from the inputs stored in it.
+These need Python.
 }
 \details{
 \itemize{

@@ -2,7 +2,7 @@
 % Please edit documentation in R/fit.R
 \name{synth_test}
 \alias{synth_test}
-\title{Estimate and test a treatment effect with the Synthetic Learner}
+\title{Estimate and test a treatment effect}
 \usage{
 synth_test(
   formula,
@@ -10,12 +10,40 @@ synth_test(
   ...,
   unit = NULL,
   time = NULL,
+  treatment = NULL,
   treated = NULL,
   treat_time = NULL,
-  treatment = NULL,
+  method = "paper",
   learners = NULL,
+  end_time = NULL,
+  assignment = NULL,
+  subset = NULL,
+  collapse = NULL,
+  row_weights = NULL,
+  missing = "raise",
+  unit_weights = NULL,
+  cluster = NULL,
   ignore = NULL,
-  subset = NULL
+  anticipation = 0,
+  carryover = 0,
+  cooldown = 0,
+  alternative = "two-sided",
+  null = 0,
+  weights = "exponential",
+  eta = NULL,
+  split = 0.5,
+  time_effects = FALSE,
+  bias = "split",
+  refit = FALSE,
+  inference = NULL,
+  n_boot = 9999,
+  block_length = NULL,
+  bootstrap = "circular",
+  placebo = "auto",
+  folds = 3,
+  seed = 0,
+  n_jobs = 1,
+  progress = NULL
 )
 }
 \arguments{
@@ -30,38 +58,108 @@ natural log, and \code{plain(y)} if it is neither a log nor a rate, whatever it 
 
 \item{data}{A data frame, tibble, data.table or \code{ts} matrix; or the path of a CSV, TSV, Excel,
 Stata, SPSS or Parquet file, compressed or not. A file may have a row per unit and a column
-per period. One warning says whatever had to be decided about a file.}
+per period. One warning says whatever had to be decided about a file. The data may come
+first, through a pipe.}
 
-\item{...}{\code{method = "auto"}, which we recommend, judges the learners on the whole panel.
-\code{cluster} names a column whose units are treated together and share shocks. \code{collapse = "sum"}
-or \code{"mean"} joins several rows of a unit and period, weighted by any \code{row_weights}.
-\code{assignment} is a plan's \link[=assignment]{sheet} or its file, in place of \code{treated}. Or
-any other option of the Python function: \code{end_time}, \code{cooldown}, \code{unit_weights}, \code{alternative},
-\code{weights}, \code{eta}, \code{split}, \code{carryover}, \code{anticipation},
-\code{time_effects}, \code{bias}, \code{refit}, \code{inference}, \code{null}, \code{n_boot}, \code{block_length}, \code{bootstrap},
-\code{placebo}, \code{folds}, \code{missing}, \code{seed}, \code{n_jobs} and \code{progress}. Write a dict as a named list.}
+\item{...}{Nothing. The arguments after it must be named in full, and \code{NULL} gives a default.}
 
-\item{unit, time}{Column names. Without \code{unit} the data are wide, a column per unit. Without
-\code{time} the periods are the row names, the times of a \code{ts}, or a file's column of periods.
-\code{time} may be several columns, as in \code{c("year", "month")}.}
-
-\item{treated}{The treated unit, or several to be analysed as their average.}
-
-\item{treat_time}{The first treated period; or one for each unit, named by unit, where \code{NA}, \code{0}
-or \code{Inf} means never; or the name of a column that holds each unit's.}
+\item{unit, time}{Column names, in quotes. Without \code{unit} the data are wide, a column per unit.
+Without \code{time} the periods are the row names, the times of a \code{ts}, or a file's column of
+periods. \code{time} may be several columns, as in \code{c("year", "month")}.}
 
 \item{treatment}{A 0/1 column giving who is treated and when. By default one called \code{treated}.
 It may switch off and on again. For other codes, give a condition: \code{"group == test"}.}
 
-\item{learners}{Names of learners, or a list that may also hold R functions and results of
-\code{\link[=synth_learner]{synth_learner()}}. A function takes a data frame \code{x} and a vector \code{y}, and returns a model for
-\code{\link[=predict]{predict()}} or a function of new data.}
+\item{treated}{The treated unit, or several to be analysed as their average. Beside \code{treatment}
+or adoption dates, it chooses among the adopters.}
+
+\item{treat_time}{The first treated period; or one for each unit, named by unit, where \code{NA}, \code{0}
+or \code{Inf} means never; or the name of a column that holds each unit's.}
+
+\item{method}{\code{"auto"}, which we recommend, judges the learners on the whole panel, and finds
+proportions and cycles. It may improve between releases. \code{"panel"} is its plain form, whose
+estimates stay fixed. \code{"paper"} is the published method, and alone takes the arguments from
+\code{weights} to \code{folds}.}
+
+\item{learners}{Names from \code{\link[=available_learners]{available_learners()}}, or a list that may also hold R functions and
+results of \code{\link[=synth_learner]{synth_learner()}}. A function takes a data frame \code{x} and a vector \code{y}, and returns a
+model for \code{\link[=predict]{predict()}} or a function of new data. Each method has its own defaults.}
+
+\item{end_time}{The last treated period, given as \code{treat_time} is. Later ones are shown, and not
+averaged.}
+
+\item{assignment}{A plan's \link[=assignment]{sheet} or its file, in place of \code{treated}. It gives the
+cells and the pool.}
+
+\item{subset}{The rows to use, as a condition in quotes such as \code{"measure == sales"} or
+\code{"year >= 1980"}. Several must all hold.}
+
+\item{collapse}{\code{"sum"} or \code{"mean"}, to join several rows of one unit and period, such as orders
+or people in a survey. Covariates are averaged.}
+
+\item{row_weights}{A column that weights the rows that \code{collapse} joins.}
+
+\item{missing}{What to do with holes in the panel: \code{"raise"} an error, \code{"drop"}, \code{"interpolate"},
+\code{"interpolate_or_drop"} or \code{"zero"}. Every change comes with a warning.}
+
+\item{unit_weights}{Weights for averaging over the treated units: a column, whose mean before
+treatment is used, or a vector that is named by unit.}
+
+\item{cluster}{A column such as \code{"state"}, whose units are treated together and share shocks. It
+changes the errors, and no estimate.}
 
 \item{ignore}{Periods that train nothing, such as an outage or an earlier campaign:
 \code{c(first, last)}, a list of such spans, or a list of either that is named by unit.}
 
-\item{subset}{The rows to use, as a condition in quotes such as \code{"measure == sales"} or
-\code{"year >= 1980"}. Several must all hold.}
+\item{anticipation}{The periods before each date in which the effect may have begun. They train
+nothing, and are not averaged.}
+
+\item{carryover}{The treated periods to skip before evaluating.}
+
+\item{cooldown}{The periods after each end that count in totals and returns, and not in the ATT.}
+
+\item{alternative}{\code{"two-sided"}, \code{"greater"} or \code{"less"}, for the ATT's p-value and interval.}
+
+\item{null}{The effect under the sharp test's null: a number, a value per evaluated period, or a
+function of the periods since treatment (1, 2, ...).}
+
+\item{weights}{How the paper's method combines the learners: \code{"exponential"}, \code{"least_squares"}
+or \code{"equal"}. For weights on units, see \code{unit_weights}.}
+
+\item{eta}{The exponential weights' learning rate. By default \code{1 / (sqrt(T) * var(y))}.}
+
+\item{split}{The share or count of the periods before treatment that train the learners, or
+\code{list(train = c(first, last), weight = c(first, last))}. The rest set the weights.}
+
+\item{time_effects}{Whether to subtract each period's mean over the controls first.}
+
+\item{bias}{The gap before treatment that is subtracted from the ATT: the later half of the
+weighting window's (\code{"split"}), the whole \code{"window"}'s, or \code{"none"}.}
+
+\item{refit}{Whether to keep the weights and refit the learners on all the periods before
+treatment, with no bias term.}
+
+\item{inference}{\code{"bootstrap"}, \code{"placebo"}, \code{"conformal"} or \code{"ttest"}. By default the
+bootstrap, or placebos with \code{refit}. The last two always refit.}
+
+\item{n_boot}{The number of bootstrap draws.}
+
+\item{block_length}{Of the bootstrap. By default the cube root of the resampled periods, and at
+least 2.}
+
+\item{bootstrap}{\code{"circular"} for blocks of that length, or \code{"stationary"} for random lengths
+with that mean.}
+
+\item{placebo}{Whether to run the analysis on the controls too. \code{"auto"} does so with 10 or more,
+on at most 100.}
+
+\item{folds}{For the t-test.}
+
+\item{seed}{A whole number. The same one gives the same result, and \code{\link[=set.seed]{set.seed()}} plays no part.}
+
+\item{n_jobs}{The number of workers for repeated fits, or -1 for every core.}
+
+\item{progress}{Whether to show a bar on long runs. By default it shows in interactive sessions.}
 }
 \value{
 A list of class \code{synth_test}, or \code{synth_staggered} if the units' dates, ends or periods
@@ -72,11 +170,14 @@ with \code{trials} and \code{slopes} under \code{"auto"} and \code{"panel"}. Eac
 passed. With one date it also holds the sharp test (\code{statistic}, \code{pvalue}, \code{critical_values}),
 \code{average_test}, \code{predictions}, \code{bands} and \code{time_weights}, with \code{placebo} and \code{online} under
 the paper's method; with several, \code{units}, \code{unit_table} and \code{event_study}; and if treatment
-resumes, \code{spells}.
+resumes, \code{spells}. Each of \code{units} and \code{spells} is a fit. With over 20 of them, Python makes
+one's results beyond its estimate when they are asked for.
 }
 \description{
-Many learners predict the treated unit from its controls, exponential weights combine them, a
-block bootstrap tests the effect, and a bias-adjusted ATT sizes it.
+Many learners predict the treated units from their controls, and the gap is the effect. Give a
+long panel with its \code{unit} and \code{time}, say who is treated, and pass \code{method = "auto"}, which
+weights the learners by trials on the whole panel. The default is Viviano and Bradic's Synthetic
+Learner, which weights them on the treated unit's own past and tests by a block bootstrap.
 }
 \section{Data from Stata and SPSS}{
 
@@ -89,16 +190,26 @@ Tables keep the code in \code{unit} and add a \code{label} column. Periods in St
 
 Errors have class \code{synth_error}, with \code{synth_input_error}, \code{synth_learner_error} or
 \code{synth_setup_error}. Warnings have class \code{synth_warning}. A \code{synth_calibration_warning} means
-that the test should not be trusted on these data.
+that the test should not be trusted on these data, and a \code{synth_argument_warning} that a method
+did not use an argument.
 }
 
 \examples{
 \dontshow{if (synthlearn_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- synth_test(log(front) ~ rear | log(kms), Seatbelts, treatment = "law",
-                  inference = "ttest")
+# A long panel, in which a 0/1 column says who is treated and when.
+fit <- synth_test(turnout ~ controls, turnout, unit = "state", time = "year",
+                  treatment = "treated", method = "auto")
 summary(fit)
+plot(fit)
+
+# Wide data, through a pipe, with the paper's method.
+Seatbelts |> synth_test(log(front) ~ rear | log(kms), treatment = "law", inference = "ttest")
 \dontshow{\}) # examplesIf}
 }
 \references{
 Viviano and Bradic (2023), \emph{Journal of Econometrics} 234(2), 691-713.
+}
+\seealso{
+\code{vignette("synthlearn")}; \link[=tidy.synth_fit]{tidy()}, \link[=autoplot.synthlearn]{autoplot()},
+\code{\link[=event_study]{event_study()}}, \code{\link[=robustness]{robustness()}} and \code{\link[=synth_compare]{synth_compare()}}.
 }

@@ -15,28 +15,55 @@ from synthlearn.inference.estimate import Bounds, Derived, Estimate
 BASELINE_SHARE = 0.75  # an anchor gives every period some weight, so only the heaviest are named
 
 
-def paths_by_unit(analysis: Analysis) -> dict[Any, pd.DataFrame]:
-    """Each unit's outcome, counterfactual, gap and window. A period comes from its first fit."""
+class Paths(NamedTuple):
+    """One unit's, or a group's, by period."""
+
+    periods: pd.Index
+    observed: np.ndarray
+    counterfactual: np.ndarray
+    effect: np.ndarray
+    window: np.ndarray
+
+
+def path_table(analysis: Analysis) -> pd.DataFrame:
+    """By period or, with staggered dates, by unit and period."""
+    by_unit = _paths_by_unit(analysis)
+    paths = _stacked(list(by_unit.values()))
+    index = paths.periods
+    if analysis.staggered:
+        units = pd.Index(list(by_unit), name="unit", tupleize_cols=False)
+        places = np.repeat(np.arange(len(units)), [len(own.periods) for own in by_unit.values()])
+        rows, periods = index.factorize()
+        index = pd.MultiIndex([units, periods], [places, rows], names=["unit", index.name])
+    return pd.DataFrame({name: getattr(paths, name) for name in Paths._fields[1:]}, index)
+
+
+def _paths_by_unit(analysis: Analysis) -> dict[Any, Paths]:
+    """A period comes from the unit's first fit that has it."""
     fits: dict[Any, list[tuple[Panel, Counterfactual]]] = {label: [] for label in analysis.by_label}
     for case in analysis.cases:
         for unit, fit in zip(case.units, case.unit_fits, strict=True):
             fits[unit.label].append((unit.panel, fit))
 
-    def joined(spells: list[tuple[Panel, Counterfactual]]) -> pd.DataFrame:
+    def joined(spells: list[tuple[Panel, Counterfactual]]) -> Paths:
         if len(spells) == 1:
             return _paths(*spells[0])
         once = merged([panel.calendar for panel, _ in spells])[1]
-        return pd.concat([_paths(*spell) for spell in spells]).iloc[once]
+        return Paths._make(each[once] for each in _stacked([_paths(*spell) for spell in spells]))
 
     return {label: joined(spells) for label, spells in fits.items()}
 
 
-def _paths(panel: Panel, fit: Counterfactual) -> pd.DataFrame:
+def _paths(panel: Panel, fit: Counterfactual) -> Paths:
     window = np.full(len(fit.y), "unused", dtype=object)
     for name in ("train", "weight", "anticipation", "carryover", "evaluate", "after"):
         window[getattr(fit.windows, name)] = name
-    columns = {"observed": panel.y, "counterfactual": fit.counterfactual, "effect": fit.gaps}
-    return pd.DataFrame({**columns, "window": window}, panel.labels())
+    return Paths(panel.labels(), panel.y, fit.counterfactual, fit.gaps, window)
+
+
+def _stacked(paths: list[Paths]) -> Paths:
+    periods, *columns = zip(*paths, strict=True)
+    return Paths(periods[0].append(list(periods[1:])), *map(np.concatenate, columns))
 
 
 class SpellPath(NamedTuple):
@@ -50,8 +77,10 @@ class SpellPath(NamedTuple):
 
 def common_spells(analysis: Analysis) -> list[SpellPath] | None:
     """A path for each spell, if all treated units have the same ones. The last runs to the end."""
-    windows = [frame["window"] for frame in paths_by_unit(analysis).values()]
-    if not all(each.equals(windows[0]) for each in windows):
+    first, *others = _paths_by_unit(analysis).values()
+    if not all(
+        o.periods.equals(first.periods) and (o.window == first.window).all() for o in others
+    ):
         return None
     found, shown_until, place = [], -1, analysis.effects.calendar.keys.get_indexer
     for k, date in enumerate(analysis.by_date, 1):

@@ -30,7 +30,7 @@ from synthlearn.questions.heterogeneity import heterogeneity
 from synthlearn.questions.lift import lift
 from synthlearn.questions.mmm import TOOLS, mmm_table
 from synthlearn.questions.monitor import monitor, unlike_the_plan
-from synthlearn.questions.over_time import cumulative_table, paths_by_unit
+from synthlearn.questions.over_time import cumulative_table, path_table
 from synthlearn.questions.referee.sensitivity import MULTIPLES, read_multiples
 from synthlearn.questions.study import Step, Study
 from synthlearn.questions.variants import leave_one_out
@@ -328,11 +328,7 @@ class Results(Door[Study], Summarised):
         With staggered dates the index is the unit, then the period. If treatment resumes, a
         spell and the pause after it come from that spell's fit.
         """
-        frames = paths_by_unit(self._analysis)
-        if not self._analysis.staggered:
-            return frames.popitem()[1]
-        keys = pd.Index(list(frames), name="unit", tupleize_cols=False)
-        return pd.concat(frames.values(), keys=keys)
+        return path_table(self._analysis)
 
     @cached_property
     def units(self) -> dict[Any, Any]:

@@ -6,7 +6,7 @@ first <- as.Date("2021-03-01")
 test_that("the checks are tables that print, export and plot", {
   fit <- panel(data = make_panel(8), learners = NULL)
   table <- robustness(fit, level = 0.9)
-  expect_equal(as.numeric(tidy(table)[1, -1]), c(fit$att, confint(fit, level = 0.9)))
+  expect_equal(as.numeric(tidy(table)[1, 2:4]), c(fit$att, confint(fit, level = 0.9)))
   did <- table$table$estimate[table$table$variant == "Difference in differences"]
   expect_equal(did, panel(data = make_panel(8), learners = "did")$att)
   expect_named(table$left_out, "Without covariates")

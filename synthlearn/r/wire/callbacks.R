@@ -82,6 +82,7 @@ read_formula <- function(formula, columns, rows, pools, sums) {
 # The file's value: from a formula and a list of R functions it makes the callback, which takes a
 # serialized request and gives a serialized reply.
 function(formula, functions) {
+  force(functions) # or it would keep its caller's frame alive
   scope <- if (is.null(formula)) globalenv() else environment(formula)
 
   answers <- list(

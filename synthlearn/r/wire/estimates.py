@@ -11,7 +11,8 @@ from formulaic.transforms import TRANSFORMS
 from synthlearn.errors import SynthError
 from synthlearn.questions.heterogeneity import heterogeneity
 from synthlearn.questions.meaning import label
-from synthlearn.r.wire.export import Labels, export, export_charts, export_summary
+from synthlearn.r.wire.export import Labels, export, export_charts
+from synthlearn.r.wire.summaries import export_summary
 from synthlearn.r.wire.values import data_frame, strings
 from synthlearn.render.charts.estimates import estimates_chart
 from synthlearn.render.charts.layers import Charts
@@ -24,11 +25,11 @@ def as_outcomes(results: Sequence[Any]) -> OutcomeResults:
     return OutcomeResults(dict(zip(names, results, strict=True)))
 
 
-def export_outcomes(*results: Any, alpha: float = 0.05) -> dict[str, Any]:
+def export_outcomes(*results: Any, alpha: float = 0.05, defer: bool = False) -> dict[str, Any]:
     outcomes = as_outcomes(results)
     chart = estimates_chart(side_by_side(outcomes.__wrapped__, alpha))
     return {
-        "fits": {name: export(res, alpha, by_row=True) for name, res in outcomes.items()},
+        "fits": {name: export(res, alpha, True, defer) for name, res in outcomes.items()},
         "level": 1 - alpha,
         "pvalue": outcomes.pvalue,
         "adjusted_pvalues": outcomes.adjusted_pvalues,
@@ -48,17 +49,23 @@ def export_table(*results: Any, member: str, steps: Any = None, **options: Any) 
         equal = table.pvalue_equal
     labels, names = Labels(results[0], True), dict[str, Any]()
     calendar = results[0].__wrapped__.source.calendar.labels.name or "period"
+    along = None
     for k, name in enumerate(table.index.names):
         level, name = table.index.get_level_values(k), str(name or "effect")
         dated = name == "cohort" or (name == calendar and options.get("over") == "calendar")
         values = labels.periods(level) if dated else pd.Index(level.tolist())
         key = "event_time" if name == "event time" else name
-        names[f".{key}" if key in table or key in names else key] = values
+        key = f".{key}" if key in table or key in names else key
+        names[key] = values
+        along = key if name == "event time" or (dated and name != "cohort") else along
     return {
         "table": data_frame({**names, **table}),
         "labels": strings(list(map(label, table.index))),
         "vcov": table.vcov.to_numpy().ravel(),
         "pvalue_equal": equal,
+        "keys": strings(names),
+        "along": along,
+        **{name: table.attrs[name] for name in ("title", "quantity", "shares", "joint")},
         "notes": strings(table.attrs["notes"]),
         "summary": export_summary(table.summary()),
         **export_charts(Charts({"effects": lambda: estimates_chart(table)})),

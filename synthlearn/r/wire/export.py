@@ -11,13 +11,16 @@ import pandas as pd
 
 from synthlearn.data.columns import text
 from synthlearn.errors import SynthError
-from synthlearn.inference.estimate import Student
-from synthlearn.inference.tests import HypothesisTest
+from synthlearn.inference.estimate import Student, stacked
+from synthlearn.inference.tests import HypothesisTest, ratio
+from synthlearn.questions.ensemble import mean_of, pooled_donors
 from synthlearn.questions.over_time import cumulative_table
+from synthlearn.questions.rmspe import rmse_before
 from synthlearn.questions.spend import skips_periods
 from synthlearn.questions.study import Study
 from synthlearn.r.wire.coded import Label
 from synthlearn.r.wire.serial import INTEGER, Vector
+from synthlearn.r.wire.summaries import export_summary
 from synthlearn.r.wire.values import data_frame, encode, strings, with_class
 from synthlearn.render.charts import plans
 from synthlearn.render.charts.analysis import offered
@@ -29,7 +32,6 @@ from synthlearn.results.staggered import StaggeredResults, results_of
 from synthlearn.stored.r_fits import REVISION
 
 FORMAT_VERSION = 1
-FORMATS = ("text", "latex", "html", "markdown", "csv")
 _LEVELS = np.append(np.arange(50, 100) / 100, [0.995, 0.999])
 
 
@@ -73,12 +75,13 @@ class Labels:
         where = {"unit": self.units(units), "period": self.periods(periods)}
         return data_frame({**where, **frame, **self.named(units)})
 
-    def by_unit(self, frame: pd.DataFrame) -> Vector:
+    def by_unit(self, frame: pd.DataFrame, heading: str = "unit") -> Vector:
         columns = {name: column.array for name, column in frame.items()}
-        return data_frame({"unit": self.units(frame.index), **columns, **self.named(frame.index)})
+        return data_frame({heading: self.units(frame.index), **columns, **self.named(frame.index)})
 
 
-def export(res: Any, alpha: float = 0.05, by_row: bool = False) -> Vector:
+def export(res: Any, alpha: float = 0.05, by_row: bool = False, defer: bool = False) -> Vector:
+    """With `defer`, many adopters' own results are left for `export_part` to give."""
     if isinstance(res, PowerResults):
         return classed(_power(res), "synth_power")
     if isinstance(res, DesignResults):
@@ -87,17 +90,15 @@ def export(res: Any, alpha: float = 0.05, by_row: bool = False) -> Vector:
         raise SynthError(
             "Only the results of synth_test, synth_power or synth_design convert to R."
         )
-    return _fit(res, alpha, Labels(res, by_row))
+    return _fit(res, alpha, Labels(res, by_row), defer=defer)
+
+
+def export_part(res: Results, brief: bool, alpha: float) -> Vector:
+    return _fit(res, alpha, Labels(res, True), brief)
 
 
 def export_test(test: HypothesisTest) -> dict[str, Any]:
     return {name: getattr(test, name) for name in ("statistic", "pvalue", "critical_values")}
-
-
-def export_summary(summary: Any) -> Vector:
-    return with_class(
-        encode({name: getattr(summary, f"as_{name}")() for name in FORMATS}), "synth_summary"
-    )
 
 
 def classed(fields: dict[str, Any], *classes: str) -> Vector:
@@ -110,7 +111,9 @@ def _table(name: str, index: Any, frame: pd.DataFrame) -> Vector:
     return data_frame({name: index, **{label: column.array for label, column in frame.items()}})
 
 
-def _fit(res: Results, alpha: float, labels: Labels, brief: bool = False) -> Vector:
+def _fit(
+    res: Results, alpha: float, labels: Labels, brief: bool = False, defer: bool = False
+) -> Vector:
     """If `brief`, without the summary, figures and trials, which R then asks for on demand."""
     fields = _estimate(res, alpha, brief) | {"series": labels.series(res.to_frame())}
     if not brief:
@@ -119,10 +122,11 @@ def _fit(res: Results, alpha: float, labels: Labels, brief: bool = False) -> Vec
         fields["summary"] = export_summary(res.summary(alpha))
         fields["outlasting"] = (note := res.__wrapped__.total.outlasting) and note.message
         fields["cells"] = strings(res.__wrapped__.cells())
+        fields["donors"] = _donors(res, labels)
         fields |= export_charts(offered(res.__wrapped__, alpha))
         fields |= {} if res.method == "paper" else _trials(res, labels)
     if isinstance(res, StaggeredResults):
-        fields |= _adopters(res, alpha, labels, brief)
+        fields |= _adopters(res, alpha, labels) | _parts(res, alpha, labels, brief, defer)
         return classed(fields, "synth_staggered", "synth_fit")
     assert isinstance(res, SynthResults)
     return classed(fields | _one_date(res, alpha, labels, brief), "synth_test", "synth_fit")
@@ -148,6 +152,10 @@ def _estimate(res: Results, alpha: float, brief: bool) -> dict[str, Any]:
         "df.residual": interval.error.df if isinstance(interval.error, Student) else None,
         "nobs": res.nobs,
         "n_controls": len(analysis.panel.controls),
+        "n_treated": analysis.treated_count,
+        "n_units": analysis.unit_count,
+        "n_periods": len(analysis.effects.calendar),
+        "pre_rmse": rmse_before(analysis),
         "calibration_warning": res.calibration_warning,
         "level": 1 - alpha,
         "intervals": data_frame({"level": levels, "lower": bounds[:, 0], "upper": bounds[:, 1]}),
@@ -188,12 +196,15 @@ def _papers_own(res: SynthResults, labels: Labels) -> dict[str, Any]:
         "eta": res.eta,
         "online": {
             "weights": labels.by_period(online.weights),
+            "predictions": labels.by_period(online.predictions.to_frame()),
             "regret": online.regret,
             "best_learner": online.best_learner,
         },
         "placebo": placebo
         and {
             "table": labels.by_unit(placebo.table),
+            "gaps": labels.by_period(placebo.gaps),
+            "scale": placebo.scale,
             "pvalue": placebo.pvalue,
             "rejection_rate": placebo.rejection_rate,
         },
@@ -206,28 +217,70 @@ def _trials(res: Results, labels: Labels) -> dict[str, Any]:
     return {"trials": data_frame({**trials, **where}), "slopes": res.slopes}
 
 
-def _adopters(res: StaggeredResults, alpha: float, labels: Labels, brief: bool) -> dict[str, Any]:
-    whole, analysis = res.__wrapped__, res.__wrapped__.analysis
+def _donors(res: Results, labels: Labels) -> Vector | str:
+    """Or the reason why there are none."""
+    try:
+        return labels.by_unit(pooled_donors(res.__wrapped__.analysis), "donor")
+    except SynthError as reason:
+        return str(reason)
+
+
+def _adopters(res: StaggeredResults, alpha: float, labels: Labels) -> dict[str, Any]:
     study, table = res.event_study(alpha), res.unit_table(alpha)
     columns = {"unit": labels.units(table.index), **table, **labels.named(table.index)}
-    fields: dict[str, Any] = {
+    return {
         "event_study": _table("event_time", study.index, study),
         "unit_table": data_frame(columns | {"treat_time": labels.periods(table["treat_time"])}),
     }
 
-    def part(own: Study, brief: bool) -> Vector:
-        """Not from res.units, which would warn of tests that nobody has asked for yet."""
-        return _fit(results_of(own, res.model), alpha, labels, brief)
 
-    if len(units := whole.units) > 1:
-        short = analysis.checked_by_cohort or analysis.resumes
-        fields["units"] = {label: part(own, short) for label, own in units.items()}
+def _parts(
+    res: StaggeredResults, alpha: float, labels: Labels, brief: bool, defer: bool
+) -> dict[str, Any]:
+    """Not from res.units, which would warn of tests that nobody has asked for yet."""
+    whole, analysis = res.__wrapped__, res.__wrapped__.analysis
+
+    def each(parts: dict[Any, Study], brief: bool) -> Any:
+        if defer and analysis.many_adopters:
+            return _headlines(parts, alpha, labels, brief)
+        return {
+            k: _fit(results_of(own, res.model), alpha, labels, brief) for k, own in parts.items()
+        }
+
+    if len(whole.units) > 1:
+        fields = {"units": each(whole.units, analysis.checked_by_cohort or analysis.resumes)}
     else:
-        fields["treated"] = labels.units(list(units))
+        fields = {"treated": labels.units(list(whole.units))}
     if analysis.resumes and not brief:
-        spells = zip(analysis.spell_names, whole.spells, strict=True)
-        fields["spells"] = {name: part(own, analysis.checked_by_cohort) for name, own in spells}
+        spells = dict(zip(analysis.spell_names, whole.spells, strict=True))
+        fields["spells"] = each(spells, analysis.checked_by_cohort)
     return fields
+
+
+def _headlines(parts: dict[Any, Study], alpha: float, labels: Labels, brief: bool) -> Vector:
+    """What R needs to print and tidy each part, in columns, which are far quicker to send."""
+    analyses = [own.analysis for own in parts.values()]
+    estimates, treated = (
+        [own.estimate for own in analyses],
+        [own.units[0].label for own in analyses],
+    )
+    rows, errors = stacked(estimates, alpha), np.array([each.se for each in estimates])
+    columns = {
+        "name": strings(parts),
+        "staggered": [own.staggered for own in analyses],
+        "inference": strings(own.effects.error.name for own in analyses),
+        "treated": labels.units(treated),
+        **labels.named(treated),
+        "att": rows.estimate,
+        "std_error": errors,
+        "t_value": ratio(rows.estimate, errors),
+        "att_pvalue": [each.pvalue for each in estimates],
+        "lower": rows.lower,
+        "upper": rows.upper,
+    }
+    weights = [mean_of(own, lambda case: case.fit.weights) for own in analyses]
+    fields = {"table": data_frame(columns), "weights": np.ravel(weights), "brief": brief}
+    return with_class(encode(fields), "synth_headlines")
 
 
 def _power(res: PowerResults) -> dict[str, Any]:

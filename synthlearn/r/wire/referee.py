@@ -3,8 +3,9 @@
 from typing import Any
 
 from synthlearn.questions.referee.sensitivity import MULTIPLES, read_multiples
-from synthlearn.r.wire.export import classed, export_charts, export_summary
+from synthlearn.r.wire.export import classed, export_charts
 from synthlearn.r.wire.serial import Vector
+from synthlearn.r.wire.summaries import export_summary
 from synthlearn.render.charts.layers import Charts
 from synthlearn.render.charts.referee import offered
 from synthlearn.results.base import Results
@@ -19,7 +20,7 @@ MEMBERS = {
 def export_check(kind: str, res: Results, alpha: float, **options: Any) -> Vector:
     found = getattr(res, kind)(alpha=alpha, **options)
     table = getattr(found, "table", found).reset_index()
-    fields = {"table": table.rename(columns={"event time": "event_time"})}
+    fields = {"table": table.rename(columns={"event time": "event_time"}), "level": 1 - alpha}
     fields |= {name: getattr(found, name) for name in MEMBERS[kind]}
     if kind == "robustness":
         fields["left_out"] = found.attrs["left_out"]

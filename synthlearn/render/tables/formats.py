@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from statsmodels.iolib import summary as statsmodels_summary
 from statsmodels.iolib.table import Cell, SimpleTable
@@ -22,6 +22,13 @@ from synthlearn.render.tables.latex import latex_block
 from synthlearn.render.tables.layout import WIDTH, Table, one_line, text_table
 
 MOST_DIGITS = 15  # about all that a double holds
+
+
+class Contents(NamedTuple):
+    title: str
+    tables: Sequence[Table]
+    remarks: Sequence[str]  # the warnings, then the notes
+    titled_by_user: bool
 
 
 class Summary(statsmodels_summary.Summary):
@@ -49,6 +56,10 @@ class Summary(statsmodels_summary.Summary):
         from synthlearn.stored.record import reduced
 
         return reduced(self)
+
+    @property
+    def __wrapped__(self) -> Contents:
+        return Contents(self._title, self._tables, self._remarks, self._titled_by_user)
 
     @property
     def _tables(self) -> list[Table]:

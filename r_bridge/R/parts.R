@@ -1,0 +1,105 @@
+# A staggered fit's units and spells. They are stored without the call, which they get when they are
+# taken out, so that a saved fit holds its data once. Those of many adopters are stored as no more
+# than their estimates, and Python makes the rest of one when it is asked for.
+
+# Store how to repeat a fit: the call, then any steps from its result to this one.
+with_inputs <- function(fit, call, step = NULL) {
+  if (!is.null(step)) call$steps <- c(call$steps, list(step))
+  call$att <- .subset2(fit, "att")
+  call$revision <- .subset2(fit, "revision")
+  fields <- unclass(fit)
+  fields$inputs <- call
+  for (kind in c("units", "spells")) {
+    if (inherits(fields[[kind]], "synth_headlines")) {
+      fields[[kind]] <- deferred_parts(fields[[kind]], fields)
+    }
+  }
+  `class<-`(fields, class(fit))
+}
+
+deferred_parts <- function(headlines, whole) {
+  table <- headlines$table
+  shared <- whole[c("format_version", "outcome", "method", "revision", "level", "alternative")]
+  columns <- as.list(table[setdiff(names(table), c("name", "staggered", "lower", "upper"))])
+  weights <- matrix(headlines$weights, ncol = nrow(table), dimnames = list(names(whole$weights)))
+  lapply(stats::setNames(seq_len(nrow(table)), table$name), function(i) {
+    own <- list(
+      intervals = list2DF(list(level = whole$level, lower = table$lower[i], upper = table$upper[i])),
+      weights = stats::setNames(weights[, i], rownames(weights)), brief = headlines$brief
+    )
+    kind <- if (table$staggered[i]) "synth_staggered" else "synth_test"
+    structure(
+      c(shared, lapply(columns, at_rows, i), own),
+      class = c("synth_deferred", kind, "synth_fit", "synthlearn")
+    )
+  })
+}
+
+#' @export
+`[[.synth_staggered` <- function(x, i, ..., exact = TRUE) {
+  value <- unclass(x)[[i, ..., exact = exact]]
+  kind <- if (is.numeric(i)) names(x)[i] else i
+  call <- .subset2(x, "inputs")
+  if (!isTRUE(kind %in% c("units", "spells")) || is.null(value) || is.null(call)) return(value)
+  parts <- lapply(seq_along(value), function(k) {
+    spell <- list(spell = as.numeric(k), name = names(value)[k])
+    with_inputs(.subset2(value, k), call, if (kind == "units") list(unit = k) else spell)
+  })
+  labelled <- kind == "units" && !is.null(.subset2(x, "unit_table")$label)
+  structure(parts, names = names(value), class = if (labelled) c("synth_units", "list"))
+}
+
+#' @export
+`$.synth_staggered` <- function(x, name) {
+  place <- pmatch(name, names(x))
+  if (!is.na(place)) x[[place]]
+}
+
+#' @export
+`[[.synth_deferred` <- function(x, i, ...) {
+  if (is.character(i) && !i[1] %in% names(x)) made_part(x)[[i, ...]] else unclass(x)[[i, ...]]
+}
+
+#' @export
+`$.synth_deferred` <- function(x, name) {
+  if (name %in% names(x)) .subset2(x, name) else made_part(x)[[name, exact = FALSE]]
+}
+
+#' @export
+print.synth_deferred <- function(x, digits = 4, ...) {
+  whole <- tryCatch(made_part(x), synth_setup_error = function(e) NULL)
+  if (is.null(whole)) {
+    print_estimate(x, digits)
+    cat("Its own checks need Python. The whole fit's summary has those of its cohort.\n")
+  } else {
+    print(whole, digits = digits, ...)
+  }
+  invisible(x)
+}
+
+# The last one is remembered, since a method reads many of a fit's fields.
+made_part <- function(part) {
+  call <- stored_call(part)
+  if (!identical(state$part$inputs, call)) {
+    arguments <- list(brief = part$brief, alpha = alpha_of(part$level))
+    state$part <- with_inputs(ask_python("part", list(call), arguments), call)
+  }
+  state$part
+}
+
+# A staggered fit's units are named by their value labels, and answer to their codes too.
+unit_places <- function(units, i) {
+  if (!is.character(i)) return(i)
+  codes <- unlist(lapply(unclass(units), function(fit) as.vector(unclass(fit$treated))))
+  by_code <- match(if (is.numeric(codes)) suppressWarnings(as.numeric(i)) else i, codes)
+  ifelse(is.na(by_code), i, names(units)[by_code])
+}
+
+#' @export
+`[[.synth_units` <- function(x, i, ...) unclass(x)[[unit_places(x, i), ...]]
+
+#' @export
+`[.synth_units` <- function(x, i) if (missing(i)) x else unclass(x)[unit_places(x, i)]
+
+#' @export
+`$.synth_units` <- function(x, name) x[[name]]
