@@ -7,11 +7,14 @@ import io
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 
 import pytest
 from helpers import ROOT, outside
+
+from synthlearn import datasets, synth_test
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 pytestmark = pytest.mark.filterwarnings(
@@ -73,12 +76,35 @@ def test_r_blocks_run_from_a_fresh_install(tmp_path):
     assert done.stdout.endswith(str(tmp_path / "r-synthlearn" / "bin" / "python"))
 
 
+@pytest.mark.r
+@pytest.mark.skipif(
+    not os.environ.get("SYNTHLEARN_REQUIRE_R"), reason="needs ggplot2 and LaTeX; .ci/run has them"
+)
+def test_the_staggered_study_goes_from_r_to_a_pdf_that_fits_its_pages(tmp_path):
+    shutil.copy(ROOT / "vignettes" / "staggered_adoption.Rmd", tmp_path / "paper.Rmd")
+    settings = os.environ | {"R_LIBS": str(tmp_path), "RETICULATE_PYTHON": sys.executable}
+    for command in (
+        ["R", "CMD", "INSTALL", "-l", tmp_path, ROOT / "r_bridge"],
+        ["Rscript", "-e", "options(tinytex.clean = FALSE); rmarkdown::render('paper.Rmd')"],
+    ):
+        done = subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+    log = (tmp_path / "paper.log").read_text(encoding="latin-1")
+    assert re.findall("Overfull|Float too large|undefined references", log) == []
+    text = subprocess.check_output(["pdftotext", "paper.pdf", "-"], cwd=tmp_path, encoding="utf-8")
+    assert "Table 6" in text
+    assert "Figure 3" in text
+    assert re.findall(r"Warning|\w\(\)|\w=", text) == []
+    call = {"unit": "state", "time": "year", "method": "auto"}
+    formula = "turnout ~ controls + policy_mail_in + policy_motor"
+    assert f"{synth_test(formula, datasets.load_turnout(), **call).att:.2f}" in text
+
+
 @pytest.mark.parametrize("script", RENDER["SCRIPTS"], ids=lambda script: script.stem)
 def test_vignettes_run_and_their_pages_show_this_code(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    files = {"tennessee": "tennessee.csv", "staggered_adoption": "edr_turnout.csv"}
-    if script.stem in files:
-        monkeypatch.setattr(sys, "argv", ["", str(outside(files[script.stem]))])
+    if script.stem == "tennessee":
+        monkeypatch.setattr(sys, "argv", ["", str(outside("tennessee.csv"))])
     RENDER["render"](script, tmp_path)
     fresh, kept = (blocks(folder / f"{script.stem}.md") for folder in (tmp_path, script.parent))
     assert [b for b in fresh if b[0] == "python"] == [b for b in kept if b[0] == "python"]

@@ -3,23 +3,13 @@
 # Nine US states let people register on election day, from dates between 1976 and 2012. Did turnout
 # rise? The data are Xu's (2017), for 47 states in the presidential elections since 1920.
 #
-# They do not ship with synthlearn: the R package gsynth has them as `turnout`. Run
-# `python vignettes/staggered_adoption.py FILE` on a CSV with the columns `abb`, `year`, `turnout`,
-# `policy_mail_in`, `policy_motor` and the 0/1 indicator `treated`.
+# [staggered_adoption.Rmd](staggered_adoption.Rmd) runs the same study in R, to a finished PDF.
 
-import os
-import sys
 from pathlib import Path
 
-import pandas as pd
+from synthlearn import compare, datasets, synth_test
 
-from synthlearn import compare, synth_test
-
-folder = Path(os.environ.get("SYNTHLEARN_DATA", "."))
-path = Path(sys.argv[1]) if sys.argv[1:] else folder / "edr_turnout.csv"
-if not path.exists():
-    sys.exit("Give the turnout CSV file: python vignettes/staggered_adoption.py FILE")
-call = {"data": pd.read_csv(path, encoding="utf-8"), "unit": "abb", "time": "year"}
+call = {"data": datasets.load_turnout(), "unit": "state", "time": "year"}
 call |= {"treatment": "treated", "method": "auto"}
 
 # ## Table 1: the effect
@@ -35,8 +25,12 @@ fits = {
         "turnout ~ controls", learners=["gsc"], **call | {"method": "panel"}
     ),
 }
-effects = compare(fits, weights=False)
+effects = compare(fits, digits=2)
 print(effects)
+
+# These states make up the counterfactual, pooled over the cohorts.
+
+print(res.donor_table().head().round(3))
 
 # ## Figure 1: the effect over time
 #
@@ -50,6 +44,10 @@ dynamics = study.plot_estimates()
 
 cohorts = res.aggregate("cohort", over={"first election": (0, 0)})
 print(cohorts.round(2), f"Equal effects: p = {cohorts.pvalue_equal:.2f}", sep="\n")
+
+# Each state's error after adoption, over that before, is ranked among its placebos'.
+
+print(res.rmspe_ratios().as_text())
 
 # ## Figure 2: pre-trends
 #
@@ -78,7 +76,8 @@ forest = res.plot("robustness")
 #
 # ## Into the paper
 #
-# Each table needs only `\usepackage{booktabs}`.
+# Each table goes inside a `table` environment with your caption, and needs only
+# `\usepackage{booktabs}`.
 
 tables = {"effects": effects, "sensitivity": bounds.summary(), "robustness": variants}
 for name, table in tables.items():

@@ -39,8 +39,11 @@ autoplot.synth_outcomes <- function(object, kind = NULL, level = NULL, ...) {
   charts <- charts_of(object, kind, level)
   if (length(charts) == 1) return(as_ggplot(charts))
   plot <- as_ggplot(charts, "outcome", names(object), time_zone(object[[1]]))
-  along_rows <- length(charts[[1]]$y_names) > 0
-  plot + do.call(ggplot2::labs, c(list(title = NULL), if (along_rows) list(x = NULL) else list(y = NULL)))
+  # The first outcome's name must not label the others' axes.
+  named <- c(x = charts[[1]]$xlabel, y = charts[[1]]$ylabel)
+  differs <- named != c(charts[[2]]$xlabel, charts[[2]]$ylabel)
+  blank <- lapply(c(title = "", named[differs]), function(label) NULL)
+  plot + do.call(ggplot2::labs, blank)
 }
 
 #' @rdname autoplot.synthlearn
@@ -60,7 +63,7 @@ autoplot.synth_estimates <- function(object, ...) {
   # Each outcome's amounts are in units of its own.
   apart <- details$keys[1] == "outcome" && !details$shares
   plot <- if (is.null(details$along)) {
-    rows_ggplot(table, quantity) + if (apart) facets("outcome", "free")
+    rows_ggplot(table, quantity) + if (apart) facets("outcome", "free", ncol = 1)
   } else {
     groups <- setdiff(details$keys, details$along)
     over_time_ggplot(table, details$along, quantity) +
@@ -88,9 +91,10 @@ rows_ggplot <- function(table, quantity) {
 over_time_ggplot <- function(table, along, quantity) {
   since <- along == "event_time"
   if (is.character(table[[along]])) table[[along]] <- factor(table[[along]], unique(table[[along]]))
+  has_leads <- since && min(table[[along]]) < 0
   ggplot2::ggplot(table, columns(x = along, y = "estimate")) +
     ggplot2::geom_hline(yintercept = 0, colour = "grey40") +
-    (if (since && min(table[[along]]) < 0) ggplot2::geom_vline(xintercept = -0.5, linetype = "12")) +
+    (if (has_leads) ggplot2::geom_vline(xintercept = -0.5, linetype = "12")) +
     ggplot2::geom_linerange(columns(ymin = "lower", ymax = "upper"), na.rm = TRUE) +
     ggplot2::geom_point(na.rm = TRUE) +
     (if (since) whole_breaks(table[[along]])) +
@@ -121,21 +125,28 @@ as_ggplot <- function(charts, facet = NULL, names = NULL, zone = "") {
     })
   }))
   layers <- Filter(function(layer) nrow(layer$data) > 0, layers)
+  entries <- setdiff(field(layers, "label"), "")
+  layers <- lapply(layers, function(layer) {
+    # As a factor, so that a scale of the user's keeps the order, and the legends stay merged.
+    if (nzchar(layer$label)) layer$data[[legend_column(layer)]] <- factor(layer$label, entries)
+    layer
+  })
   marks <- Filter(function(layer) layer$type %in% c("line", "points", "rectangles"), layers)
   data <- do.call(rbind, lapply(marks, function(layer) {
-    series <- if (nzchar(layer$label)) layer$label else NA_character_
-    cbind(layer$data[c("x", "y", facet)], series = series)
+    cbind(layer$data[c("x", "y", facet)], series = factor(layer$label, entries))
   }))
   rows <- length(first$y_names) > 0
   shared_x <- !rows && all(on_same_axis(charts)) && first$x_scale != "number"
+  stacked <- length(entries) > 3
+  across <- if (identical(facet, "chart")) 1 # their titles are long
   ggplot2::ggplot(data, columns(x = "x", y = "y")) +
     ggplot2::geom_blank() + # settles the kind of each axis, and the order of any rows
     lapply(layers, as_geom, rows) +
     legend_scales(layers) +
     x_scale(first, data$x) +
-    (if (!is.null(facet)) facets(facet, if (shared_x) "free_y" else "free")) +
+    (if (!is.null(facet)) facets(facet, if (shared_x) "free_y" else "free", ncol = across)) +
     ggplot2::labs(title = first$title, x = or_null(first$xlabel), y = or_null(first$ylabel)) +
-    ggplot2::theme(legend.position = "bottom", legend.box = "vertical")
+    ggplot2::theme(legend.position = "bottom", legend.box = if (stacked) "vertical")
 }
 
 or_null <- function(text) if (nzchar(text)) text
@@ -149,6 +160,8 @@ x_scale <- function(chart, x) {
 
 is_area <- function(layer) layer$type %in% c("band", "rectangles", "span")
 
+legend_column <- function(layer) if (is_area(layer)) "area" else "series"
+
 layer_frame <- function(layer, chart, zone) {
   values <- Filter(length, layer[c("x", "y", "x2", "y2")])
   data <- list2DF(values)
@@ -156,12 +169,11 @@ layer_frame <- function(layer, chart, zone) {
   # A missing value parts one line from the next.
   gap <- !stats::complete.cases(data)
   data <- cbind(data, piece = cumsum(gap))[!gap, ]
-  if (length(chart$y_names) > 0 && !is.null(data[["y"]])) {
-    names <- make.unique(chart$y_names, " ")
-    data$y <- factor(names[round(data$y) + 1], names)
+  rows <- make.unique(chart$y_names, " ")
+  for (end in intersect(c("y", "y2"), names(data))) {
+    if (length(rows) > 0) data[[end]] <- factor(rows[round(data[[end]]) + 1], rows)
   }
   for (end in intersect(c("x", "x2"), names(data))) data[[end]] <- as_time(data[[end]], chart, zone)
-  if (nzchar(layer$label)) data[[if (is_area(layer)) "area" else "series"]] <- rep(layer$label, nrow(data))
   data
 }
 
@@ -187,10 +199,9 @@ as_geom <- function(layer, rows) {
     rectangles = if (rows) list(ggplot2::geom_col, x = "x2", y = "y") else
       list(ggplot2::geom_rect, xmin = "x", xmax = "x2", ymin = "y", ymax = "y2")
   )
-  look <- look_of(layer)
-  look <- look[if (is_area(layer)) "fill" else if (layer$type == "points") 2:3 else c(2, 4, 5)]
-  key <- if (is_area(layer)) "area" else "series"
-  mapped <- if (nzchar(layer$label)) lapply(look, function(value) key)
+  marked_by <- if (layer$type == "points") "shape" else c("linetype", "linewidth")
+  look <- look_of(layer)[if (is_area(layer)) "fill" else c("colour", marked_by)]
+  mapped <- if (nzchar(layer$label)) lapply(look, function(value) legend_column(layer))
   fixed <- c(if (is.null(mapped)) look, switch(
     layer$type,
     span = list(ymin = -Inf, ymax = Inf, alpha = 0.8),
@@ -218,9 +229,13 @@ legend_scales <- function(layers) {
     own <- Filter(function(layer) is_area(layer) == (aesthetic == "fill"), keyed)
     own <- own[!duplicated(field(own, "label"))]
     if (length(own) == 0) return(NULL)
-    values <- unlist(lapply(own, function(layer) look_of(layer)[[aesthetic]]))
     labels <- field(own, "label")
-    ggplot2::scale_discrete_manual(aesthetic, values = stats::setNames(values, labels), limits = labels)
+    values <- unlist(lapply(own, function(layer) look_of(layer)[[aesthetic]]))
+    # By default ggplot2 orders its legends by a hash, so the areas get a place: the first.
+    guide <- ggplot2::guide_legend(order = as.integer(aesthetic == "fill"))
+    ggplot2::scale_discrete_manual(
+      aesthetic, values = stats::setNames(values, labels), limits = labels, guide = guide
+    )
   }
   aesthetics <- c("fill", "colour", "linetype", "linewidth", "shape")
   if (!any(field(keyed, "type") == "points")) aesthetics <- setdiff(aesthetics, "shape")

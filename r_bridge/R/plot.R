@@ -129,7 +129,7 @@ draw_chart <- function(chart, style, settings) {
     graphics::axis(2, y_at, y_labels, cex.axis = room$y_cex, gap.axis = -1)
     graphics::box()
   }
-  line <- graphics::par("csi")
+  line <- line_height()
   graphics::title(main = given("main", chart$title), adj = c(settings[["adj"]], 0)[1], line = 0.5)
   graphics::title(xlab = given("xlab", chart$xlabel), line = 2.2)
   graphics::title(sub = style[["sub"]], line = 3.2)
@@ -137,9 +137,12 @@ draw_chart <- function(chart, style, settings) {
   if (length(keyed) > 0) draw_legend(keyed, room$columns, room$legend_top)
 }
 
+# In inches. par("csi") lags behind a change of cex.
+line_height <- function() graphics::par("cin")[2] * graphics::par("cex")
+
 # Room for the labels on the left, and for the legend below.
 margins <- function(keyed, y_labels, named_rows, has_subtitle) {
-  line <- graphics::par("csi")
+  line <- line_height()
   inches <- function(text, cex) max(0, graphics::strwidth(text, "inches", cex = cex))
   size <- graphics::par("fin")
   columns <- max(1, min(4, floor((size[1] - 0.2) / (0.7 + inches(field(keyed, "label"), 0.8)))))

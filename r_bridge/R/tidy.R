@@ -195,8 +195,16 @@ glance.synth_outcomes <- function(x, ...) {
 #' @export
 glance.synth_estimates <- function(x, ...) {
   unused(...)
-  doubted <- any(startsWith(attr(x, "about")$notes, "Warning: "))
-  data.frame(calibration.warning = doubted)
+  data.frame(calibration.warning = grepl("\nWarning: ", summary(x)$text, fixed = TRUE))
+}
+
+#' @export
+glance.synth_groups <- glance.synth_estimates
+
+#' @export
+glance.synth_table <- function(x, ...) {
+  unused(...)
+  list2DF(nrow = 1)
 }
 
 #' @export
@@ -214,16 +222,16 @@ glance.synth_check <- function(x, ...) {
 #' @exportS3Method modelsummary::glance_custom
 glance_custom.synth_fit <- function(x, ...) {
   raw <- glance(x)
-  count <- function(n) if (length(n) == 1 && !is.na(n)) format(n, big.mark = ",")
+  count <- function(n) if (length(n) == 1 && !is.na(n)) format(round(n), big.mark = ",")
+  error <- raw[["pre.rmse"]]
   shown <- list(
     "Checks" = if (raw$calibration.warning) "failed" else "none failed",
     "Inference" = raw[["inference"]], "Method" = raw[["method"]],
     "Periods" = count(raw[["n.periods"]]),
-    "Pre-treatment RMSE" = if (!is.null(raw[["pre.rmse"]])) sprintf("%#.3g", raw$pre.rmse),
+    "Pre-treatment RMSE" = if (isTRUE(error < 100)) sprintf("%#.3g", error) else count(error),
     "Units" = count(raw[["n.units"]]), "Units treated" = count(raw[["n.treated"]]),
     "Joint p-value" = if (!is.null(raw[["p.value"]])) format.pval(round(raw$p.value, 3), eps = 1e-3)
   )
-  if (!isTRUE(raw[["pre.rmse"]] < 100)) shown[["Pre-treatment RMSE"]] <- count(round(raw$pre.rmse))
   list2DF(c(lapply(raw, function(value) NA), Filter(Negate(is.null), shown)))
 }
 
@@ -232,6 +240,9 @@ glance_custom.synth_outcomes <- glance_custom.synth_fit
 
 #' @exportS3Method modelsummary::glance_custom
 glance_custom.synth_estimates <- glance_custom.synth_fit
+
+#' @exportS3Method modelsummary::glance_custom
+glance_custom.synth_groups <- glance_custom.synth_fit
 
 #' @rdname tidy.synth_fit
 #' @export

@@ -25,7 +25,7 @@ _WIDTHS = {
 def latex_block(title: str, tables: Sequence[Table], notes: Sequence[str]) -> str:
     lines = [
         r"\begin{center}",
-        *[rf"\textbf{{{_latex(title)}}}\par\medskip"] * bool(title),
+        rf"\textbf{{{_latex(title)}}}\par" * bool(title) + r"\medskip",
         r"\footnotesize\setlength{\tabcolsep}{3pt}",
         *(line for table in tables for line in _table(table)),
         r"\begin{minipage}{\linewidth}\raggedright",
