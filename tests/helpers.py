@@ -2,6 +2,8 @@
 
 import os
 import re
+import shutil
+import subprocess
 import warnings
 from pathlib import Path
 
@@ -129,3 +131,27 @@ def heard(call, *args, **options):
         warnings.simplefilter("always", SynthWarning)
         res = call(*args, **options)
     return res, " ".join(str(each.message) for each in caught if each.category is SynthWarning)
+
+
+def has_latex():
+    if not all(map(shutil.which, ["pdflatex", "pdftotext", "kpsewhich"])):
+        return False
+    found = subprocess.run(["kpsewhich", "booktabs.sty", "lmodern.sty"], capture_output=True)
+    return found.returncode == 0
+
+
+needs_latex = pytest.mark.skipif(
+    not has_latex(), reason="needs pdftotext, and pdflatex with booktabs and lmodern"
+)
+
+
+def compiled(body, folder, size="10pt"):
+    """pdflatex's log, and the text of its pages."""
+    preamble = rf"\documentclass[{size}]{{article}}\usepackage[T1]{{fontenc}}"
+    document = rf"\usepackage{{lmodern,booktabs}}\begin{{document}}{body}\end{{document}}"
+    (folder / "t.tex").write_text(preamble + document, encoding="utf-8")
+    command = ["pdflatex", "-halt-on-error", "t.tex"]
+    log = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert log.returncode == 0, log.stdout
+    text = subprocess.check_output(["pdftotext", "t.pdf", "-"], cwd=folder, encoding="utf-8")
+    return log.stdout, text

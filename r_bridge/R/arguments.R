@@ -25,7 +25,7 @@ refused <- function(...) {
 }
 
 note_unused <- function(method, names) {
-  advice <- if ("alpha" %in% names) "Give a level, such as 0.9." else "Its help lists what it takes."
+  advice <- if ("alpha" %in% names) "Give a level, such as 0.9." else "See its help."
   said <- paste0(method, " did not use ", toString(unique(names)), ". ", advice)
   warning(warningCondition(said, class = c("synth_argument_warning", "synth_warning")))
 }

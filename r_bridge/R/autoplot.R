@@ -1,3 +1,5 @@
+# nolint start: object_name_linter. lintr does not know ggplot2's generic.
+
 #' A ggplot of a fit, a table, a check or a plan
 #'
 #' These need ggplot2. The result has no theme of its own, and takes labels, scales and facets as
@@ -79,6 +81,8 @@ autoplot.synth_groups <- function(object, ...) {
   table$term <- factor(table$group, rev(table$group))
   rows_ggplot(table, "Effect")
 }
+
+# nolint end
 
 rows_ggplot <- function(table, quantity) {
   ggplot2::ggplot(table, columns(x = "estimate", y = "term")) +

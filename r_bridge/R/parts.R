@@ -20,12 +20,13 @@ with_inputs <- function(fit, call, step = NULL) {
 deferred_parts <- function(headlines, whole) {
   table <- headlines$table
   shared <- whole[c("format_version", "outcome", "method", "revision", "level", "alternative")]
-  columns <- as.list(table[setdiff(names(table), c("name", "staggered", "lower", "upper"))])
-  weights <- matrix(headlines$weights, ncol = nrow(table), dimnames = list(names(whole$weights)))
+  columns <- as.list(table[setdiff(names(table), c("name", "staggered"))])
+  by_part <- lapply(headlines[c("weights", "lower", "upper")], matrix, ncol = nrow(table))
   lapply(stats::setNames(seq_len(nrow(table)), table$name), function(i) {
+    bounds <- list(level = headlines$levels, lower = by_part$lower[, i], upper = by_part$upper[, i])
     own <- list(
-      intervals = list2DF(list(level = whole$level, lower = table$lower[i], upper = table$upper[i])),
-      weights = stats::setNames(weights[, i], rownames(weights)), brief = headlines$brief
+      intervals = list2DF(bounds), brief = headlines$brief,
+      weights = stats::setNames(by_part$weights[, i], names(whole$weights))
     )
     kind <- if (table$staggered[i]) "synth_staggered" else "synth_test"
     structure(

@@ -115,15 +115,17 @@ running_python <- function(choice, started_earlier) {
   # A virtual environment's program is a link to another Python's, so its folder tells them apart.
   folder <- function(python) normalizePath(dirname(python), mustWork = FALSE)
   elsewhere <- !is.null(wanted) && folder(wanted) != folder(config$python)
-  running <- choice
-  if (is.null(choice) || elsewhere || (started_earlier && is.null(wanted))) {
-    why <- if (!is.null(config$forced) && !elsewhere) paste("reticulate was led to it by", config$forced)
-    why <- c(if (started_earlier) "it was already running", why, "reticulate found it first")[1]
-    running <- list(why = why, users = !is.null(config$forced) || started_earlier)
-  }
+  chosen <- if (is.null(wanted)) !is.null(choice) && !started_earlier else !elsewhere
+  running <- if (chosen) choice else unchosen(if (!elsewhere) config$forced, started_earlier)
   running$python <- sprintf("%s (version %s)", config$python, format(config$version))
   if (elsewhere) running$passed_over <- passed_over(wanted, choice$why, started_earlier)
   running
+}
+
+unchosen <- function(forced_by, started_earlier) {
+  if (started_earlier) return(list(why = "it was already running", users = TRUE))
+  if (is.null(forced_by)) return(list(why = "reticulate found it first"))
+  list(why = paste("reticulate was led to it by", forced_by), users = TRUE)
 }
 
 # A choice may name a program, or an environment by its folder or its name.

@@ -75,9 +75,9 @@ stored_tables <- list(
   time_weights = function(fit, level) {
     if (inherits(fit, "synth_staggered")) fail("Each date has its own. Ask one of fit$units.")
     table <- member(fit, "time_weights", 0.95)
-    column <- intersect(c("ensemble", if (length(fit$weights) == 1) names(fit$weights)), names(table))
-    if (length(column) == 0) fail("This ensemble has no time weights. See fit$time_weights.")
-    with_term(data.frame(period = table[[1]], estimate = table[[column[1]]]), "period")
+    column <- if (length(fit$weights) == 1) names(fit$weights) else "ensemble"
+    if (!column %in% names(table)) fail("Not every learner has some. See fit$time_weights.")
+    with_term(data.frame(period = table[[1]], estimate = table[[column]]), "period")
   }
 )
 
@@ -94,7 +94,8 @@ in_broom_names <- function(table, conf.int = TRUE) {
     table$statistic <- ifelse(table$std.error > 0, table$estimate / table$std.error, NA_real_)
   }
   last <- c("estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high")
-  table[c(setdiff(names(table), last), intersect(last[conf.int | seq_along(last) < 5], names(table)))]
+  shown <- if (conf.int) last else setdiff(last, c("conf.low", "conf.high"))
+  table[c(setdiff(names(table), last), intersect(shown, names(table)))]
 }
 
 # Programs rely on the columns that tidy() gave for these, so broom's come after them.

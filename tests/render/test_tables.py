@@ -1,14 +1,12 @@
 import csv
 import io
 import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
 
 import maketables
 import pandas as pd
 import pytest
-from helpers import make_panel, planted, run
+from helpers import compiled, make_panel, needs_latex, planted, run
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.summary2 import summary_col
 from statsmodels.iolib.table import SimpleTable
@@ -89,18 +87,7 @@ def test_markdown_escapes():
     assert r"a\|b \$x &lt;i&gt; \*c\*" in text
 
 
-def has_latex():
-    if not all(map(shutil.which, ["pdflatex", "pdftotext", "kpsewhich"])):
-        return False
-    return (
-        subprocess.run(["kpsewhich", "booktabs.sty", "lmodern.sty"], capture_output=True).returncode
-        == 0
-    )
-
-
-@pytest.mark.skipif(
-    not has_latex(), reason="needs pdftotext, and pdflatex with booktabs and lmodern"
-)
+@needs_latex
 def test_latex_compiles_and_keeps_names(tmp_path):
     scaled = [
         run(planted(make_panel(), 3).eval(f"y = y * {factor}"), refit=refit)
@@ -113,22 +100,8 @@ def test_latex_compiles_and_keeps_names(tmp_path):
         compare(scaled, title="ΔCO₂ ≥ β in Łódź"),
     ]
     body = "\n\\newpage\n".join(summary.as_latex() for summary in summaries)
-    (tmp_path / "t.tex").write_text(
-        r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs}\begin{document}"
-        + body
-        + r"\end{document}",
-        encoding="utf-8",
-    )
-    log = subprocess.run(
-        ["pdflatex", "-halt-on-error", "t.tex"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
-    assert log.returncode == 0, log.stdout
-    assert "Overfull" not in log.stdout
-    text = subprocess.check_output(["pdftotext", "t.pdf", "-"], cwd=tmp_path, encoding="utf-8")
+    log, text = compiled(body, tmp_path)
+    assert "Overfull" not in log
     assert [name for name in NAMES if name not in text] == []
 
 

@@ -115,3 +115,22 @@ test_that("an environment from py_require() is used, or the error says how to op
   expect_match(in_bare_r(session("synthlearn @ x"), home), "managed yes .*py_require\\(\\) asked")
   expect_match(in_bare_r(session("numpy"), home), "managed no .*RETICULATE_PYTHON = .managed")
 })
+
+test_that("the error says why the chosen Python was passed over", {
+  home <- withr::local_tempdir()
+  ours <- empty_environment(file.path(home, "r-synthlearn"))
+  first <- empty_environment(file.path(home, "first"))
+  start <- sprintf("reticulate::use_python('%s'); invisible(reticulate::import('os'))", first)
+  choose <- sprintf("Sys.setenv(RETICULATE_PYTHON = '%s')", ours)
+  later <- in_bare_r(c(start, choose, try_to_fit), home)
+  expect_match(later, "The Python is [^ ]*first/bin/python .*because it was already running")
+  expect_match(later, "r-synthlearn/bin/python was passed over.*keeps the first Python.*Restart R")
+
+  # Newer versions of reticulate start another Python in place of one that they cannot load.
+  writeLines(c("#!/bin/sh", "echo has no shared library"), unusable <- file.path(home, "python"))
+  Sys.chmod(unusable)
+  choice <- list(python = unusable, why = "RETICULATE_PYTHON names it", users = TRUE)
+  said <- setup_message(simpleError("No module"), choice, started_earlier = FALSE)
+  expect_match(said, paste0("The Python is ", working), fixed = TRUE)
+  expect_match(said, "passed over, though RETICULATE_PYTHON names it, since it has no shared lib")
+})

@@ -132,11 +132,15 @@ def _fit(
     return classed(fields | _one_date(res, alpha, labels, brief), "synth_test", "synth_fit")
 
 
+def _levels(alpha: float, every: bool) -> np.ndarray:
+    """Those whose intervals are stored. Where each is costly, only the usual ones are."""
+    return np.unique([0.9, 0.95, 1 - alpha, *(_LEVELS if every else [])]).round(12)
+
+
 def _estimate(res: Results, alpha: float, brief: bool) -> dict[str, Any]:
     analysis, total = res.__wrapped__.analysis, res.__wrapped__.total
     interval = analysis.estimate
-    costly = brief or res.inference == "conformal"
-    levels = np.unique([0.9, 0.95, 1 - alpha, *([] if costly else _LEVELS)]).round(12)
+    levels = _levels(alpha, every=not brief and res.inference != "conformal")
     bounds = np.array([interval.bounds(round(1 - level, 12)) for level in levels])
     effects, donors = res.effect_table(alpha), res.donor_weights
     return {
@@ -264,22 +268,26 @@ def _headlines(parts: dict[Any, Study], alpha: float, labels: Labels, brief: boo
         [own.estimate for own in analyses],
         [own.units[0].label for own in analyses],
     )
-    rows, errors = stacked(estimates, alpha), np.array([each.se for each in estimates])
+    values, errors = np.transpose([(each.value, each.se) for each in estimates])
     columns = {
         "name": strings(parts),
         "staggered": [own.staggered for own in analyses],
         "inference": strings(own.effects.error.name for own in analyses),
         "treated": labels.units(treated),
         **labels.named(treated),
-        "att": rows.estimate,
+        "att": values,
         "std_error": errors,
-        "t_value": ratio(rows.estimate, errors),
+        "t_value": ratio(values, errors),
         "att_pvalue": [each.pvalue for each in estimates],
-        "lower": rows.lower,
-        "upper": rows.upper,
     }
     weights = [mean_of(own, lambda case: case.fit.weights) for own in analyses]
-    fields = {"table": data_frame(columns), "weights": np.ravel(weights), "brief": brief}
+    levels = _levels(alpha, every=False)
+    bounds = [stacked(estimates, round(1 - level, 12)) for level in levels]
+    fields = {"table": data_frame(columns), "brief": brief, "levels": levels}
+    # Each is a matrix with a column for each part.
+    fields["weights"] = np.ravel(weights)
+    fields["lower"] = np.ravel([each.lower for each in bounds], "F")
+    fields["upper"] = np.ravel([each.upper for each in bounds], "F")
     return with_class(encode(fields), "synth_headlines")
 
 

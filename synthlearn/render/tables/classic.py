@@ -94,10 +94,14 @@ def rmspe_table(study: Study) -> RmspeTable:
     ]
     if analysis.cases[0].fit.baseline_weights is not None and analysis.settings.by_trials:
         notes.append("Gaps are measured from the ATT's baseline, so earlier drift counts as error.")
-    if not analysis.staggered and len(analysis.panel.treated) > 1 and analysis.settings.by_trials:
-        notes.append("The treated units' average is ranked among single controls.")
+    if not analysis.staggered and len(analysis.panel.treated) > 1:
+        notes.append(
+            "The treated units' average is ranked among single controls."
+            if analysis.settings.by_trials
+            else "Placebo groups overlap, so no p-value is below that of single controls."
+        )
     if analysis.panel.clusters:
-        notes.append("Each placebo is the average of a cluster of controls.")
+        notes.append("The placebos take whole clusters of controls.")
     if exact := int((table["pre_rmspe"] == 0).sum()):
         notes.append(
             f"Warning: the fit before treatment is exact in {plural(exact, 'row')}, so the ranks "
