@@ -5,7 +5,8 @@
 #' These need ggplot2. The result has no theme of its own, and takes labels, scales and facets as
 #' any ggplot does.
 #'
-#' A chart's data have the columns `x`, `y` and `series`, with dates as dates. Colour, line type,
+#' A chart's data have the columns `x`, `y` and `series`, with dates as dates, and the
+#' months or quarters of a `ts` as their first days. Colour, line type,
 #' line width and shape are mapped to `series`, and fill to the bands and shades. An overview has
 #' the charts that run over time, in facets by `chart`. Several outcomes are in facets by `outcome`.
 #'
@@ -13,9 +14,11 @@
 #' One that runs over time has that on the horizontal axis, and a facet for each group.
 #'
 #' @inheritParams plot.synthlearn
-#' @param object What [plot()][plot.synthlearn] takes, or the result of [by_group()].
+#' @param object What [plot()][plot.synthlearn] takes, or a table from [by_group()], [monitor()],
+#'   [donor_table()] or [rmspe_ratios()].
 #' @param kind As in [plot()][plot.synthlearn], but a single date's default is `"counterfactual"`.
 #' @param ... Anything else draws a warning. Add labels with [ggplot2::labs()].
+#' @param rename New names for entries of the legend, as in `c(Observed = "California")`.
 #' @return A ggplot.
 #' @examplesIf synthlearn_available() && requireNamespace("ggplot2", quietly = TRUE)
 #' library(ggplot2)
@@ -23,10 +26,10 @@
 #' autoplot(fit) + labs(title = NULL, y = "Percentage points") + theme_minimal()
 #' autoplot(aggregate(fit, "cohort", "event"))
 #' @exportS3Method ggplot2::autoplot
-autoplot.synthlearn <- function(object, kind = NULL, level = NULL, ...) {
+autoplot.synthlearn <- function(object, kind = NULL, level = NULL, ..., rename = NULL) {
   unused(...)
   if (is.null(kind) && inherits(object, "synth_test")) kind <- "counterfactual"
-  charts <- charts_of(object, kind, level)
+  charts <- renamed(charts_of(object, kind, level), rename)
   charts <- charts[on_same_axis(charts)]
   titles <- vapply(charts, function(chart) chart$title, "")
   zone <- if (inherits(object, "synth_fit")) time_zone(object)
@@ -36,9 +39,9 @@ autoplot.synthlearn <- function(object, kind = NULL, level = NULL, ...) {
 
 #' @rdname autoplot.synthlearn
 #' @exportS3Method ggplot2::autoplot
-autoplot.synth_outcomes <- function(object, kind = NULL, level = NULL, ...) {
+autoplot.synth_outcomes <- function(object, kind = NULL, level = NULL, ..., rename = NULL) {
   unused(...)
-  charts <- charts_of(object, kind, level)
+  charts <- renamed(charts_of(object, kind, level), rename)
   if (length(charts) == 1) return(as_ggplot(charts))
   plot <- as_ggplot(charts, "outcome", names(object), time_zone(object[[1]]))
   # The first outcome's name must not label the others' axes.
@@ -52,9 +55,9 @@ autoplot.synth_outcomes <- function(object, kind = NULL, level = NULL, ...) {
 #' @exportS3Method ggplot2::autoplot
 autoplot.synth_estimates <- function(object, ...) {
   unused(...)
-  details <- about(object)
-  table <- list2DF(unclass(object)[seq_along(object)])
-  table$term <- factor(details$labels, rev(details$labels))
+  details <- attr(object, "about")
+  table <- plain_table(object)
+  table$term <- factor(labels_of(object), rev(labels_of(object)))
   quantity <- details$quantity
   if (details$shares) {
     table[c("estimate", "lower", "upper")] <- 100 * table[c("estimate", "lower", "upper")]
@@ -77,12 +80,31 @@ autoplot.synth_estimates <- function(object, ...) {
 #' @exportS3Method ggplot2::autoplot
 autoplot.synth_groups <- function(object, ...) {
   unused(...)
-  table <- object[names(object)]
+  table <- plain_table(object)
   table$term <- factor(table$group, rev(table$group))
   rows_ggplot(table, "Effect")
 }
 
+#' @exportS3Method ggplot2::autoplot
+autoplot.synth_table <- function(object, ...) {
+  unused(...)
+  if (!is.null(attr(object, "made"))) return(as_ggplot(list(table_chart(object))))
+  over_time_ggplot(plain_table(object), "period", "Effect so far") +
+    if ("cell" %in% names(object)) facets("cell", "fixed")
+}
+
 # nolint end
+
+renamed <- function(charts, rename) {
+  require_entries("A name in rename", names(rename), charts)
+  lapply(charts, function(chart) {
+    chart$layers <- lapply(chart$layers, function(layer) {
+      if (layer$label %in% names(rename)) layer$label <- rename[[layer$label]]
+      layer
+    })
+    chart
+  })
+}
 
 rows_ggplot <- function(table, quantity) {
   ggplot2::ggplot(table, columns(x = "estimate", y = "term")) +

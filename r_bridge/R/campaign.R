@@ -24,7 +24,7 @@ by_group <- function(fit, groups, level = 0.95) {
   arguments <- list(groups = checked_groups(groups, call), alpha = alpha_of(level))
   found <- ask_python("by_group", list(call), arguments)
   classes <- c("synth_groups", "data.frame")
-  structure(found$table, summary = found$summary, level = level, class = classes)
+  structure(found$table, made = as_made(found), level = level, class = classes)
 }
 
 #' @rdname by_group
@@ -33,13 +33,15 @@ by_group <- function(fit, groups, level = 0.95) {
 #' @export
 summary.synth_groups <- function(object, ..., digits = NULL) {
   unused(...)
-  with_digits(attr(object, "summary"), digits)
+  made <- attr(object, "made") # which version 0.1.0 did not store
+  table <- if (is.null(made)) attr(object, "summary") else summary_as_it_stands(object, made)
+  with_digits(table, digits)
 }
 
 # Some of its rows are a plain table, of which the summary would say too much.
 #' @export
 `[.synth_groups` <- function(x, ...) {
-  x <- structure(x, summary = NULL, level = NULL, class = "data.frame")
+  x <- structure(x, summary = NULL, made = NULL, level = NULL, class = "data.frame")
   NextMethod()
 }
 

@@ -120,7 +120,7 @@ confint.synth_estimates <- function(object, parm, level = NULL, ...) {
 #' @export
 coef.synth_estimates <- function(object, ...) {
   unused(...)
-  stats::setNames(object$estimate, about(object)$labels)
+  stats::setNames(object$estimate, labels_of(object))
 }
 
 #' @rdname aggregate.synth_fit
@@ -133,7 +133,7 @@ summary.synth_estimates <- function(object, ..., digits = NULL) {
 #' @export
 print.synth_estimates <- function(x, ...) {
   NextMethod()
-  writeLines(strwrap(attr(x, "about")$notes, exdent = 2))
+  if (!is.null(rows_of(x))) writeLines(strwrap(attr(x, "about")$notes, exdent = 2))
   invisible(x)
 }
 
@@ -148,13 +148,31 @@ as_estimates <- function(asked) {
   structure(found$table, about = details, class = c("synth_estimates", "data.frame"))
 }
 
-# Those of some of a table's rows, which keep their numbers as names, come from Python again.
+# Where each row stood in the table as it came, or NULL if one is not of it. dplyr renumbers the rows
+# that it keeps, so they are known by their estimates too.
+rows_of <- function(table) {
+  estimates <- attr(table, "about")$estimate
+  rows <- suppressWarnings(as.integer(rownames(table)))
+  if (identical(estimates[rows], table[["estimate"]])) return(rows)
+  unique_ones <- replace(estimates, estimates %in% estimates[duplicated(estimates)], NA)
+  rows <- match(table[["estimate"]], unique_ones, incomparables = NA)
+  if (length(rows) > 0 && !anyNA(rows) && !anyDuplicated(rows)) rows
+}
+
+known_rows <- function(table) {
+  rows <- if (!is.null(attr(table, "about"))) rows_of(table)
+  if (is.null(rows)) {
+    fail("This table's estimates or columns have changed. Use it as it came, or some of its rows.")
+  }
+  rows
+}
+
+labels_of <- function(table) attr(table, "about")$labels[known_rows(table)]
+
+# Those of some of a table's rows come from Python again.
 about <- function(table) {
   details <- attr(table, "about")
-  rows <- suppressWarnings(as.integer(rownames(table)))
-  if (is.null(details) || anyNA(rows) || !identical(details$estimate[rows], table$estimate)) {
-    fail("This table's numbers or row names have changed. Use it as it came, or some of its rows.")
-  }
+  rows <- known_rows(table)
   if (identical(rows, seq_along(details$estimate))) return(details)
   attr(as_estimates(with_step(details$asked, as.list(rows))), "about")
 }

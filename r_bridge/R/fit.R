@@ -200,6 +200,10 @@ synth_compare <- function(fits, level = 0.95, ..., stars = TRUE, weights = TRUE,
                           digits = NULL) {
   refused(...)
   options <- Filter(Negate(is.null), supplied(synth_compare, environment()))
+  if (is.list(level)) fail("Give the fits in one list, as in synth_compare(list(a, b)).")
+  if (!all(stars %in% c(TRUE, FALSE))) {
+    note_unused("synth_compare()", "the levels in stars, which is TRUE or FALSE")
+  }
   if (inherits(fits, "synth_fit")) fits <- list(fits)
   if (length(fits) == 0) fail("fits is empty. Give a list of results of synth_test().")
   arguments <- c(list(names = as.list(names(fits)), alpha = alpha_of(level)), options)

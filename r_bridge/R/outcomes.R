@@ -51,6 +51,16 @@ formula.synth_outcomes <- function(x, ...) {
 }
 
 #' @export
+vcov.synth_outcomes <- function(object, ...) vcov(aggregate(object), ...)
+
+#' @export
+as.data.frame.synth_outcomes <- function(x, ...) by_outcome(lapply(x, as.data.frame, ...))
+
+by_outcome <- function(tables) {
+  cbind(outcome = rep(names(tables), vapply(tables, nrow, 0)), do.call(rbind, unname(tables)))
+}
+
+#' @export
 predict.synth_outcomes <- function(object, ...) lapply(object, stats::predict, ...)
 
 #' @export

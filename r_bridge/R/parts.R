@@ -17,6 +17,15 @@ with_inputs <- function(fit, call, step = NULL) {
   `class<-`(fields, class(fit))
 }
 
+# purrr looks for a name before it asks for the field, and would take a missing one for NULL.
+with_places <- function(part, names) {
+  fields <- unclass(part)
+  fields[setdiff(names, names(fields))] <- not_made
+  `class<-`(fields, class(part))
+}
+
+not_made <- "<made when it is asked for, with $ or [[>"
+
 deferred_parts <- function(headlines, whole) {
   table <- headlines$table
   shared <- whole[c("format_version", "outcome", "method", "revision", "level", "alternative")]
@@ -31,7 +40,7 @@ deferred_parts <- function(headlines, whole) {
     kind <- if (table$staggered[i]) "synth_staggered" else "synth_test"
     structure(
       c(shared, lapply(columns, at_rows, i), own),
-      class = c("synth_deferred", kind, "synth_fit", "synthlearn")
+      to_make = if (i == 1) headlines$fields, class = c("synth_deferred", kind, "synth_fit", "synthlearn")
     )
   })
 }
@@ -44,7 +53,9 @@ deferred_parts <- function(headlines, whole) {
   if (!isTRUE(kind %in% c("units", "spells")) || is.null(value) || is.null(call)) return(value)
   parts <- lapply(seq_along(value), function(k) {
     spell <- list(spell = as.numeric(k), name = names(value)[k])
-    with_inputs(.subset2(value, k), call, if (kind == "units") list(unit = k) else spell)
+    part <- .subset2(value, k)
+    if (inherits(part, "synth_deferred")) part <- with_places(part, attr(value[[1]], "to_make"))
+    with_inputs(part, call, if (kind == "units") list(unit = k) else spell)
   })
   labelled <- kind == "units" && !is.null(.subset2(x, "unit_table")$label)
   structure(parts, names = names(value), class = if (labelled) c("synth_units", "list"))
@@ -58,12 +69,20 @@ deferred_parts <- function(headlines, whole) {
 
 #' @export
 `[[.synth_deferred` <- function(x, i, ...) {
-  if (is.character(i) && !i[1] %in% names(x)) made_part(x)[[i, ...]] else unclass(x)[[i, ...]]
+  value <- unclass(x)[[i, ...]]
+  if (!identical(value, not_made)) return(value)
+  made_part(x)[[if (is.numeric(i)) names(x)[i] else i, ...]]
 }
 
 #' @export
-`$.synth_deferred` <- function(x, name) {
-  if (name %in% names(x)) .subset2(x, name) else made_part(x)[[name, exact = FALSE]]
+`$.synth_deferred` <- `$.synth_staggered`
+
+#' @export
+`[.synth_deferred` <- function(x, i) as.list(x)[i]
+
+#' @export
+as.list.synth_deferred <- function(x, ...) {
+  lapply(stats::setNames(nm = names(x)), function(name) x[[name]])
 }
 
 #' @export

@@ -13,7 +13,7 @@
 #'   side by side, and any other kind has a panel for each.
 #' @param level The level of bands and intervals. Any but 0.95 needs Python.
 #' @param ... The usual graphical arguments.
-#'   * `main`, `sub`, `xlab`, `ylab`, `xlim` and `ylim`. Limits may be dates. Over several panels
+#'   * `main`, `sub`, `xlab`, `ylab`, `xlim` and `ylim`. Limits are in the data's own periods. Over several panels
 #'     `main` heads them all, and the rest apply to those that share the first one's horizontal
 #'     axis.
 #'   * `col`, `lty`, `lwd` and `pch`, for the lines and points in the order of the legend. Or name
@@ -21,14 +21,15 @@
 #'   * `legend = FALSE` and `axes = FALSE` leave those out.
 #'   * Any setting of [par()], such as `cex`, `las`, `family` and `mar`.
 #'
-#'   Anything else draws a warning.
+#'   Anything else draws a warning. `abline()` and `lines()` add to the figure afterwards, within
+#'   the margins that `par()` had. To use all of it, set `par(mar = )` and pass the same `mar`.
 #' @return `x`, invisibly.
 #' @examplesIf synthlearn_available()
 #' fit <- synth_test(front ~ rear, Seatbelts, treatment = "law", method = "auto")
 #' plot(fit, "counterfactual", main = "Front seats", ylab = "Casualties", col = c("black", "red"))
 #' @export
 plot.synthlearn <- function(x, kind = NULL, level = NULL, ...) {
-  draw_charts(charts_of(x, kind, level), list(...))
+  draw_charts(lapply(charts_of(x, kind, level), on_ts_times, fits_of(x)[[1]]), list(...))
   invisible(x)
 }
 
@@ -71,6 +72,24 @@ on_same_axis <- function(charts) {
   vapply(charts, function(chart) identical(chart$xlabel, charts[[1]]$xlabel), TRUE)
 }
 
+require_entries <- function(what, names, charts) {
+  entries <- unlist(lapply(charts, function(chart) field(chart$layers, "label")))
+  for (name in names) one_of(what, name, setdiff(entries, ""))
+}
+
+# Base graphics draw a ts against its own times, so xlim and lines() must find those on the axis.
+on_ts_times <- function(chart, fit) {
+  call <- if (inherits(fit, "synth_fit")) .subset2(fit, "inputs")
+  if (chart$x_scale != "date" || is.null(call$frequency)) return(chart)
+  months <- round(12 * call$times)
+  days <- as.numeric(as.Date(sprintf("%d-%d-1", months %/% 12, months %% 12 + 1)))
+  chart$layers <- lapply(chart$layers, function(layer) {
+    ends <- lapply(layer[c("x", "x2")], function(x) stats::approx(days, call$times, x)$y)
+    `[<-`(layer, names(ends), ends)
+  })
+  `[[<-`(chart, "x_scale", "number")
+}
+
 of_axes <- c("xlab", "ylab", "xlim", "ylim")
 of_series <- c(col = "colour", lty = "dash", lwd = "width", pch = "pch")
 
@@ -81,10 +100,8 @@ draw_charts <- function(charts, style) {
   if (any(unknown <- !own & !names(style) %in% settable)) {
     note_unused("plot()", sub("^$", "an argument without a name", names(style)[unknown]))
   }
-  entries <- unlist(lapply(charts, function(chart) field(chart$layers, "label")))
-  for (name in unlist(lapply(style[names(style) %in% names(of_series)], names))) {
-    one_of("A name in col, lty, lwd or pch", name, unique(entries[nzchar(entries)]))
-  }
+  named <- unlist(lapply(style[names(style) %in% names(of_series)], names))
+  require_entries("A name in col, lty, lwd or pch", named, charts)
   if (length(charts) == 1) return(draw_chart(charts[[1]], style[own], style[!own & !unknown]))
 
   before <- graphics::par(c("mfrow", "cex", "oma", "mar"))
@@ -198,14 +215,17 @@ extent <- function(chart, axis) {
 
 # A chart's dates are days since 1970 on the wall clock, and its named periods count from 0.
 axis_limits <- function(limits, chart) {
-  if (is.numeric(limits)) return(limits)
   found <- switch(
-    chart$x_scale,
+    if (is.numeric(limits)) "given" else chart$x_scale,
+    given = limits,
     date = as.numeric(as.POSIXct(format(limits), tz = "UTC", optional = TRUE)) / 86400,
     named = match(as.character(limits), chart$x_names) - 1,
     NA
   )
-  if (anyNA(found)) fail("xlim must be two of the axis's values.")
+  drawn <- extent(chart, "x")
+  if (!isTRUE(min(found) <= drawn[2] && max(found) >= drawn[1])) {
+    fail("xlim must be two values of the horizontal axis, such as dates if it has dates.")
+  }
   found
 }
 

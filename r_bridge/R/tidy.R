@@ -87,7 +87,7 @@ broom_names <- c(
 )
 
 in_broom_names <- function(table, conf.int = TRUE) {
-  table <- list2DF(unclass(table)[seq_along(table)])
+  table <- plain_table(table)
   ours <- names(table) %in% names(broom_names)
   names(table)[ours] <- broom_names[names(table)[ours]]
   if (!is.null(table[["std.error"]]) && !is.null(table[["estimate"]])) {
@@ -104,19 +104,19 @@ beside_broom_names <- function(table, conf.int) {
   cbind(table, tidied[setdiff(names(tidied), names(table))])
 }
 
-# These were made at one level, and hold no fit from which to make another.
-require_level <- function(asked, made_at) {
-  if (!is.null(asked) && (is.null(made_at) || alpha_of(asked) != alpha_of(made_at))) {
-    note_unused("tidy()", "conf.level, since the level is set where the table is made")
-  }
+# These were made at one level, and hold no fit from which to make another. modelsummary hides
+# warnings, so an interval at the wrong level is withheld too.
+has_level <- function(asked, made_at) {
+  if (is.null(asked) || (!is.null(made_at) && alpha_of(asked) == alpha_of(made_at))) return(TRUE)
+  note_unused("tidy()", "conf.level, and gives no interval. Make the table again with that level")
+  FALSE
 }
 
 #' @rdname tidy.synth_fit
 #' @export
 tidy.synth_check <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
   unused(...)
-  require_level(conf.level, x[["level"]])
-  beside_broom_names(x$table, conf.int)
+  beside_broom_names(x$table, conf.int && has_level(conf.level, x[["level"]]))
 }
 
 #' @export
@@ -135,15 +135,14 @@ tidy.synth_design <- function(x, ...) {
 #' @export
 tidy.synth_groups <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
   unused(...)
-  require_level(conf.level, attr(x, "level"))
-  beside_broom_names(x[names(x)], conf.int)
+  beside_broom_names(plain_table(x), conf.int && has_level(conf.level, attr(x, "level")))
 }
 
 #' @export
 tidy.synth_table <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
   unused(...)
-  require_level(conf.level, attr(x, "level"))
-  table <- with_term(x[names(x)], attr(x, "term"))
+  conf.int <- conf.int && "lower" %in% names(x) && has_level(conf.level, attr(x, "level"))
+  table <- with_term(plain_table(x), attr(x, "term"))
   in_broom_names(`names<-`(table, sub("^(weight|ratio)$", "estimate", names(table))), conf.int)
 }
 
@@ -151,19 +150,18 @@ tidy.synth_table <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
 #' @export
 tidy.synth_estimates <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
   unused(...)
-  asked <- about(x)$asked
-  if (!is.null(conf.level) && alpha_of(conf.level) != asked$arguments$alpha) {
+  if (!is.null(conf.level) && alpha_of(conf.level) != attr(x, "about")$asked$arguments$alpha) {
+    asked <- about(x)$asked
     asked$arguments$alpha <- alpha_of(conf.level)
     x <- as_estimates(asked)
   }
-  table <- as.data.frame(x)
-  in_broom_names(cbind(term = about(x)$labels, table[names(table) != "term"]), conf.int)
+  table <- plain_table(x)
+  in_broom_names(cbind(term = labels_of(x), table[names(table) != "term"]), conf.int)
 }
 
 #' @export
-tidy.synth_outcomes <- function(x, ..., type = "att") {
-  tables <- lapply(x, tidy, ..., type = type)
-  rows <- cbind(outcome = rep(names(x), vapply(tables, nrow, 0)), do.call(rbind, unname(tables)))
+tidy.synth_outcomes <- function(x, ...) {
+  rows <- by_outcome(lapply(x, tidy, ...))
   if (!identical(rows$term, rep("ATT", length(x)))) return(rows)
   rows$term <- names(x) # which makes each a row of modelsummary's
   cbind(rows, adj.p.value = unname(attr(x, "adjusted_pvalues")))
@@ -213,9 +211,10 @@ glance.synth_check <- function(x, ...) {
   unused(...)
   facts <- c(p.value = "pvalue", detectable.trend = "detectable_trend",
              detectable.bias = "detectable_bias", breakdown = "breakdown",
-             worst.error = "worst_error", conf.level = "level")
+             worst.error = "worst_error")
   facts <- facts[facts %in% names(x)]
-  list2DF(stats::setNames(unclass(x)[facts], names(facts)), 1)
+  if (length(facts) == 0) return(glance.synth_estimates(x))
+  list2DF(stats::setNames(unclass(x)[facts], names(facts)))
 }
 
 # modelsummary prints the columns of glance() under their raw names, but drops those that this sets
@@ -230,6 +229,7 @@ glance_custom.synth_fit <- function(x, ...) {
     "Inference" = raw[["inference"]], "Method" = raw[["method"]],
     "Periods" = count(raw[["n.periods"]]),
     "Pre-treatment RMSE" = if (isTRUE(error < 100)) sprintf("%#.3g", error) else count(error),
+    "Standard error" = if (identical(raw[["inference"]], "conformal")) "not for inference",
     "Units" = count(raw[["n.units"]]), "Units treated" = count(raw[["n.treated"]]),
     "Joint p-value" = if (!is.null(raw[["p.value"]])) format.pval(round(raw$p.value, 3), eps = 1e-3)
   )
@@ -245,6 +245,9 @@ glance_custom.synth_estimates <- glance_custom.synth_fit
 #' @exportS3Method modelsummary::glance_custom
 glance_custom.synth_groups <- glance_custom.synth_fit
 
+#' @exportS3Method modelsummary::glance_custom
+glance_custom.synth_robustness <- glance_custom.synth_fit
+
 #' @rdname tidy.synth_fit
 #' @export
 augment.synth_fit <- function(x, ...) {
@@ -255,10 +258,7 @@ augment.synth_fit <- function(x, ...) {
 }
 
 #' @export
-augment.synth_outcomes <- function(x, ...) {
-  tables <- lapply(x, augment, ...)
-  cbind(outcome = rep(names(x), vapply(tables, nrow, 0)), do.call(rbind, unname(tables)))
-}
+augment.synth_outcomes <- function(x, ...) by_outcome(lapply(x, augment, ...))
 
 # nolint end
 

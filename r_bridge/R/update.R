@@ -26,6 +26,8 @@ update.synth_fit <- function(object, formula = NULL, ..., data = NULL) {
 updated_call <- function(object, formula = NULL, ..., data = NULL) {
   old <- stored_call(object)
   changes <- list(...)
+  if (is.null(formula)) formula <- changes[["formula."]] # its name in update()'s default method
+  changes[["formula."]] <- NULL
   options <- old$options[!names(old$options) %in% names(changes)]
   if (isTRUE(changes[["method"]] != "paper")) options[papers_options] <- NULL
   call <- old[setdiff(names(old), c("att", "revision", "steps"))]

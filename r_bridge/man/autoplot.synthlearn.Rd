@@ -6,20 +6,23 @@
 \alias{autoplot.synth_estimates}
 \title{A ggplot of a fit, a table, a check or a plan}
 \usage{
-autoplot.synthlearn(object, kind = NULL, level = NULL, ...)
+autoplot.synthlearn(object, kind = NULL, level = NULL, ..., rename = NULL)
 
-autoplot.synth_outcomes(object, kind = NULL, level = NULL, ...)
+autoplot.synth_outcomes(object, kind = NULL, level = NULL, ..., rename = NULL)
 
 autoplot.synth_estimates(object, ...)
 }
 \arguments{
-\item{object}{What \link[=plot.synthlearn]{plot()} takes, or the result of \code{\link[=by_group]{by_group()}}.}
+\item{object}{What \link[=plot.synthlearn]{plot()} takes, or a table from \code{\link[=by_group]{by_group()}}, \code{\link[=monitor]{monitor()}},
+\code{\link[=donor_table]{donor_table()}} or \code{\link[=rmspe_ratios]{rmspe_ratios()}}.}
 
 \item{kind}{As in \link[=plot.synthlearn]{plot()}, but a single date's default is \code{"counterfactual"}.}
 
 \item{level}{The level of bands and intervals. Any but 0.95 needs Python.}
 
 \item{...}{Anything else draws a warning. Add labels with \code{\link[ggplot2:labs]{ggplot2::labs()}}.}
+
+\item{rename}{New names for entries of the legend, as in \code{c(Observed = "California")}.}
 }
 \value{
 A ggplot.
@@ -29,7 +32,8 @@ These need ggplot2. The result has no theme of its own, and takes labels, scales
 any ggplot does.
 }
 \details{
-A chart's data have the columns \code{x}, \code{y} and \code{series}, with dates as dates. Colour, line type,
+A chart's data have the columns \code{x}, \code{y} and \code{series}, with dates as dates, and the
+months or quarters of a \code{ts} as their first days. Colour, line type,
 line width and shape are mapped to \code{series}, and fill to the bands and shades. An overview has
 the charts that run over time, in facets by \code{chart}. Several outcomes are in facets by \code{outcome}.
 

@@ -23,7 +23,8 @@ rmspe_ratios(fit)
 For \code{print()}, the significant digits.}
 }
 \value{
-A data frame that prints with its notes. Its \code{summary()} has LaTeX and other formats.
+A data frame that prints with its notes. Its \code{summary()} has LaTeX and other formats,
+and follows any change to its rows. \code{plot()} and \code{autoplot()} draw it.
 That of donors has each \code{donor}, its \code{weight} and, under \code{"auto"}, its \code{share}. That of ratios
 has each \code{unit}, \code{pre_rmspe}, \code{post_rmspe}, their \code{ratio}, its \code{rank} among \code{among} units, the
 \code{pvalue} of that rank, and whether the unit is \code{treated}.

@@ -27,7 +27,7 @@ side by side, and any other kind has a panel for each.}
 
 \item{...}{The usual graphical arguments.
 \itemize{
-\item \code{main}, \code{sub}, \code{xlab}, \code{ylab}, \code{xlim} and \code{ylim}. Limits may be dates. Over several panels
+\item \code{main}, \code{sub}, \code{xlab}, \code{ylab}, \code{xlim} and \code{ylim}. Limits are in the data's own periods. Over several panels
 \code{main} heads them all, and the rest apply to those that share the first one's horizontal
 axis.
 \item \code{col}, \code{lty}, \code{lwd} and \code{pch}, for the lines and points in the order of the legend. Or name
@@ -36,7 +36,8 @@ them by its entries: \code{col = c(Counterfactual = "red", "95\% band" = "pink")
 \item Any setting of \code{\link[=par]{par()}}, such as \code{cex}, \code{las}, \code{family} and \code{mar}.
 }
 
-Anything else draws a warning.}
+Anything else draws a warning. \code{abline()} and \code{lines()} add to the figure afterwards, within
+the margins that \code{par()} had. To use all of it, set \code{par(mar = )} and pass the same \code{mar}.}
 }
 \value{
 \code{x}, invisibly.

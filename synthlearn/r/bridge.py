@@ -130,7 +130,11 @@ def _run(serialized: bytes, session: Session, kept: Kept) -> Any:
                 res = _follow(res, kept.coding.arguments(step))
             kept.parts[key] = res
     if stored:
-        check_repeated(kept.parts[key].__wrapped__.analysis, call)
+        try:
+            check_repeated(kept.parts[key].__wrapped__.analysis, call)
+        except SynthError:  # the user may yet put back what has changed
+            kept.results, kept.parts = None, {}
+            raise
     return kept.parts[key]
 
 

@@ -16,7 +16,12 @@ from synthlearn.r.wire.estimates import as_outcomes, export_outcomes, export_tab
 from synthlearn.r.wire.export import Labels, export, export_part, export_test
 from synthlearn.r.wire.published import as_given, with_settings
 from synthlearn.r.wire.referee import MEMBERS, export_check
-from synthlearn.r.wire.summaries import export_summary, rounded_summary
+from synthlearn.r.wire.summaries import (
+    edited_summary,
+    export_noted,
+    export_summary,
+    rounded_summary,
+)
 from synthlearn.r.wire.values import data_frame, strings
 from synthlearn.render.readout import Readout
 from synthlearn.results.compare import compare
@@ -75,15 +80,11 @@ def _to_mmm(res: Any, tool: str, **asked: Any) -> Any:
 
 def _by_group(res: Any, groups: Any, alpha: float) -> Any:
     table = res.by_group(groups, alpha)
-    return {"table": table.reset_index(), "summary": export_summary(table.summary())}
+    return export_noted(table, table.reset_index())
 
 
 def _noted(res: Any, table: Any) -> Any:
-    return {
-        "table": Labels(res, True).by_unit(table, table.index.name),
-        "notes": strings(table.attrs["notes"]),
-        "summary": export_summary(table.summary()),
-    }
+    return export_noted(table, Labels(res, True).by_unit(table, table.index.name))
 
 
 def _paper_learners(noninformative: int) -> Any:
@@ -118,6 +119,7 @@ QUESTIONS: dict[str, Callable[..., Any]] = {
     "rollout": lambda res, alpha: _by_cell(res, res.rollout(alpha)),
     "rmspe_ratios": lambda res: _noted(res, res.rmspe_ratios()),
     "donor_table": lambda res: _noted(res, res.donor_table()),
+    "edited": edited_summary,
     "rounded": rounded_summary,
     "learners": lambda: strings(available_learners()),
     "paper_learners": _paper_learners,

@@ -114,10 +114,15 @@ def test_latex_keeps_a_warning_and_leaves_out_its_advice():
     res = synth_test(
         "cigsale ~ controls", datasets.load_prop99(), unit="state", time="year", method="auto"
     )
-    for table in (res.summary(), res.event_study(), pickle.loads(pickle.dumps(res.event_study()))):
+    for table in (res.summary(), res.robustness(), pickle.loads(pickle.dumps(res.event_study()))):
         assert "sensitivity()" in table.as_markdown()
         assert "not to be trusted here: in the last 9 periods" in table.as_latex()
         assert "()" not in table.as_latex()
+
+
+def test_a_comparison_says_that_a_conformal_standard_error_is_no_basis(data):
+    fits = {"Ours": run(data), "Theirs": run(data, inference="conformal")}
+    assert "In Theirs the standard error only describes" in compare(fits).as_latex()
 
 
 def test_notes_count_many_units_and_name_a_few(counties, turnout):

@@ -42,6 +42,12 @@ test_that("plot() honours the usual arguments, and leaves par() alone", {
   expect_error(on_page(plot(paper, "gaps", col = c(Gaps = "red"))), "must be one of.*Gap")
 })
 
+test_that("a ts is drawn against its own times", {
+  belts <- run_wide(front ~ rear, Seatbelts, treatment = "law")
+  expect_true(shows(on_page(plot(belts, "gaps", xlim = c(1980, 1985))), "1983"))
+  expect_error(on_page(plot(paper, "gaps", xlim = c(2020, 2022))), "such as dates")
+})
+
 test_that("what the user adds to a plot lands where the axes say", {
   withr::local_pdf(NULL)
   inside <- NULL
@@ -60,6 +66,7 @@ test_that("every chart is a ggplot that draws in silence", {
     lapply(c(names(staggered$charts), "robustness", "sensitivity"), autoplot, object = staggered),
     lapply(c("effects", "gaps", "weights"), autoplot, object = both),
     lapply(list(
+      donor_table(paper), rmspe_ratios(paper), quietly(monitor(both$y, 12)),
       pretrends(staggered), aggregate(both), quietly(aggregate(staggered, "cohort", "calendar")),
       quietly(by_group(staggered, list(a = "u0", b = "u1"))),
       suppressWarnings(do.call(synth_power, c(planning, treated = "u0", effects = 1))),
@@ -76,6 +83,7 @@ test_that("a ggplot has the fit's numbers on real dates, and takes scales and fa
   expect_equal(observed$y, paper$series$observed)
   red <- suppressMessages(plot + ggplot2::scale_colour_manual(values = rep("red", 4)))
   expect_equal(unique(unlist(lapply(drawn(red, "GeomPath"), `[[`, "colour"))), "red")
+  expect_true("Mine" %in% autoplot(paper, rename = c(Observed = "Mine"))$data$series)
   panels <- function(plot) nrow(ggplot2::ggplot_build(plot)$layout$layout)
   expect_equal(panels(autoplot(paper, "online_weights") + ggplot2::facet_wrap(~series)), 2)
   expect_equal(panels(autoplot(both, "gaps") + ggplot2::scale_x_date(date_labels = "%d")), 2)

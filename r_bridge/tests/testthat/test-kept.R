@@ -4,7 +4,9 @@ d <- make_panel(40)
 dates <- stats::setNames(as.Date("2021-03-27") + rep(0:2, 8), paste0("u", 0:23))
 adopting <- function(dates, data = d) {
   model <- stats::as.formula("y ~ controls", globalenv()) # or it would hold this file's variables
-  quietly(synth_test(model, data, unit = "unit", time = "day", treat_time = dates, method = "auto"))
+  suppressWarnings(
+    synth_test(model, data, unit = "unit", time = "day", treat_time = dates, method = "auto")
+  )
 }
 many <- adopting(dates)
 bytes <- function(x) length(serialize(x, NULL))
@@ -24,6 +26,8 @@ test_that("one of many units is what Python would have stored", {
   unit <- many$units$u5
   for (name in names(stored)) expect_equal(unit[[name]], stored[[name]], label = name)
   expect_equal(unit$bands, stored$bands)
+  expect_equal(as.list(unit)[names(stored)], unclass(stored)[names(stored)])
+  expect_true(all(names(stored) %in% names(unit))) # by which purrr finds a field
   expect_output(print(unit), "Sharp null")
   expect_match(summary(unit)$text, "u5, from 2021-03-29")
   expect_equal(coef(quietly(update(unit))), coef(unit))
@@ -71,6 +75,17 @@ test_that("fits that differ only in a learner's enclosure are kept apart", {
   times <- function(k) function(x, y) function(new) k * rowMeans(new)
   fits <- lapply(c(1, 3), function(k) run(model, learners = list(own = times(k))))
   expect_equal(vapply(fits, function(fit) aggregate(fit)$estimate, 0), vapply(fits, coef, 0))
+})
+
+test_that("a change in what a learner reads is noticed, until it is undone", {
+  penalty <- 1
+  scaled <- function(values) values / penalty
+  fit <- run(learners = function(x, y) function(new) scaled(rowMeans(new)))
+  before <- synth_leave_one_out(fit)
+  penalty <- 2
+  expect_error(synth_leave_one_out(fit), "no longer reproduces")
+  penalty <- 1
+  expect_equal(synth_leave_one_out(fit), before)
 })
 
 test_that("a dropped fit is freed", {

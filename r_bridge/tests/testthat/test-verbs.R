@@ -64,7 +64,24 @@ test_that("tidy() takes checks, groups and looks", {
   )
   for (table in tables) expect_true(all(broom_columns %in% names(tidy(table))))
   expect_equal(tidy(tables[[1]])$conf.low, tidy(tables[[1]])$lower)
-  expect_warning(tidy(tables[[1]], conf.level = 0.5), "did not use conf.level")
+  expect_warning(other <- tidy(tables[[1]], conf.level = 0.5), "did not use conf.level")
+  expect_null(other$conf.low)
+})
+
+test_that("a table follows its rows when they are filtered, sorted or renamed", {
+  renumbered <- function(table) `rownames<-`(table, NULL) # as dplyr leaves them
+  study <- event_study(staggered)
+  later <- renumbered(study[rev(which(study$event_time >= 8)), ])
+  expect_equal(tidy(later)$term, c("9", "8"))
+  expect_equal(vcov(later), vcov(study)[c("9", "8"), c("9", "8")])
+  expect_false(any(grepl("An estimate", utils::capture.output(rbind(study, study)))))
+  donors <- head(donor_table(staggered), 2)
+  donors$donor <- c("First", "Second")
+  expect_match(summary(donors)$text, "First .*Second [^\n]*\n=")
+  groups <- by_group(staggered, list(a = "ME", b = "MN"))
+  groups$group[1] <- "Maine"
+  expect_match(summary(groups)$latex, "Maine &")
+  expect_match(summary(rmspe_ratios(single)[1, ])$text, "1/12[^\n]*\n=")
 })
 
 test_that("no method ignores an argument", {

@@ -246,7 +246,13 @@ def _parts(
 
     def each(parts: dict[Any, Study], brief: bool) -> Any:
         if defer and analysis.many_adopters:
-            return _headlines(parts, alpha, labels, brief)
+            of_each_kind = {own.analysis.staggered: own for own in parts.values()}.values()
+            samples = (
+                _fit(results_of(own, res.model), alpha, labels, brief) for own in of_each_kind
+            )
+            names = dict.fromkeys(name for sample in samples for name in sample.get("names"))
+            fields = _headlines(parts, alpha, labels) | {"brief": brief, "fields": strings(names)}
+            return with_class(encode(fields), "synth_headlines")
         return {
             k: _fit(results_of(own, res.model), alpha, labels, brief) for k, own in parts.items()
         }
@@ -261,7 +267,7 @@ def _parts(
     return fields
 
 
-def _headlines(parts: dict[Any, Study], alpha: float, labels: Labels, brief: bool) -> Vector:
+def _headlines(parts: dict[Any, Study], alpha: float, labels: Labels) -> dict[str, Any]:
     """What R needs to print and tidy each part, in columns, which are far quicker to send."""
     analyses = [own.analysis for own in parts.values()]
     estimates, treated = (
@@ -283,12 +289,12 @@ def _headlines(parts: dict[Any, Study], alpha: float, labels: Labels, brief: boo
     weights = [mean_of(own, lambda case: case.fit.weights) for own in analyses]
     levels = _levels(alpha, every=False)
     bounds = [stacked(estimates, round(1 - level, 12)) for level in levels]
-    fields = {"table": data_frame(columns), "brief": brief, "levels": levels}
+    fields: dict[str, Any] = {"table": data_frame(columns), "levels": levels}
     # Each is a matrix with a column for each part.
     fields["weights"] = np.ravel(weights)
     fields["lower"] = np.ravel([each.lower for each in bounds], "F")
     fields["upper"] = np.ravel([each.upper for each in bounds], "F")
-    return with_class(encode(fields), "synth_headlines")
+    return fields
 
 
 def _power(res: PowerResults) -> dict[str, Any]:

@@ -3,13 +3,18 @@
 import json
 from typing import Any
 
+import pandas as pd
+
 from synthlearn.notes import Remark
 from synthlearn.r.wire.serial import Vector
 from synthlearn.r.wire.values import encode, strings, with_class
 from synthlearn.render.numbers import Number
+from synthlearn.render.tables.classic import DonorTable, RmspeTable
+from synthlearn.render.tables.frames import GroupTable, NotedFrame
 from synthlearn.render.tables.layout import Table
 
 FORMATS = ("text", "latex", "html", "markdown", "csv")
+_NOTED = {kind.__name__: kind for kind in (DonorTable, GroupTable, RmspeTable)}
 
 
 def export_summary(summary: Any) -> Vector:
@@ -36,6 +41,24 @@ def rounded_summary(cells: str, digits: Any) -> Vector:
     remarks = list(map(_cell, found["remarks"]))
     summary = Summary(found["title"], tables, remarks, titled_by_user=found["titled_by_user"])
     return export_summary(with_digits(summary, digits))
+
+
+def export_noted(table: NotedFrame, columns: Any) -> dict[str, Any]:
+    """With what `edited_summary` needs, in case the user changes its rows in R."""
+    attrs = table.attrs | {"notes": list(map(_plain, table.attrs["notes"]))}
+    return {
+        "table": columns,
+        "notes": strings(table.attrs["notes"]),
+        "summary": export_summary(table.summary()),
+        "about": json.dumps({"kind": type(table).__name__, "attrs": attrs}),
+    }
+
+
+def edited_summary(about: str, names: list[str], columns: pd.DataFrame) -> Vector:
+    found = json.loads(about)
+    table = _NOTED[found["kind"]](columns.set_axis(names))
+    table.attrs = found["attrs"] | {"notes": list(map(_cell, found["attrs"]["notes"]))}
+    return export_summary(table.summary())
 
 
 def _plain(cell: str) -> Any:

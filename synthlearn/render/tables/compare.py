@@ -45,6 +45,12 @@ def comparison(
         notes[0] += " The sharp and average tests are of each fit's null effect."
     if sided := [name for name, fit in zip(names, analyses, strict=True) if fit.settings.side]:
         notes.append(f"The ATT's p-value and interval are one-sided in {listing(sided, 20)}.")
+    inferences = {name: fit.effects.error.name for name, fit in zip(names, analyses, strict=True)}
+    if conformal := [name for name, inference in inferences.items() if inference == "conformal"]:
+        notes.append(
+            f"In {listing(conformal, 20)} the standard error only describes the gaps' spread. The "
+            "interval and the p-value do not rest on it."
+        )
     if stars:
         notes.append("ATT different from zero at: * 10%, ** 5%, *** 1%.")
     doubtful = [name for name, study in zip(names, studies, strict=True) if study.review.warning]

@@ -125,7 +125,7 @@ def robustness_table(study: Study, alpha: float) -> RobustnessTable:
     table.attrs = {
         "outcome": study.analysis.panel.outcome,
         "alpha": alpha,
-        "notes": [*dict.fromkeys(found.notes), *left_out],
+        "notes": [*dict.fromkeys(found.notes), *left_out, *warning_lines([study.review.warning])],
         "left_out": found.reasons,
     }
     return table

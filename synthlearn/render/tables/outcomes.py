@@ -34,9 +34,10 @@ def outcomes_summary(outcomes: Outcomes, alpha: float) -> Summary:
         pvalues = probability(att.pvalue), probability(adjusted[name])
         tests.append([name, *pvalues, number(rmse_before(study.analysis), like), checks])
     first = analyses[0]
+    treated = dict.fromkeys(unit for each in analyses for unit in treated_units(each))
     periods = first.effects.evaluated_periods
     facts = [
-        ["Treated", named_or_counted(treated_units(first))],
+        ["Treated", named_or_counted(list(treated))],
         ["Controls", f"{first.control_count:,}"],
         ["Periods", window(first.effects.calendar, range(len(first.effects.calendar)))],
         ["Evaluation", periods.span(range(len(periods)))],
