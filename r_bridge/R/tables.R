@@ -69,13 +69,17 @@ print.synth_table <- function(x, ...) {
   invisible(x)
 }
 
+# R drops a data frame's attributes when columns are chosen, as mutate() does too.
 #' @export
 `[.synth_table` <- function(x, ...) {
   some <- NextMethod()
-  ours <- c("term", "notes", "made", "level")
-  if (is.data.frame(some)) attributes(some)[ours] <- lapply(ours, attr, x = x, exact = TRUE)
+  ours <- setdiff(names(attributes(x)), c("names", "row.names"))
+  if (is.data.frame(some)) for (name in ours) attr(some, name) <- attr(x, name)
   some
 }
+
+#' @export
+`[.synth_estimates` <- `[.synth_table`
 
 #' @export
 plot.synth_table <- function(x, ...) {

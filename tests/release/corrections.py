@@ -157,6 +157,13 @@ CORRECTIONS = [
         "Robyn's row had the change in spend, where it reads the spend that stayed in the data.",
         pickles_keep=False,
     ),
+    Correction(
+        "da4b90b",
+        r"((staggered( refit)?|(four|ten) controls|own (fits|slopes)|time in parts|many adopters"
+        r"|quiet group|shocked cohorts): summary|compare|(staggered|paper): report)"
+        r"\.as_(text|latex|html|markdown)",
+        "Numbers side by side had different decimals. The CSV, which has them in full, is the same.",
+    ),
     Correction("da4b90b", "awkward: gap", "Event time skipped the periods that no unit has."),
     Correction("da4b90b", "awkward: ending control", "A hole after the test cost a control."),
     Correction("da4b90b", "awkward: rate", "A rate was summed over units and periods."),

@@ -72,7 +72,7 @@ test_that("a table follows its rows when they are filtered, sorted or renamed", 
   renumbered <- function(table) `rownames<-`(table, NULL) # as dplyr leaves them
   study <- event_study(staggered)
   later <- renumbered(study[rev(which(study$event_time >= 8)), ])
-  expect_equal(tidy(later)$term, c("9", "8"))
+  expect_equal(tidy(later[names(later) != "units"])$term, c("9", "8"))
   expect_equal(vcov(later), vcov(study)[c("9", "8"), c("9", "8")])
   expect_false(any(grepl("An estimate", utils::capture.output(rbind(study, study)))))
   donors <- head(donor_table(staggered), 2)
