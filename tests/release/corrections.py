@@ -162,7 +162,7 @@ CORRECTIONS = [
         r"((staggered( refit)?|(four|ten) controls|own (fits|slopes)|time in parts|many adopters"
         r"|quiet group|shocked cohorts): summary|compare|(staggered|paper): report)"
         r"\.as_(text|latex|html|markdown)",
-        "Numbers side by side had different decimals. The CSV, which has them in full, is the same.",
+        "Numbers side by side had different decimals. The CSV has them in full, as before.",
     ),
     Correction("da4b90b", "awkward: gap", "Event time skipped the periods that no unit has."),
     Correction("da4b90b", "awkward: ending control", "A hole after the test cost a control."),

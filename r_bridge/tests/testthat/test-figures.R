@@ -13,7 +13,7 @@ autoplot <- ggplot2::autoplot
 on_page <- function(code) {
   file <- withr::local_tempfile(fileext = ".pdf")
   withr::with_pdf(file, code, compress = FALSE, useKerning = FALSE)
-  readLines(file, warn = FALSE, encoding = "latin1")
+  iconv(readLines(file, warn = FALSE), "latin1", "ASCII", "?")
 }
 shows <- function(page, text) any(grepl(paste0("(", text, ") Tj"), page, fixed = TRUE))
 
