@@ -12,7 +12,22 @@ new_call <- function(method, formula, data, options) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     fail("formula must have two sides, as in y ~ controls.")
   }
-  with_data(list(method = method, formula = formula, options = checked_options(options)), data)
+  call <- list(method = method, formula = unburdened(formula), options = checked_options(options))
+  with_data(call, data)
+}
+
+# A formula that is written inside a function holds all of its variables, the data among them, and
+# a saved fit would too. So one that names none of them lets them go.
+unburdened <- function(formula) {
+  scope <- environment(formula)
+  names <- all.names(formula)
+  if (is.null(scope) || any(c("get", "get0", "mget", "eval") %in% names)) return(formula)
+  top <- topenv(scope, globalenv())
+  while (!identical(scope, top)) {
+    if (identical(scope, emptyenv()) || any(names %in% names(scope))) return(formula)
+    scope <- parent.env(scope)
+  }
+  `environment<-`(formula, top)
 }
 
 with_data <- function(call, data) {
@@ -46,6 +61,9 @@ checked_options <- function(options) {
   if (!all(nzchar(names(options)))) fail("Options must be given by name, as in n_boot = 999.")
   options <- Filter(Negate(is.null), options)
   refuse_difftimes(options)
+  if (length(pythons <- intersect(names(options), c("engine", "context"))) > 0) {
+    note_unused("R evaluates the formula itself, so this call", pythons)
+  }
   # A bare `time` or `date` is no error in R: it finds the function of that name.
   if (!is.null(options[["subset"]]) && !is.character(options$subset)) {
     fail("subset takes a condition in quotes, such as \"measure == sales\".")

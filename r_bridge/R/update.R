@@ -87,5 +87,5 @@ changed_formula <- function(old, new) {
   added <- setdiff(all.names(new), all.names(old))
   found <- mget(added, environment(new), inherits = TRUE, ifnotfound = list(NULL))
   environment(changed) <- list2env(Filter(Negate(is.null), found), parent = environment(old))
-  changed
+  unburdened(changed)
 }

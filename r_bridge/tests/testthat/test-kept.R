@@ -3,9 +3,8 @@ needs_python()
 d <- make_panel(40)
 dates <- stats::setNames(as.Date("2021-03-27") + rep(0:2, 8), paste0("u", 0:23))
 adopting <- function(dates, data = d) {
-  model <- stats::as.formula("y ~ controls", globalenv()) # or it would hold this file's variables
   suppressWarnings(
-    synth_test(model, data, unit = "unit", time = "day", treat_time = dates, method = "auto")
+    synth_test(y ~ controls, data, unit = "unit", time = "day", treat_time = dates, method = "auto")
   )
 }
 many <- adopting(dates)
@@ -92,7 +91,8 @@ test_that("a dropped fit is freed", {
   freed <- FALSE
   local({
     reg.finalizer(environment(), function(frame) freed <<- TRUE)
-    fit <- run(y ~ controls + log(price))
+    power <- 2
+    fit <- run(y ~ controls + I(price^power))
   })
   state$kept <- NULL
   for (round in 1:3) {

@@ -108,6 +108,7 @@ test_that("no method ignores an argument", {
   expect_warning(summary(single, alpha = 0.1), "summary\\(\\) did not use alpha. Give a level")
   expect_warning(confint(single, 0.9), "not the level", class = "synth_argument_warning")
   expect_error(synth_compare(list(single), digit = 2), "no argument digit")
+  expect_warning(run(engine = "patsy"), "did not use engine")
   expect_silent(lmtest::coeftest(single))
   expect_silent(data.frame(single))
 })
