@@ -61,9 +61,7 @@ checked_options <- function(options) {
   if (!all(nzchar(names(options)))) fail("Options must be given by name, as in n_boot = 999.")
   options <- Filter(Negate(is.null), options)
   refuse_difftimes(options)
-  if (length(pythons <- intersect(names(options), c("engine", "context"))) > 0) {
-    note_unused("R evaluates the formula itself, so this call", pythons)
-  }
+  note_pythons_own(options)
   # A bare `time` or `date` is no error in R: it finds the function of that name.
   if (!is.null(options[["subset"]]) && !is.character(options$subset)) {
     fail("subset takes a condition in quotes, such as \"measure == sales\".")
@@ -76,6 +74,11 @@ checked_options <- function(options) {
   if (!is.null(options[["ignore"]])) options$ignore <- ignored_spans(options$ignore)
   if (is.list(options[["treated"]])) options$treated <- planned_units(options$treated)
   without_stray_names(options)
+}
+
+note_pythons_own <- function(options) {
+  given <- intersect(names(options), c("engine", "context"))
+  if (length(given) > 0) note_unused("R evaluates the formula itself, so this call", given)
 }
 
 # Their units would be lost, and four weeks read as four days.

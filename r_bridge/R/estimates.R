@@ -148,8 +148,8 @@ as_estimates <- function(asked) {
   structure(found$table, about = details, class = c("synth_estimates", "data.frame"))
 }
 
-# Where each row stood in the table as it came, or NULL if one is not of it. dplyr renumbers the rows
-# that it keeps, so they are known by their estimates too.
+# Where each row stood in the table as it came, or NULL if one is not of it. dplyr renumbers the
+# rows that it keeps, so they are known by their estimates too.
 rows_of <- function(table) {
   estimates <- attr(table, "about")$estimate
   rows <- suppressWarnings(as.integer(rownames(table)))

@@ -40,7 +40,8 @@ deferred_parts <- function(headlines, whole) {
     kind <- if (table$staggered[i]) "synth_staggered" else "synth_test"
     structure(
       c(shared, lapply(columns, at_rows, i), own),
-      to_make = if (i == 1) headlines$fields, class = c("synth_deferred", kind, "synth_fit", "synthlearn")
+      to_make = if (i == 1) headlines$fields,
+      class = c("synth_deferred", kind, "synth_fit", "synthlearn")
     )
   })
 }

@@ -43,14 +43,16 @@ updated_call <- function(object, formula = NULL, ..., data = NULL) {
     if (identical(call$options[["time"]], found)) call$options$time <- NULL
     call <- with_data(call[c("method", "formula", "options")], data)
   }
-  call$steps <- lapply(old$steps, function(step) {
-    # The place of a unit or a spell may change, so each goes by its name.
-    if (names(step)[1] == "unit") return(list(treated = unit_name(object)))
-    if (names(step)[1] != "spell") return(step)
-    if (is.null(step$name)) fail("This spell was stored by version 0.1.0. Update the whole fit.")
-    list(spell = step$name, name = step$name)
-  })
+  call$steps <- lapply(old$steps, step_by_name, object)
   call
+}
+
+# The place of a unit or a spell may change, so each goes by its name.
+step_by_name <- function(step, fit) {
+  if (names(step)[1] == "unit") return(list(treated = unit_name(fit)))
+  if (names(step)[1] != "spell") return(step)
+  if (is.null(step$name)) fail("This spell was stored by version 0.1.0. Update the whole fit.")
+  list(spell = step$name, name = step$name)
 }
 
 file_of <- function(call) {

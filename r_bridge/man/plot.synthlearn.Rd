@@ -27,9 +27,9 @@ side by side, and any other kind has a panel for each.}
 
 \item{...}{The usual graphical arguments.
 \itemize{
-\item \code{main}, \code{sub}, \code{xlab}, \code{ylab}, \code{xlim} and \code{ylim}. Limits are in the data's own periods. Over several panels
-\code{main} heads them all, and the rest apply to those that share the first one's horizontal
-axis.
+\item \code{main}, \code{sub}, \code{xlab}, \code{ylab}, \code{xlim} and \code{ylim}. Limits are in the data's own periods.
+Over several panels \code{main} heads them all, and the rest apply to those that share the first
+one's horizontal axis.
 \item \code{col}, \code{lty}, \code{lwd} and \code{pch}, for the lines and points in the order of the legend. Or name
 them by its entries: \code{col = c(Counterfactual = "red", "95\% band" = "pink")}.
 \item \code{legend = FALSE} and \code{axes = FALSE} leave those out.
