@@ -44,6 +44,9 @@ alpha_of <- function(level) {
   round(1 - level, 12)
 }
 
+# A variable that the scope lacks is NULL.
+values_of <- function(names, scope) mget(names, scope, inherits = TRUE, ifnotfound = list(NULL))
+
 # A path may hold a tilde too.
 is_formula <- function(x) {
   if (!is.character(x) || length(x) != 1) return(inherits(x, "formula"))

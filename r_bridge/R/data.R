@@ -38,8 +38,7 @@ with_data <- function(call, data) {
 
 # Python reads it, and the call keeps the frame, so that a stored fit is whole without its file.
 from_file <- function(call) {
-  scope <- environment(call$formula)
-  variables <- mget(all.vars(call$formula), scope, inherits = TRUE, ifnotfound = list(NULL))
+  variables <- values_of(all.vars(call$formula), environment(call$formula))
   named <- c(
     "unit", "time", "subset", "treated", "treat_time", "treatment", "end_time", "unit_weights",
     "include", "row_weights", "cluster"

@@ -73,7 +73,7 @@ heterogeneity <- function(fit, terms, level = 0.95) {
   stored_call(fit)
   values <- list()
   if (inherits(terms, "formula")) {
-    values <- mget(all.vars(terms), environment(terms), inherits = TRUE, ifnotfound = list(NULL))
+    values <- values_of(all.vars(terms), environment(terms))
     terms <- deparse1(terms[[length(terms)]])
   }
   if (!is.character(terms)) fail("terms must be a formula, such as ~ dose + log(pop).")

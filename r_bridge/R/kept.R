@@ -12,8 +12,6 @@ identity_of <- function(call) {
   c(call[c("method", "formula", "data", "options")], list(call$file, call$added, outside))
 }
 
-values_of <- function(names, scope) mget(names, scope, inherits = TRUE, ifnotfound = list(NULL))
-
 # A function of the user's may read a variable that has changed since, such as a penalty. A kept fit
 # would then answer from one model and refit with another.
 with_what_they_read <- function(values) {

@@ -87,7 +87,7 @@ changed_formula <- function(old, new) {
   if (length(new) == 3) changed[[2]] <- filled(new[[2]], old[[2]])
   # The old variables keep their meaning, and any new ones come from where they were written.
   added <- setdiff(all.names(new), all.names(old))
-  found <- mget(added, environment(new), inherits = TRUE, ifnotfound = list(NULL))
+  found <- values_of(added, environment(new))
   environment(changed) <- list2env(Filter(Negate(is.null), found), parent = environment(old))
   unburdened(changed)
 }

@@ -124,7 +124,7 @@ def _run(serialized: bytes, session: Session, kept: Kept) -> Any:
         if not kept.is_filled():
             frame = sent.values[sent.get("names").index("data")]
             kept.results, kept.coding = _fit(call, frame, session, stored)
-        if (key := repr(steps)) not in kept.parts or not stored:
+        if (key := repr(steps)) not in kept.parts:
             res = kept.results
             for step in steps:  # from the fit to a unit, a spell or a backdating
                 res = _follow(res, kept.coding.arguments(step))

@@ -6,15 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from synthlearn import studies
 from synthlearn.core.call import read_sheet
 from synthlearn.data.files.load import load
 from synthlearn.data.files.wanted import Wanted
 from synthlearn.errors import SynthError
 from synthlearn.learners.registry import available_learners
+from synthlearn.r.wire import simulations
 from synthlearn.r.wire.estimates import as_outcomes, export_outcomes, export_table
 from synthlearn.r.wire.export import Labels, export, export_part, export_test
-from synthlearn.r.wire.published import as_given, with_settings
 from synthlearn.r.wire.referee import MEMBERS, export_check
 from synthlearn.r.wire.summaries import (
     edited_summary,
@@ -25,7 +24,7 @@ from synthlearn.r.wire.summaries import (
 from synthlearn.r.wire.values import data_frame, strings
 from synthlearn.render.readout import Readout
 from synthlearn.results.compare import compare
-from synthlearn.validate import level, one_or_many
+from synthlearn.validate import level
 
 OF_A_FILE = ["name", "note", "column_notes", "column_errors", "aliases"]
 
@@ -87,15 +86,6 @@ def _noted(res: Any, table: Any) -> Any:
     return export_noted(table, Labels(res, True).by_unit(table, table.index.name))
 
 
-def _paper_learners(noninformative: int) -> Any:
-    return {name: as_given(each) for name, each in studies.paper_learners(noninformative).items()}
-
-
-def _study(effects: Any = 0, learners: Any = None, **options: Any) -> Any:
-    learners = learners and {name: with_settings(each, int) for name, each in learners.items()}
-    return studies.run_study(effects=one_or_many(effects), learners=learners, **options)
-
-
 def _read_file(path: str, formula: str, options: dict[str, Any], numbers: Any) -> Any:
     """R keeps the frame, so that a stored fit is whole without its file."""
     file = load(path, Wanted.of(formula, options or {}, numbers or {}))
@@ -103,11 +93,13 @@ def _read_file(path: str, formula: str, options: dict[str, Any], numbers: Any) -
 
 
 QUESTIONS: dict[str, Callable[..., Any]] = {
-    "fit": lambda res, alpha=0.05, defer=False: export(res, level(alpha), True, defer),
+    "fit": lambda res, alpha=0.05, defer=False: export(res, level(alpha), by_row=True, defer=defer),
     "part": export_part,
     "test": _test,
     "leave_one_out": lambda res: Labels(res, True).by_unit(res.leave_one_out()),
-    "backdate": lambda res, defer=False, **how: export(res.backdate(**how), 0.05, True, defer),
+    "backdate": lambda res, defer=False, **how: export(
+        res.backdate(**how), by_row=True, defer=defer
+    ),
     "compare": _compare,
     "balance": lambda res, columns=None: res.balance(columns).reset_index(),
     "report": _report,
@@ -122,9 +114,9 @@ QUESTIONS: dict[str, Callable[..., Any]] = {
     "edited": edited_summary,
     "rounded": rounded_summary,
     "learners": lambda: strings(available_learners()),
-    "paper_learners": _paper_learners,
-    "simulate": lambda **asked: studies.simulate(**asked).reset_index(),
-    "study": _study,
+    "paper_learners": simulations.paper_learners,
+    "simulate": simulations.simulate,
+    "study": simulations.run_study,
     "read_sheet": read_sheet,
     "table": export_table,
     "outcomes": export_outcomes,

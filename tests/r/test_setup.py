@@ -33,6 +33,11 @@ def test_a_failed_import_says_what_to_install(version, advice, tmp_path, monkeyp
         RLearner("function(x, y) mean")
 
 
+def test_the_bridge_starts_without_the_simulations():
+    code = "import sys, synthlearn.r.bridge; print('synthlearn.studies' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT).strip() == b"False"
+
+
 def test_the_r_tests_skip(tmp_path):
     (tmp_path / "rpy2").mkdir()
     (tmp_path / "rpy2" / "__init__.py").write_text("raise OSError('no symbol')", encoding="utf-8")

@@ -29,7 +29,9 @@ def export_outcomes(*results: Any, alpha: float = 0.05, defer: bool = False) -> 
     outcomes = as_outcomes(results)
     chart = estimates_chart(side_by_side(outcomes.__wrapped__, alpha))
     return {
-        "fits": {name: export(res, alpha, True, defer) for name, res in outcomes.items()},
+        "fits": {
+            name: export(res, alpha, by_row=True, defer=defer) for name, res in outcomes.items()
+        },
         "level": 1 - alpha,
         "pvalue": outcomes.pvalue,
         "adjusted_pvalues": outcomes.adjusted_pvalues,

@@ -245,17 +245,16 @@ def _parts(
     whole, analysis = res.__wrapped__, res.__wrapped__.analysis
 
     def each(parts: dict[Any, Study], brief: bool) -> Any:
-        if defer and analysis.many_adopters:
-            of_each_kind = {own.analysis.staggered: own for own in parts.values()}.values()
-            samples = (
-                _fit(results_of(own, res.model), alpha, labels, brief) for own in of_each_kind
-            )
-            names = dict.fromkeys(name for sample in samples for name in sample.get("names"))
-            fields = _headlines(parts, alpha, labels) | {"brief": brief, "fields": strings(names)}
-            return with_class(encode(fields), "synth_headlines")
-        return {
-            k: _fit(results_of(own, res.model), alpha, labels, brief) for k, own in parts.items()
-        }
+        def exported(own: Study) -> Vector:
+            return _fit(results_of(own, res.model), alpha, labels, brief)
+
+        if not (defer and analysis.many_adopters):
+            return {name: exported(own) for name, own in parts.items()}
+        # One of each kind shows which fields a part will have.
+        samples = {own.analysis.staggered: own for own in parts.values()}.values()
+        names = dict.fromkeys(name for own in samples for name in exported(own).get("names"))
+        fields = _headlines(parts, alpha, labels) | {"brief": brief, "fields": strings(names)}
+        return with_class(encode(fields), "synth_headlines")
 
     if len(whole.units) > 1:
         fields = {"units": each(whole.units, analysis.checked_by_cohort or analysis.resumes)}
@@ -270,10 +269,8 @@ def _parts(
 def _headlines(parts: dict[Any, Study], alpha: float, labels: Labels) -> dict[str, Any]:
     """What R needs to print and tidy each part, in columns, which are far quicker to send."""
     analyses = [own.analysis for own in parts.values()]
-    estimates, treated = (
-        [own.estimate for own in analyses],
-        [own.units[0].label for own in analyses],
-    )
+    estimates = [own.estimate for own in analyses]
+    treated = [own.units[0].label for own in analyses]
     values, errors = np.transpose([(each.value, each.se) for each in estimates])
     columns = {
         "name": strings(parts),

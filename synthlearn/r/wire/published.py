@@ -6,20 +6,9 @@ from typing import Any
 
 from synthlearn import learners
 from synthlearn.errors import SynthError, not_found
-from synthlearn.r.wire.values import encode, with_class
-from synthlearn.studies.noise import NonInformative
 
 CLASSES = {name.lower(): getattr(learners, name) for name in learners.__all__}
 NOISE = "the paper's noise"
-
-
-def as_given(learner: Any) -> Any:
-    """One of the paper's learners, as `with_settings` reads it back."""
-    if not isinstance(learner, NonInformative):
-        return learner
-    return with_class(
-        encode({"name": NOISE, "settings": {"number": learner.number}}), "synth_learner"
-    )
 
 
 def with_settings(given: Any, period: Callable[[Any], Any]) -> Any:
@@ -28,6 +17,8 @@ def with_settings(given: Any, period: Callable[[Any], Any]) -> Any:
         return given
     name, settings = given["name"], dict(given["settings"] or {})
     if name == NOISE:
+        from synthlearn.studies.noise import NonInformative
+
         return NonInformative(int(settings["number"]))
     if (kind := CLASSES.get(name.lower())) is None:
         raise not_found("published learner", name, CLASSES)
