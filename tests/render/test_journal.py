@@ -105,6 +105,11 @@ def test_rows_for_units_periods_and_the_fit_before(turnout):
     assert float(rows["Pre-treatment RMSE"][0]) == pytest.approx(np.sqrt(np.mean(squares)))
 
 
+def test_the_fit_before_treatment_is_explained(turnout, counties):
+    for table in (turnout.summary(), compare([turnout]), counties.summary()):
+        assert "Pre-treatment RMSE: the root mean squared gap" in table.as_latex()
+
+
 def test_latex_has_no_title_unless_given_one(turnout):
     assert "textbf" not in turnout.summary().as_latex() + compare([turnout]).as_latex()
     assert r"\textbf{Mine}" in compare([turnout], title="Mine").as_latex()

@@ -7,12 +7,13 @@ from synthlearn.notes import Note
 from synthlearn.questions.rmspe import rmse_before
 from synthlearn.questions.study import Study
 from synthlearn.render.numbers import fixed, largest, level, number, probability, shared_scales
-from synthlearn.render.tables.facts import FIT_BEFORE, adopters
+from synthlearn.render.tables.facts import FIT_BEFORE, FIT_BEFORE_NOTE, adopters
 from synthlearn.render.tables.formats import Summary
 from synthlearn.render.tables.layout import Table
 
 STARS = (0.1, 0.05, 0.01)
 TITLE = "Synthetic Learner estimates"
+WINDOWS = {"Training": "train", "Weighting": "weight", "Evaluation": "evaluate"}
 LONGEST_NAME = 24  # of a treated group, beyond which its units are counted
 
 
@@ -40,7 +41,7 @@ def comparison(
         block = [[label, *(column.get(label, "") for column in section)] for label in labels]
         block = [row for row in block if any(row[1:])]
         rows += [[], *block] if rows and block else block
-    notes = ["Standard errors in parentheses."]
+    notes = ["Standard errors in parentheses.", FIT_BEFORE_NOTE]
     if any(sections[1]):
         notes[0] += " The sharp and average tests are of each fit's null effect."
     if sided := [name for name, fit in zip(names, analyses, strict=True) if fit.settings.side]:
@@ -111,11 +112,7 @@ def _sample(fit: Analysis, like: float, two_rows: bool) -> dict[str, str]:
         "Controls": fixed(fit.control_count, 0),
         "Periods": fixed(len(fit.effects.calendar), 0),
     }
-    for name, window in {
-        "Training": "train",
-        "Weighting": "weight",
-        "Evaluation": "evaluate",
-    }.items():
+    for name, window in WINDOWS.items():
         rows = range(0) if fit.staggered else getattr(fit.case.fit.windows, window)
         if two_rows:
             cells[f"{name} from"] = panel.calendar.name(rows[0]) if rows else ""

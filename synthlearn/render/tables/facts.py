@@ -12,6 +12,7 @@ from synthlearn.estimators.settings import Settings
 from synthlearn.questions.plans.design import Design, Designs
 
 FIT_BEFORE = "Pre-treatment RMSE"
+FIT_BEFORE_NOTE = f"{FIT_BEFORE}: the root mean squared gap before treatment, largely in sample."
 
 
 def window(calendar: Calendar, rows: Sequence[int]) -> str:

@@ -17,7 +17,7 @@ from synthlearn.render.numbers import (
     shared_scales,
 )
 from synthlearn.render.tables.effects import precision
-from synthlearn.render.tables.facts import FIT_BEFORE, method_name, window
+from synthlearn.render.tables.facts import FIT_BEFORE, FIT_BEFORE_NOTE, method_name, window
 from synthlearn.render.tables.formats import Summary
 from synthlearn.render.tables.layout import Table
 
@@ -48,6 +48,7 @@ def outcomes_summary(outcomes: Outcomes, alpha: float) -> Summary:
         "Relative: the effect as a share of the untreated level.",
         "The joint p-value tests that no outcome has an effect. Adjusted p-values allow for the "
         "number of outcomes and for their correlation. The intervals do not.",
+        FIT_BEFORE_NOTE,
     ]
     if side := first.settings.side:
         notes.append(f"Tests are one-sided, for a {'positive' if side > 0 else 'negative'} effect.")

@@ -25,6 +25,7 @@ from synthlearn.render.tables import methods
 from synthlearn.render.tables.effects import effect_table, precision
 from synthlearn.render.tables.facts import (
     FIT_BEFORE,
+    FIT_BEFORE_NOTE,
     adopters,
     ensemble_rows,
     ignored_rows,
@@ -60,6 +61,7 @@ def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
         [
             meaning,
             *effect_notes,
+            FIT_BEFORE_NOTE,
             *[CELLS] * bool(cells),
             *notes,
             *filter(None, [reassurance(study) if reassures and not doubts else None]),
