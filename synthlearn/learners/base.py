@@ -12,6 +12,7 @@ Predictor = Callable[[np.ndarray], np.ndarray]
 Sample = tuple[np.ndarray, np.ndarray]
 
 FOLDS = 5
+GRID = 2**20  # steps in a standard deviation, which `on_grid` rounds to
 
 
 class Builtin:
@@ -136,7 +137,7 @@ def cross_validate(
 
 def on_grid(values: np.ndarray) -> np.ndarray:
     """Round standardised values to a binary grid, so that a change of units cannot break a tie."""
-    return np.round(values * 2**20) / 2**20
+    return np.round(values * GRID) / GRID
 
 
 def first_best(loss: np.ndarray) -> int:

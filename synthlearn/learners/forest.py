@@ -1,16 +1,19 @@
-"""A regression forest that grows all its trees together, one level at a time.
+"""A regression forest that grows several trees together, one level at a time.
 
 It is the algorithm of scikit-learn's RandomForestRegressor. On the short windows that placebo runs
 refit hundreds of times, that class spends nearly all its time setting up each tree.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from synthlearn.learners.base import Predictor, Standardised, on_grid
+from synthlearn.learners.base import GRID, Predictor, Standardised, on_grid
 
-BATCH_CELLS = 2**15  # rows times candidate columns handled at once, to stay in cache
+# Rows times candidate columns handled at once, to stay in cache. The trees of a batch take turns
+# at the random numbers, so another size would give other forests.
+BATCH_CELLS = 2**15
+TIE = 1e-12  # gains within this share of the best are as good
 
 
 class Forest(Standardised):
@@ -23,138 +26,163 @@ class Forest(Standardised):
         random = np.random.default_rng(self.random_state)
         rows, tried = len(y), max(1, int(self.max_features * X.shape[1]))
         counts = random.multinomial(rows, np.full(rows, 1 / rows), size=self.n_estimators)
-        grower = Grower(on_grid(X), on_grid(y), tried, self.min_samples_split, random)
-        size = max(1, BATCH_CELLS // (rows * tried))
-        batches = [grower.grow(counts[i : i + size]) for i in range(0, len(counts), size)]
-
-        def predict(new: np.ndarray) -> np.ndarray:
-            new = on_grid(new)
-            return np.sum([_total(levels, new) for levels in batches], axis=0) / len(counts)
-
-        return predict
+        trees = Grower(on_grid(X), y, tried, self.min_samples_split, random).grow(counts)
+        return lambda new: trees.total(on_grid(new)) / len(counts)
 
 
-@dataclass(frozen=True, eq=False)
-class Level:
-    """The nodes at one depth of every tree. A node's children are `left` and `left + 1` below."""
+class Trees(NamedTuple):
+    """An entry for each node of every tree. A node's children are `left` and `left + 1`."""
 
+    roots: np.ndarray
     mean: np.ndarray
     left: np.ndarray  # -1 for a leaf
     column: np.ndarray
     threshold: np.ndarray
 
+    def total(self, X: np.ndarray) -> np.ndarray:
+        """The sum of the trees' predictions."""
+        total, flat = np.zeros(len(X)), X.ravel()
+        node, row = self.roots.repeat(len(X)), np.tile(np.arange(len(X)), len(self.roots))
+        while len(node):
+            left = self.left[node]
+            leaves, going = np.flatnonzero(left < 0), np.flatnonzero(left >= 0)
+            total += np.bincount(row[leaves], self.mean[node[leaves]], len(X))
+            node, row = node[going], row[going]
+            node = left[going] + (flat[row * X.shape[1] + self.column[node]] > self.threshold[node])
+        return total
 
-@dataclass(eq=False)
+
+class _Nodes(NamedTuple):
+    """Those at one depth. Their rows lie end to end, node after node."""
+
+    sizes: np.ndarray  # of each node, in distinct rows
+    rows: np.ndarray
+    weights: np.ndarray  # how often its tree drew each of those rows
+    totals: np.ndarray  # that times the row's outcome
+
+
+class _Sums(NamedTuple):
+    """Each node's, of its weights and of its totals."""
+
+    n: np.ndarray
+    total: np.ndarray
+
+
+class _Splits(NamedTuple):
+    nodes: np.ndarray
+    column: np.ndarray
+    below: np.ndarray  # the rows on either side of the cut
+    above: np.ndarray
+
+
 class Grower:
-    X: np.ndarray
-    y: np.ndarray
-    tried: int  # columns drawn at each node
-    min_rows: int
-    random: np.random.Generator
+    """Its sums are of whole numbers, which are exact, and which NumPy adds up five times faster."""
 
-    def __post_init__(self) -> None:
-        # Sorting these codes sorts by value and carries the row along in the low bits.
-        self.bits = len(self.y).bit_length()
-        order = np.argsort(self.X.T, axis=1)
-        rises = np.diff(np.take_along_axis(self.X.T, order, axis=1), axis=1, prepend=-np.inf) > 0
-        codes = np.empty(order.shape, dtype=np.int64)
-        ranks = np.cumsum(rises, axis=1, dtype=np.int64)  # NumPy 1 on Windows would use 32 bits
-        np.put_along_axis(codes, order, (ranks << self.bits) | order, axis=1)
-        self.codes = codes.ravel()
+    def __init__(
+        self, X: np.ndarray, y: np.ndarray, tried: int, min_rows: int, random: np.random.Generator
+    ) -> None:
+        self.X, self.y = X, np.round(y * GRID).astype(np.int64)
+        self.tried, self.min_rows, self.random = tried, min_rows, random  # columns, at each node
+        self.batch = max(1, BATCH_CELLS // (len(y) * tried))
+        # A key is a row's node, then its rank in a column, then its place. Short ones sort faster.
+        self.place_bits = (self.batch * len(y)).bit_length()
+        self.node_shift = self.place_bits + len(y).bit_length()
+        most_nodes = self.batch * len(y) // 2
+        self.key = np.int32 if self.node_shift + most_nodes.bit_length() < 32 else np.int64
+        order = np.argsort(X.T, axis=1)
+        rises = np.diff(np.take_along_axis(X.T, order, axis=1), axis=1, prepend=-np.inf) > 0
+        ranks = np.empty(order.shape, dtype=self.key)
+        np.put_along_axis(ranks, order, np.cumsum(rises, axis=1), axis=1)
+        self.ranks = ranks.ravel() << self.place_bits
 
-    def grow(self, counts: np.ndarray) -> list[Level]:
+    def grow(self, counts: np.ndarray) -> Trees:
         """Trees on resamples, given how often each drew each row."""
-        tree, row = np.nonzero(counts)
-        node, nodes, levels = tree, len(counts), []  # rows stay grouped by node
-        weights, totals = counts.ravel().astype(float), (counts * self.y).ravel()
-        while nodes:
-            cell = tree * len(self.y) + row
-            mean = np.bincount(node, totals[cell]) / np.bincount(node, weights[cell])
-            level = Level(mean, np.full(nodes, -1), np.zeros(nodes, dtype=int), np.zeros(nodes))
-            levels.append(level)
-            open_ = (np.bincount(node) >= self.min_rows) & (
-                np.bincount(node, self.y[row] != mean[node]) > 0
-            )
-            tree, row, node = (a[open_[node]] for a in (tree, row, node))
-            if not node.size:
-                break
-            opened = np.flatnonzero(open_)
-            can, level.column[opened], level.threshold[opened] = self._best_splits(
-                (np.cumsum(open_, dtype=np.int64) - 1)[node],
-                tree * len(self.y),
-                row,
-                weights,
-                totals,
-            )
-            nodes = 2 * int(can.sum())
-            level.left[opened[can]] = np.arange(0, nodes, 2)
-            child = level.left[node] + (self.X[row, level.column[node]] > level.threshold[node])
-            kept = np.flatnonzero(level.left[node] >= 0)
-            kept = kept[np.argsort(child[kept], kind="stable")]
-            tree, row, node = tree[kept], row[kept], child[kept]
-        return levels
+        roots, means, splits, count = list[int](), [], [], 0
+        for start in range(0, len(counts), self.batch):
+            batch = counts[start : start + self.batch]
+            tree, rows = np.nonzero(batch)
+            weights = batch[tree, rows].astype(np.int64)
+            nodes = _Nodes(np.bincount(tree), rows, weights, weights * self.y[rows])
+            roots += range(count, count + len(batch))
+            while len(nodes.sizes):
+                mean, found, nodes = self._deepen(nodes)
+                means.append(mean)
+                splits.append(found._replace(nodes=count + found.nodes))
+                count += len(mean)
+        parents, columns, below, above = map(np.concatenate, zip(*splits, strict=True))
+        left, column, threshold = np.full(count, -1), np.zeros(count, dtype=int), np.zeros(count)
+        left[parents] = np.delete(np.arange(count), roots)[::2]  # they come in their parents' order
+        column[parents] = columns
+        threshold[parents] = (self.X[below, columns] + self.X[above, columns]) / 2
+        return Trees(np.array(roots), np.concatenate(means) / GRID, left, column, threshold)
 
-    def _best_splits(
-        self,
-        node: np.ndarray,
-        offset: np.ndarray,
-        row: np.ndarray,
-        weights: np.ndarray,
-        totals: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each node: whether it can split, on which column, and where."""
-        sizes = np.bincount(node)
-        first = np.cumsum(sizes) - sizes
+    def _deepen(self, nodes: _Nodes) -> tuple[np.ndarray, _Splits, _Nodes]:
+        """The nodes' means, their best splits, and their children."""
+        sizes, rows, weights, totals = nodes
+        first = sizes.cumsum() - sizes
+        n, total = np.add.reduceat(weights, first), np.add.reduceat(totals, first)
+        means = total / n
+        varies = np.logical_or.reduceat(self.y[rows] != means.repeat(sizes), first)
+        divisible = varies & (sizes >= self.min_rows)
+        (opened,), (kept,) = divisible.nonzero(), divisible.repeat(sizes).nonzero()
+        if not len(opened):
+            return means, _Splits(*[opened] * 4), _Nodes(*[opened] * 4)
+        nodes = _Nodes(sizes[opened], rows[kept], weights[kept], totals[kept])
+        found, children = self._split(nodes, _Sums(n[opened], total[opened]))
+        return means, found._replace(nodes=opened[found.nodes]), children
+
+    def _split(self, nodes: _Nodes, sums: _Sums) -> tuple[_Splits, _Nodes]:
+        sizes, rows, weights, totals = nodes
         drawn = self.random.random((len(sizes), self.X.shape[1])).argsort(axis=1)[:, : self.tried].T
+        node, places, stops = (
+            np.arange(len(sizes)).repeat(sizes),
+            np.arange(len(rows)),
+            sizes.cumsum(),
+        )
 
         # One line per candidate column, holding every node's rows in that column's order.
-        keys = self.codes.take(np.repeat(drawn * len(self.y), sizes, axis=1) + row)
-        keys |= node << 2 * self.bits
+        cells = (drawn * len(self.y)).repeat(sizes, axis=1)
+        cells += rows
+        keys = self.ranks.take(cells, mode="wrap")  # the mode that checks least
+        keys |= (node.astype(np.int64) << self.node_shift | places).astype(self.key)
         keys.sort(axis=1)
-        rows = keys & ((1 << self.bits) - 1)
-        cells = rows + offset
+        order = np.bitwise_and(keys, (1 << self.place_bits) - 1, out=cells)
 
-        # The sums left of each cut. Whole nodes sum alike on every line, so one line serves.
-        def left_and_whole(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            sums = values.take(cells)
-            whole = np.add.reduceat(sums[0], first)
-            sums[:, first[1:]] -= whole[:-1]
-            return np.cumsum(sums, axis=1, out=sums), whole[node]
-
-        (n_left, n), (y_left, y) = left_and_whole(weights), left_and_whole(totals)
-        y_left -= n_left * (y / n)
-        n_left *= n - n_left
-        gain = np.square(y_left, out=y_left)  # the fall in squared error, over n
-        gain /= np.maximum(n_left, 1, out=n_left)
-        keys >>= self.bits
-        gain[:, :-1][keys[:, 1:] == keys[:, :-1]] = -1  # equal values cannot be parted
-        gain[:, first + sizes - 1] = -1
+        gains = _gains(nodes, order, sums)
+        gains[:, stops - 1] = -1
+        values = keys.ravel() >> self.place_bits
+        gains.ravel()[:-1][values[1:] == values[:-1]] = -1  # equal values cannot be parted
 
         # Columns come in random order, so taking the first of equal gains breaks ties at random.
-        by_line = np.maximum.reduceat(gain, first, axis=1)
-        best = by_line.max(axis=0) * (1 - 1e-12)
-        line, places = np.argmax(by_line >= best, axis=0), np.arange(len(node))
-        reaches = gain[line[node], places] >= best[node]
-        cut = np.minimum(
-            np.minimum.reduceat(np.where(reaches, places, len(node)), first), first + sizes - 2
-        )
-        column = drawn[line, np.arange(len(sizes))]
-        return (
-            best >= 0,
-            column,
-            (self.X[rows[line, cut], column] + self.X[rows[line, cut + 1], column]) / 2,
-        )
+        best = np.maximum.reduceat(gains.max(axis=0), stops - sizes) * (1 - TIE)
+        (reaching,) = (gains >= best[node]).ravel().nonzero()
+        chosen = np.full(len(sizes), gains.size - 1)
+        np.minimum.at(chosen, node[reaching % len(rows)], reaching)
+        line, cut = np.divmod(chosen, len(rows))
+
+        order = order[line[node], places]
+        rows, (can,) = rows[order], (best >= 0).nonzero()
+        cut, halves = cut[can] + 1, np.empty((len(can), 2), dtype=int)
+        halves[:, 1] = stops[can] - cut
+        halves[:, 0] = sizes[can] - halves[:, 1]
+        splits = _Splits(can, drawn[line[can], can], rows[cut - 1], rows[cut])
+        kept = slice(None) if len(can) == len(sizes) else best[node] >= 0
+        return splits, _Nodes(halves.ravel(), rows[kept], weights[order[kept]], totals[order[kept]])
 
 
-def _total(levels: list[Level], X: np.ndarray) -> np.ndarray:
-    """The sum of the trees' predictions."""
-    node, row = np.divmod(np.arange(len(levels[0].mean) * len(X)), len(X))
-    total, flat = np.zeros(len(X)), X.ravel()
-    for level in levels:
-        leaf = level.left[node] < 0
-        total += np.bincount(row[leaf], level.mean[node[leaf]], len(X))
-        node, row = node[~leaf], row[~leaf]
-        node = level.left[node] + (
-            flat[row * X.shape[1] + level.column[node]] > level.threshold[node]
-        )
-    return total
+def _gains(nodes: _Nodes, order: np.ndarray, sums: _Sums) -> np.ndarray:
+    """The fall in squared error, over n, from a cut after each row of each line."""
+    left = nodes.weights.take(order, mode="wrap")
+    totals = nodes.totals.take(order, mode="wrap")
+    totals[:, nodes.sizes.cumsum()[:-1]] -= sums.total[:-1]  # so that each node's start afresh
+    left.cumsum(axis=1, out=left)
+    totals.cumsum(axis=1, out=totals)
+
+    # The running weight tells a cut's node too, so what depends on those two can be looked up.
+    n = sums.n.repeat(sums.n)
+    n_left = np.arange(len(n)) - (sums.n.cumsum() - sums.n).repeat(sums.n)
+    gains = (n_left * (sums.total / sums.n).repeat(sums.n)).take(left, mode="wrap")
+    gains -= totals
+    gains *= gains
+    gains /= np.maximum(n_left * (n - n_left), 1.0).take(left, mode="wrap")
+    return np.asarray(gains)

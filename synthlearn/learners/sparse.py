@@ -1,14 +1,19 @@
 """The lasso and the elastic net, with the penalty chosen on contiguous folds."""
 
 import warnings
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 
 from synthlearn.learners.base import Linear, Sample, cross_validate
+from synthlearn.learners.solvers.gram import subtract_product
 
 PENALTIES = np.logspace(0, -3, 50)  # as shares of the smallest penalty that keeps no column
-NARROW = 150  # beyond this many columns, scikit-learn's LARS is faster than pivoting
+# Pivoting beats scikit-learn's LARS up to WIDE columns. But where several solutions are as good,
+# the two take different ones, and beyond NARROW columns the released one is that of LARS.
+NARROW, WIDE = 150, 500
+IN_PLACE = 60  # columns, from which a call of BLAS for each sample beats one product for all
 
 
 def _penalties(X: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -19,8 +24,24 @@ class Lasso(Linear):
     """Solved exactly. Coordinate descent converges slowly on controls that move together."""
 
     def _solve(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
-        paths = pivot_paths if X.shape[1] <= NARROW else lars_paths
-        return cross_validate(partial(paths, penalties=_penalties(X, y)), X, y)
+        return cross_validate(partial(_paths, penalties=_penalties(X, y)), X, y)
+
+
+def _paths(samples: list[Sample], penalties: np.ndarray) -> Iterable[np.ndarray]:
+    count = samples[0][0].shape[1]
+    if count <= NARROW or (count <= WIDE and all(_full_rank(X) for X, _ in samples)):
+        return pivot_paths(samples, penalties)
+    return lars_paths(samples, penalties)
+
+
+def _full_rank(X: np.ndarray) -> bool:
+    """Whether no column is near the others' span, so that the lasso has one solution."""
+    from scipy.linalg.lapack import dpotrf
+
+    if len(X) <= X.shape[1]:
+        return False
+    factor, failed = dpotrf(X.T @ X / len(X))
+    return not failed and bool(factor.diagonal().min() > 1e-4)
 
 
 def pivot_paths(samples: list[Sample], penalties: np.ndarray) -> np.ndarray:
@@ -64,7 +85,11 @@ def _pivot(tableau: np.ndarray, samples: np.ndarray, j: np.ndarray) -> None:
     tableau[samples, :, j] = 0
     tableau[samples, j, j] = 1
     row[samples] = tableau[samples, j] / pivot[:, None]
-    tableau -= column[:, :, None] @ row[:, None, :]
+    if column.shape[1] < IN_PLACE:
+        tableau -= column[:, :, None] @ row[:, None, :]
+    else:
+        for k in samples:
+            subtract_product(tableau[k], column[k, :, None], row[k, None])
     tableau[samples, j] = row[samples]
 
 

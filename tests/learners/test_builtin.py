@@ -116,12 +116,12 @@ def test_one_tree_is_scikit_learns(seed):
     X, y, _ = sample(60, 5, seed)
     X, random = X.round(1), np.random.default_rng(seed)
     counts = random.multinomial(60, np.full(60, 1 / 60), size=3)
-    levels = forest.Grower(X, on_grid(y), 5, 8, random).grow(counts)
+    trees = forest.Grower(X, on_grid(y), 5, 8, random).grow(counts)
     rows = (counts > 0).all(axis=0)  # other rows can fall on either side of equally good splits
     expected = sum(
         DecisionTreeRegressor(min_samples_split=8).fit(X, y, c).predict(X[rows]) for c in counts
     )
-    np.testing.assert_allclose(forest._total(levels, X[rows]), expected, atol=1e-5)
+    np.testing.assert_allclose(trees.total(X[rows]), expected, atol=1e-5)
 
 
 def test_the_forest_is_scikit_learns_in_distribution():
