@@ -9,10 +9,10 @@ import numpy as np
 
 from synthlearn.learners.base import first_best
 from synthlearn.learners.imputer import Imputation, Imputer, Problem
+from synthlearn.learners.solvers.nuclear import EXACT, ROUGH, complete, effects, filled_in
+from synthlearn.parallel import run_all
 
-EXACT, ROUGH = 1e-6, 1e-3  # tolerances, for an estimate, and for trials and choosing settings
-MOST_STEPS = 3_000
-FAINT = 1e-4  # singular values below this share of a matrix lose too many digits in its Gram matrix
+FOLDS = 5
 
 
 @dataclass
@@ -32,20 +32,30 @@ class MC(Imputer):
         if self.penalty is not None:
             return self
         Y = problems[0].controls
-        penalties = np.linalg.norm(Y - _effects(Y), 2) * np.logspace(0, -3, 13)
-        folds = np.random.default_rng(self.random_state).permutation(Y.size).reshape(Y.shape) % 5
-        losses = np.zeros(len(penalties))
-        for held in (folds == fold for fold in range(5)):
-            fitted = None
-            for k, penalty in enumerate(penalties):
-                fitted = complete(Y, 1.0 * ~held, penalty, ROUGH, fitted)
-                losses[k] += np.sum((Y - fitted)[held] ** 2)
+        penalties = np.linalg.norm(Y - effects(Y), 2) * np.logspace(0, -3, 13)
+        folds = np.random.default_rng(self.random_state).permutation(Y.size) % FOLDS
+        held = [folds.reshape(Y.shape) == fold for fold in range(FOLDS)]
+        each = run_all(_losses, (Y, penalties), held, "Choosing the penalty", problems[0].workers)
+        losses = np.sum(each, axis=0)
         return replace(self, penalty=penalties[first_best(losses / (losses.max() or 1))])
 
     def impute(self, problem: Problem) -> Imputation:
         Y, seen = _matrix(problem)
-        fitted = complete(Y, seen, float(self.tuned([problem]).penalty or 0), _tolerance(problem))
+        penalty = float(self.tuned([problem]).penalty or 0)
+        if problem.exact:
+            fitted = complete(Y, seen, penalty, EXACT)
+        else:
+            fitted = filled_in(Y, seen == 0, penalty)
         return Imputation(fitted[:, problem.controls.shape[1] :].mean(axis=1))
+
+
+def _losses(shared: tuple[np.ndarray, np.ndarray], held: np.ndarray) -> list[float]:
+    """The squared error in the held-out cells, at each penalty. Each fit starts the next."""
+    (Y, penalties), fitted, losses = shared, None, []
+    for penalty in penalties:
+        fitted = filled_in(Y, held, penalty, fitted)
+        losses.append(float(np.sum((Y - fitted)[held] ** 2)))
+    return losses
 
 
 @dataclass
@@ -71,7 +81,7 @@ class TROP(Imputer):
 
     def tuned(self, problems: Sequence[Problem]) -> TROP:
         first, Y = problems[0], problems[0].controls
-        top, rate = np.linalg.norm(Y - _effects(Y), 2), 1 / len(first.post)
+        top, rate = np.linalg.norm(Y - effects(Y), 2), 1 / len(first.post)
         grids = {  # each begins with where the search starts
             "lambda_time": rate * np.array([2, 0, 0.7, 5]),
             "lambda_nn": top * np.array([0.003, 0.0003, 0.03, np.inf]) if top else [np.inf],
@@ -88,16 +98,16 @@ class TROP(Imputer):
         truth = Y[first.post][:, placebos].mean(axis=0)
         for name, grid in grids.items():
             tried = [replace(best, **{name: value}) for value in grid]
-            means = [[_trop(one, t, ROUGH)[first.post].mean() for t in trials] for one in tried]
-            best = tried[int(np.sum((means - truth) ** 2, axis=1).argmin())]
+            means = run_all(_mean_forecasts, trials, tried, f"Choosing {name}", first.workers)
+            best = tried[int(np.sum((np.array(means) - truth) ** 2, axis=1).argmin())]
         return best
 
     def impute(self, problem: Problem) -> Imputation:
-        return Imputation(_trop(self.tuned([problem]), problem, _tolerance(problem)))
+        return Imputation(_trop(self.tuned([problem]), problem, EXACT if problem.exact else ROUGH))
 
 
-def _tolerance(problem: Problem) -> float:
-    return EXACT if problem.exact else ROUGH
+def _mean_forecasts(trials: Sequence[Problem], settings: TROP) -> list[float]:
+    return [_trop(settings, trial, ROUGH)[trial.post].mean() for trial in trials]
 
 
 def _trop(settings: TROP, problem: Problem, tolerance: float) -> np.ndarray:
@@ -119,51 +129,3 @@ def _matrix(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     seen = np.ones(Y.shape)
     seen[np.setdiff1d(range(len(Y)), problem.train), count:] = 0
     return Y, seen
-
-
-def _effects(Y: np.ndarray) -> np.ndarray:
-    return Y.mean(axis=0) + Y.mean(axis=1, keepdims=True) - Y.mean()
-
-
-def complete(
-    Y: np.ndarray,
-    weights: np.ndarray,
-    penalty: float,
-    tolerance: float,
-    start: np.ndarray | None = None,
-) -> np.ndarray:
-    """Minimise sum(weights * (Y - effects - L)^2) / 2 + penalty * |L|_*, by ADMM."""
-    fitted = np.where(weights > 0, Y, Y.mean()) if start is None else start
-    size = np.linalg.norm(Y - _effects(Y))
-    if size <= 1e-12 * np.linalg.norm(Y):
-        return _effects(Y)
-    dual, pull = np.zeros(Y.shape), weights.mean() / 20
-    give = pull / (weights + pull)
-    held, heed = (1 - give) * Y, weights / weights.max()
-    for _ in range(MOST_STEPS):
-        step = held + give * (fitted - dual) - fitted  # to the best fit of the cells near this one
-        aim = fitted + 1.6 * step + dual
-        before, fitted = fitted, _effects(aim)
-        if penalty < np.inf:
-            fitted += _shrunk(aim - fitted, penalty / pull)
-        dual, move = aim - fitted, fitted - before
-        # Only cells with weight need agree, but all must have stopped moving.
-        moved = np.linalg.norm(move)
-        apart = np.linalg.norm((step - move) * heed)
-        if max(apart, moved) <= tolerance * size:
-            return fitted
-    if tolerance < ROUGH and max(apart, moved) > ROUGH * size:
-        raise ArithmeticError("the completion did not converge; raise its penalty")
-    return fitted
-
-
-def _shrunk(M: np.ndarray, by: float) -> np.ndarray:
-    """M with each singular value lowered by so much, but not below zero."""
-    if len(M) < M.shape[1]:
-        return _shrunk(M.T, by).T
-    if by < FAINT * np.linalg.norm(M):
-        U, s, Vt = np.linalg.svd(M, full_matrices=False)
-        return np.asarray(U * np.maximum(s - by, 0) @ Vt)
-    squared, V = np.linalg.eigh(M.T @ M)
-    V, s = V[:, squared > by**2], np.sqrt(squared[squared > by**2])
-    return np.asarray(M @ (V * (1 - by / s)) @ V.T)

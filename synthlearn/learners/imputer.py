@@ -8,7 +8,10 @@ import numpy as np
 
 from synthlearn.errors import SynthError
 from synthlearn.learners.base import Builtin
+from synthlearn.parallel import Workers
 from synthlearn.validate import is_number
+
+IN_PLACE = Workers(progress=False, serial=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +22,7 @@ class Problem:
     post: range
     exact: bool = True  # False in a trial, where a solver may stop early, or make do with less
     predictors: np.ndarray | None = None  # Synth's, by unit: the treated, then the controls
+    workers: Workers = IN_PLACE  # for choosing settings
 
     @property
     def y(self) -> np.ndarray:

@@ -6,8 +6,8 @@ from helpers import make_panel, outside_panel, run, run_panel
 
 from synthlearn import LearnerError, SynthError, SynthWarning, datasets, synth_test
 from synthlearn.learners import ASCM, FDID, GSC, MC, SDID, TROP
-from synthlearn.learners.completion import complete
 from synthlearn.learners.imputer import Problem
+from synthlearn.learners.solvers.nuclear import complete
 
 STATES = datasets.load_prop99()
 

@@ -7,10 +7,10 @@ from scipy.optimize import nnls
 from synthlearn.learners import ASCM, SDID
 from synthlearn.learners.ascm import PENALTIES
 from synthlearn.learners.blend import Training
-from synthlearn.learners.completion import _shrunk
 from synthlearn.learners.families import FAMILIES
 from synthlearn.learners.imputer import Problem
 from synthlearn.learners.solvers.blending import Request
+from synthlearn.learners.solvers.nuclear import _shrunk
 from synthlearn.learners.solvers.pivoting import OfColumns, OfMatrix, pivot, pivot_by_rows
 from synthlearn.learners.solvers.simplex import least_error
 from synthlearn.learners.solvers.views import CARRY, Pair

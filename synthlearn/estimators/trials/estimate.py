@@ -127,6 +127,7 @@ class TrialEstimator(Estimator):
         learners = dict(settings.ensemble)
         regressions = [Regression(self.seen_by_learners(p), range(p.start), False) for p in panels]
         problems = [each.problem(np.arange(each.panel.start), each.y) for each in regressions]
+        problems = [replace(problem, workers=settings.workers) for problem in problems]
         for label, learner in published.items():
             try:
                 learners[label] = learner.seeded(settings.seed).tuned(problems)
