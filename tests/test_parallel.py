@@ -17,7 +17,7 @@ from helpers import make_panel, run, run_auto, run_panel
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from synthlearn import synth_power
-from synthlearn.estimators.trials.estimate import FEWEST_TO_SPREAD
+from synthlearn.estimators.trials.running import FEWEST_TO_SPREAD
 from synthlearn.learners.synthetic import DifferenceInDifferences
 from synthlearn.parallel import Workers, run_all
 from synthlearn.studies import run_study

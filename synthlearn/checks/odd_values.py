@@ -1,6 +1,7 @@
 """Outages and placeholders. A fall that lasts is taken for an effect, even to zero."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from synthlearn.languages import argument
 from synthlearn.notes import Edit, Note, Words
 
 NINES = 10.0 ** np.arange(2, 10) - 1
-PLACEHOLDERS = np.array([-1, -9, *NINES, *-NINES])
+PLACEHOLDERS = np.sort([-1, -9, *NINES, *-NINES])
 ABSURD = 100  # times a unit's median
 LONGEST_HABIT = 12  # periods in its cycle
 NEXT_TO_NOTHING = 0.15  # of a unit's median: a feed that is down may still let a little through
@@ -79,7 +80,8 @@ def odd_values(of: Scrutiny, late: Late | None) -> Outcome:
 
 
 def _is_placeholder(values: Any) -> np.ndarray:
-    return np.isin(np.round(values, 6), PLACEHOLDERS)
+    rounded = np.round(values, 6)  # np.isin takes five times as long
+    return np.asarray(PLACEHOLDERS.take(PLACEHOLDERS.searchsorted(rounded), mode="clip") == rounded)
 
 
 def _faults(of: Scrutiny, case: Case, late: Late | None) -> list[_Fault]:
@@ -95,7 +97,15 @@ def _faults(of: Scrutiny, case: Case, late: Late | None) -> list[_Fault]:
     sizes = np.zeros((len(fit.y), len(suspects)))  # of each fault, as the gaps show it
     for column, place in zip(sizes.T, suspects, strict=True):
         values = panel.outcomes[:, units[place]]
-        if len(rows := _odd_rows(amounts(panel, values), panel, place < len(panel.treated))):
+        if place < len(panel.treated):
+            rows = _odd_rows(amounts(panel, values), panel.places, panel.stop, panel)
+        else:
+            rows = _of_a_control(
+                amounts(panel, values).tobytes(),
+                panel.places.astype(np.int64).tobytes(),
+                panel.stop,
+            )
+        if len(rows):
             column[rows] = parts[place] * np.abs(values[rows] - np.median(values))
     sizes[rows_at(panel, late.periods.keys) if late else []] = 0
     pulls = np.zeros(len(fit.y))  # of each period, on the ATT
@@ -130,16 +140,25 @@ def _suspects(panel: Panel, units: np.ndarray) -> np.ndarray:
     return np.flatnonzero(coded | low)
 
 
-def _odd_rows(values: np.ndarray, panel: Panel, treated: bool) -> np.ndarray:
-    untreated = panel.start if treated else len(values)
+@lru_cache(maxsize=256)
+def _of_a_control(values: bytes, places: bytes, stop: int) -> np.ndarray:
+    """Every cohort and group asks of the same controls."""
+    return _odd_rows(np.frombuffer(values), np.frombuffer(places, np.int64), stop)
+
+
+def _odd_rows(
+    values: np.ndarray, places: np.ndarray, stop: int, treated: Panel | None = None
+) -> np.ndarray:
+    """Of a control, or of one of a panel's `treated` units."""
+    untreated = treated.start if treated else len(values)
     typical = np.median(values[:untreated])
     low = (values > -1e-9) & (values <= NEXT_TO_NOTHING * typical) & (typical > 0)
     if len(stretches(np.flatnonzero(low[:untreated]))) > max(1, HABIT * untreated):
-        habit = _habit(low, panel.places, untreated)
+        habit = _habit(low, places, untreated)
         values, low = np.where(low & habit, typical, values), low & ~habit
     coded = _coded(values, typical, untreated)
     usual = values[:untreated][~(low | coded)[:untreated]]
-    if len(usual) < max(FEWEST_USUAL, untreated / 2):
+    if len(usual) == untreated == len(values) or len(usual) < max(FEWEST_USUAL, untreated / 2):
         return np.arange(0)
     noise = np.quantile(np.abs(np.diff(usual)), 0.8) / (1.28 * np.sqrt(2))  # robustly
     bottom, top = np.quantile(usual, [0.05, 0.95])
@@ -157,7 +176,7 @@ def _odd_rows(values: np.ndarray, panel: Panel, treated: bool) -> np.ndarray:
             return False
         return bool(sudden and max(bottom - value, value - top) > APART * noise)
 
-    odd = [x for x in stretches(np.flatnonzero(low & ~coded)) if not _lasts(x, low, panel, treated)]
+    odd = [x for x in stretches(np.flatnonzero(low & ~coded)) if not _lasts(x, low, stop, treated)]
     for rows in stretches(np.flatnonzero(coded)):
         known, starts_with_treatment = _is_placeholder(values[rows]).all(), rows.start == untreated
         if known or not (starts_with_treatment or np.ptp(values[rows])):
@@ -184,10 +203,10 @@ def _habit(low: np.ndarray, places: np.ndarray, untreated: int) -> np.ndarray:
     return np.ones(len(low), dtype=bool)
 
 
-def _lasts(rows: range, low: np.ndarray, panel: Panel, treated: bool) -> bool:
+def _lasts(rows: range, low: np.ndarray, stop: int, panel: Panel | None) -> bool:
     """Whether a stretch near zero is an effect or, in a control, an opening or a closure."""
-    if not treated:
-        return len(rows) > len(low) / 4 or (rows.stop >= panel.stop and len(rows) > MOST_LATE)
+    if panel is None:
+        return len(rows) > len(low) / 4 or (rows.stop >= stop and len(rows) > MOST_LATE)
     if rows.stop <= panel.start or low[panel.start : panel.stop].mean() < 0.5:
         return False
     # Unless it alone of its group stops, and not at the date.

@@ -5,13 +5,18 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from synthlearn.data.panel import Panel, Timing
 from synthlearn.errors import TooShort
 from synthlearn.estimators.counterfactual import Counterfactual
 from synthlearn.estimators.settings import Settings
 from synthlearn.estimators.windows import Windows
+
+
+class Job(NamedTuple):
+    panel: Panel
+    units: Sequence[int] = ()  # those of the treated that get a fit of their own too
 
 
 class Estimator(ABC):
@@ -21,25 +26,26 @@ class Estimator(ABC):
     def windows(self, timing: Timing, settings: Settings) -> Windows: ...
 
     def fit(
-        self, panel: Panel, settings: Settings, units: Sequence[int] = (), paths_only: bool = False
-    ) -> Sequence[Counterfactual]:
-        """The fit of the treated units' average, then that of each of `units`.
+        self, jobs: Sequence[Job], settings: Settings, paths_only: bool = False
+    ) -> list[Sequence[Counterfactual]]:
+        """For each job, the fit of the treated units' average, then that of each of its `units`.
 
         With `paths_only` these may lack their weights on the controls, which can outgrow the panel.
         """
-        levelled = panel.levelled()
-        fits = self.counterfactuals(levelled, settings, units, paths_only)
-        if levelled is panel:
-            return fits
-        groups, moved = [panel.treated, *zip(units)], panel.outcomes - levelled.outcomes
-        pairs = zip(fits, groups, strict=True)
-        return [replace(fit, common=fit.common + panel.mean_of(moved, own)) for fit, own in pairs]
+        levelled = [Job(panel.levelled(), units) for panel, units in jobs]
+        return list(
+            map(_unlevelled, self.counterfactuals(levelled, settings, paths_only), jobs, levelled)
+        )
 
     @abstractmethod
     def counterfactuals(
-        self, panel: Panel, settings: Settings, units: Sequence[int], paths_only: bool
-    ) -> Sequence[Counterfactual]:
+        self, jobs: Sequence[Job], settings: Settings, paths_only: bool
+    ) -> Sequence[Sequence[Counterfactual]]:
         """The same, of the outcomes as they stand."""
+
+    def together(self, panel: Panel, settings: Settings) -> int:
+        """The most jobs like this that `fit` should get at once. Several share some work."""
+        return 1
 
     @abstractmethod
     def unadjusted(self) -> Estimator:
@@ -60,3 +66,13 @@ class Estimator(ABC):
     def seen_by_learners(self, panel: Panel) -> Panel:
         """The panel after any adjustment for covariates, which the checks should read too."""
         return panel.levelled()
+
+
+def _unlevelled(
+    fits: Sequence[Counterfactual], job: Job, levelled: Job
+) -> Sequence[Counterfactual]:
+    if levelled.panel is (panel := job.panel):
+        return fits
+    groups, moved = [panel.treated, *zip(job.units)], panel.outcomes - levelled.panel.outcomes
+    pairs = zip(fits, groups, strict=True)
+    return [replace(fit, common=fit.common + panel.mean_of(moved, own)) for fit, own in pairs]

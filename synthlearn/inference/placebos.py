@@ -9,6 +9,7 @@ import numpy as np
 
 from synthlearn.data.panel import Panel
 from synthlearn.errors import SynthError, plural
+from synthlearn.estimators.base import Job
 from synthlearn.estimators.choice import estimator_of
 from synthlearn.estimators.paper.estimate import PaperFit
 from synthlearn.estimators.settings import Settings
@@ -108,7 +109,7 @@ def run_placebos(panel: Panel, groups: list[Group], settings: Settings) -> Place
 def _run(shared: tuple[Panel, Settings], group: Group) -> tuple[float | np.ndarray, ...]:
     panel, settings = shared
     try:
-        (fit,) = estimator_of(settings).fit(panel.placebo(group), settings)
+        ((fit,),) = estimator_of(settings).fit([Job(panel.placebo(group))], settings)
     except SynthError as error:
         raise type(error)(f"In a placebo run: {error}") from error
     assert isinstance(fit, PaperFit)

@@ -26,10 +26,7 @@ PENALTIES = {"light": 0.4, "medium": 2.0, "heavy": 10.0}  # far apart, for the t
 class Training:
     """The training periods of the controls and of some targets, each a column."""
 
-    def __init__(
-        self, controls: np.ndarray, targets: np.ndarray, averaged: float = 1, logs: bool = False
-    ) -> None:
-        self.averaged = averaged  # how many units the targets are means of
+    def __init__(self, controls: np.ndarray, targets: np.ndarray, logs: bool = False) -> None:
         self.raw, self._logs = Pair(controls, targets), logs
         self.count = controls.shape[1]
         self._rows: dict[tuple[str, float], Row | None] = {}
@@ -59,10 +56,10 @@ class Training:
         most = np.max(self.largest / self.sizes.controls)
         return Regressions.of(View(self.raw, self.means, self.sizes, most))
 
-    def penalty(self, strength: float, regressions: Regressions) -> float:
+    def penalty(self, strength: float, regressions: Regressions, averaged: float) -> float:
         """That many times the controls and their typical variance, and more for a group."""
         noise = regressions.view.noise
-        return noise and strength * group_factor(self.averaged) * self.count * noise
+        return noise and strength * group_factor(averaged) * self.count * noise
 
     def level_row(self, share: float) -> Row | None:
         """For the plain regressions, if the controls' recent levels differ."""
@@ -137,7 +134,7 @@ class RidgeBlend(Blend):
 
     def blended(self, training: Training, request: Request) -> Blended:
         reading = request.through(training.plain)
-        if not (penalty := training.penalty(self.penalty, training.plain)):
+        if not (penalty := training.penalty(self.penalty, training.plain, request.averaged)):
             return equal(reading)
         return tied(reading, penalty, training.level_row(LEVEL_SHARE) if self.level else None)
 

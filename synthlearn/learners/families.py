@@ -29,18 +29,18 @@ class Family(Blend):
 
     def blended(self, training: Training, request: Request) -> Blended:
         reading = request.through(self.regressions(training))
-        if 0 < (penalty := self.strength(training)) < np.inf:
+        if 0 < (penalty := self.strength(training, request)) < np.inf:
             return tied(reading, penalty, self.row(training))
         return equal(reading)
 
     def left_over(self, training: Training, request: Request) -> tuple[np.ndarray, np.ndarray]:
         """Every control less its blend of the others, and each one's factor to its own units."""
         reading = request.through(self.regressions(training))
-        residuals, rest = left_over(reading, self.strength(training), self.row(training))
+        residuals, rest = left_over(reading, self.strength(training, request), self.row(training))
         return residuals, (training.sizes.controls if self.indexed else 1) / rest
 
-    def strength(self, training: Training) -> float:
-        return training.penalty(self.penalty, self.regressions(training))
+    def strength(self, training: Training, request: Request) -> float:
+        return training.penalty(self.penalty, self.regressions(training), request.averaged)
 
     def regressions(self, training: Training) -> Regressions:
         return training.indexed if self.indexed else training.plain
@@ -74,7 +74,7 @@ class FreeScale(Family):
     family = "free scale"
 
     def blended(self, training: Training, request: Request) -> Blended:
-        return free(request.through(training.indexed), self.strength(training))
+        return free(request.through(training.indexed), self.strength(training, request))
 
 
 FAMILIES: dict[str, Family] = {

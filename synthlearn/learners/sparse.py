@@ -85,7 +85,7 @@ def _pivot(tableau: np.ndarray, samples: np.ndarray, j: np.ndarray) -> None:
     tableau[samples, :, j] = 0
     tableau[samples, j, j] = 1
     row[samples] = tableau[samples, j] / pivot[:, None]
-    if column.shape[1] < IN_PLACE:
+    if len(column[0]) < IN_PLACE:
         tableau -= column[:, :, None] @ row[:, None, :]
     else:
         for k in samples:

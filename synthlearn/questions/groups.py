@@ -12,7 +12,7 @@ import pandas as pd
 from synthlearn.checks.review import Review, doubts_of
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.cohorts import cohort_of
-from synthlearn.core.fit import fit
+from synthlearn.core.fit import fit_all
 from synthlearn.core.span import Span
 from synthlearn.core.specify import specify
 from synthlearn.data.columns import factorize
@@ -68,9 +68,10 @@ def by_group(source: Source, whole: Analysis, groups: Any) -> Groups:
     dates, notes = _read_dates(groups, source, treated), list[Note]()
     if neighbours:
         source, cohorts, notes = _with_neighbours(source, cohorts, neighbours, dates)
-    analyses, known = {}, {note.message for note in [*spec.notes, *source.notes]}
-    for name, units in members.items():
-        own = analyses[name] = fit(specify(source, _among(source, cohorts, units), spec.settings))
+    known = {note.message for note in [*spec.notes, *source.notes]}
+    specs = [specify(source, _among(source, cohorts, x), spec.settings) for x in members.values()]
+    analyses = dict(zip(members, fit_all(specs, label="Groups"), strict=True))
+    for name, own in analyses.items():
         notes += [opened(f"For {name}: ", n) for n in own.spec.notes if n.message not in known]
     return Groups(analyses, {name: Review(own) for name, own in analyses.items()}, notes)
 

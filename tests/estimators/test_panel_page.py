@@ -9,6 +9,7 @@ import pytest
 from helpers import ROOT, make_panel, run_panel, wide
 
 from synthlearn import datasets, synth_test
+from synthlearn.estimators.base import Job
 from synthlearn.estimators.trials.cache import RoundCache
 from synthlearn.estimators.trials.estimate import TrialEstimator
 from synthlearn.estimators.trials.tuning import PANEL
@@ -288,9 +289,8 @@ def test_the_page_lists_the_tuned_numbers():
 def test_a_second_tuning_is_a_value(monkeypatch):
     data = trending(12, 40, 0)
     case = run_panel(data)._analysis.case
-    (fit,) = TrialEstimator(replace(PANEL, power=2, fading=0.5, tails=8)).fit(
-        case.panel, case.settings
-    )
+    estimator = TrialEstimator(replace(PANEL, power=2, fading=0.5, tails=8))
+    ((fit,),) = estimator.fit([Job(case.panel)], case.settings)
     for name, value in {"POWER": 2, "FADING": 0.5, "TAILS": 8}.items():
         monkeypatch.setattr(plain, name, value)
     reference = plain.analyse(*split(data, ["u0"]), 30)
@@ -309,7 +309,7 @@ def test_one_cache_serves_other_learners_tunings_and_data():
         (moved, ["did", "levels_heavy"], PANEL),
     ]:
         case = run_panel(frame, learners=learners)._analysis.case
-        (fresh,) = TrialEstimator(tuning).fit(case.panel, case.settings)
+        ((fresh,),) = TrialEstimator(tuning).fit([Job(case.panel)], case.settings)
         for _ in range(2):
-            (cached,) = TrialEstimator(tuning, cache).fit(case.panel, case.settings)
+            ((cached,),) = TrialEstimator(tuning, cache).fit([Job(case.panel)], case.settings)
             np.testing.assert_array_equal(cached.trials.errors, fresh.trials.errors)

@@ -139,13 +139,14 @@ def test_every_controls_residuals_at_once_are_those_of_its_trial(units, largest,
 def test_free_weights_are_a_plain_ridge_on_the_indexed_changes(units):
     Y, blend = markets(30, units), FAMILIES["free_scale"]
     training = Training(Y[:25, 1:], Y[:25, :1])
-    found = blend.blended(training, Request(np.arange(units - 1), Pair(Y[25:, 1:], Y[25:, :1])))
+    request = Request(np.arange(units - 1), Pair(Y[25:, 1:], Y[25:, :1]))
+    found, penalty = blend.blended(training, request), blend.strength(training, request)
     sizes = np.append(training.sizes.targets, training.sizes.controls)
     Z = (Y[1:25] - CARRY * Y[:24]) / sizes
     Z -= Z.mean(axis=0)
     for column, target in enumerate([*range(1, units), 0]):
         donors = [j for j in range(1, units) if j != target]
-        gram = Z[:, donors].T @ Z[:, donors] + blend.strength(training) * np.eye(len(donors))
+        gram = Z[:, donors].T @ Z[:, donors] + penalty * np.eye(len(donors))
         weights = (
             np.linalg.solve(gram, Z[:, donors].T @ Z[:, target]) * sizes[target] / sizes[donors]
         )

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from synthlearn.data.panel import Panel, Timing
-from synthlearn.estimators.base import Estimator
+from synthlearn.estimators.base import Estimator, Job
 from synthlearn.estimators.baseline import Baseline
 from synthlearn.estimators.counterfactual import Counterfactual
 from synthlearn.estimators.paper.weights import Scheme, default_eta
@@ -80,10 +80,10 @@ class PaperEstimator(Estimator):
         return make_windows(timing, settings.split, settings.carryover)
 
     def counterfactuals(
-        self, panel: Panel, settings: Settings, units: Sequence[int], paths_only: bool
-    ) -> list[PaperFit]:
-        alone = (replace(panel, treated=(unit,)) for unit in units)
-        return [self.estimate(each, settings) for each in (panel, *alone)]
+        self, jobs: Sequence[Job], settings: Settings, paths_only: bool
+    ) -> list[list[PaperFit]]:
+        each = ([panel, *(replace(panel, treated=(j,)) for j in units)] for panel, units in jobs)
+        return [[self.estimate(panel, settings) for panel in panels] for panels in each]
 
     def unadjusted(self) -> Estimator:
         return PaperEstimator()

@@ -3,11 +3,14 @@
 Periods are the first axis throughout, so that every step works on whole rows.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from synthlearn.estimators.trials.market import market
+from synthlearn.estimators.trials.market import Market
 from synthlearn.estimators.trials.tuning import Cycle, Tuning
 from synthlearn.learners.blend import Training
 from synthlearn.learners.solvers.gram import squares
@@ -26,9 +29,10 @@ def find_cycles(
     tuning: Tuning,
 ) -> tuple[Cycle, ...]:
     """Those of the placebos against the market, or of the treated unit, against it or not."""
-    start, left, sizes = len(training.raw.controls), market(training, outcomes), training.sizes
+    start, market, sizes = len(training.raw.controls), Market(training, outcomes), training.sizes
+    left = market.left(proportional := market.is_proportional(len(outcomes)))
     controls, treated = left.controls.take(placebos, axis=1), left.targets[:, :1]
-    if left.proportional:
+    if proportional:
         controls, treated = controls * sizes.controls[placebos], treated * sizes.targets[0]
     sources = [controls, treated, training.raw.targets[:, :1]]
     rounding = 1e-9 * max(training.largest.max(), np.abs(training.raw.targets).max())
@@ -100,25 +104,58 @@ def _score(by_step: _Changes, cycle: Cycle, tuning: Tuning) -> float:
     return best
 
 
-def follow(
-    gaps: np.ndarray,
-    origin: int,
-    places: np.ndarray,
-    cycles: Sequence[Cycle],
-    peers: int,
-    tuning: Tuning,
-) -> None:
-    """Take out of the `gaps`, which are period by learner by unit, the cycles of their past.
+def usable(cycles: Sequence[Cycle], origin: int) -> list[Cycle]:
+    """Those that have come round often enough by then."""
+    return [cycle for cycle in cycles if _pairs(origin, cycle) >= FEWEST_PAIRS]
 
-    The first `peers` units show what is usual. `places` has each period's place in the calendar,
-    so that skipped ones do not shift the phase.
+
+class Pattern(NamedTuple):
+    """One cycle in some gaps. Each last two axes are the learner and the unit."""
+
+    values: np.ndarray  # for every period
+    # Of past changes, x the pattern's and y the gaps': the sums of xx, xy and yy.
+    moments: np.ndarray
+    changes: float  # how many independent ones those sums are worth
+
+    def of(self, end: int, units: np.ndarray) -> Pattern:
+        return Pattern(self.values[:end].take(units, 2), self.moments[..., units], self.changes)
+
+
+def pattern_of(
+    gaps: np.ndarray, origin: int, places: np.ndarray, cycle: Cycle, tuning: Tuning
+) -> Pattern:
+    """From the past of the `gaps`, which are period by learner by unit.
+
+    `places` has each period's place in the calendar, so that skipped ones do not shift the phase.
     """
-    for cycle in cycles:
-        if _pairs(origin, cycle) >= FEWEST_PAIRS:
-            past = gaps[:origin]
-            pattern = _pattern(past.reshape(origin, -1), places, cycle, tuning).reshape(gaps.shape)
-            pattern *= _strengths(past, pattern[:origin], cycle, peers, tuning)
-            gaps -= pattern
+    past, periods, step = gaps[:origin], np.arange(origin), cycle.step
+    values = _pattern(past.reshape(origin, -1), places, cycle, tuning).reshape(gaps.shape)
+    repeated = (periods >= cycle.length) | (periods + cycle.length < origin)
+    seen = repeated[step:] & repeated[:-step]
+    x, y = (series[step:] - series[:-step] for series in (values[:origin], past))
+    if not seen.all():
+        x, y = x[seen], y[seen]
+    x -= x.mean(axis=0)
+    moments = np.array([np.einsum("tlu,tlu->lu", *pair) for pair in ((x, x), (x, y), (y, y))])
+    # Each pair of periods enters twice, and changes over a step overlap.
+    return Pattern(values, moments, seen.sum() / (2 * np.sqrt(step)))
+
+
+def follow(gaps: np.ndarray, pattern: Pattern, peers: int, tuning: Tuning) -> None:
+    """Take the pattern, which this uses up, out of the gaps. The first `peers` show what is usual.
+
+    A unit's share of it is the slope of its changes on its pattern's, shrunk towards that of all.
+    """
+    xx, xy, size = pattern.moments
+    # A learner that fits a unit exactly leaves only rounding, which must say nothing of the others.
+    size = np.where(size > 1e-20 * size.max(axis=0), size, np.inf)
+    xx, xy = xx / size + 1e-12, xy / size
+    own, usual = xy / xx, (xy[:, :peers].sum(axis=1) / xx[:, :peers].sum(axis=1))[:, None]
+    variance = np.maximum(1 / xx - own**2, 0) / pattern.changes
+    trust = tuning.cycles_differ**2 / (tuning.cycles_differ**2 + variance)
+    gaps -= np.multiply(
+        pattern.values, np.clip(usual + trust * (own - usual), 0, 1), pattern.values
+    )
 
 
 def _pattern(past: np.ndarray, places: np.ndarray, cycle: Cycle, tuning: Tuning) -> np.ndarray:
@@ -143,28 +180,6 @@ def _pattern(past: np.ndarray, places: np.ndarray, cycle: Cycle, tuning: Tuning)
     pattern, totals = summed(apart), summed(np.ones((origin, 1)))
     pattern *= 1 / np.where(totals > 0, totals, 1)
     return pattern
-
-
-def _strengths(
-    past: np.ndarray, pattern: np.ndarray, cycle: Cycle, peers: int, tuning: Tuning
-) -> np.ndarray:
-    """Each unit's slope of its changes on its pattern's, shrunk towards that of all."""
-    periods, step = np.arange(len(past)), cycle.step
-    repeated = (periods >= cycle.length) | (periods + cycle.length < len(periods))
-    seen = repeated[step:] & repeated[:-step]
-    x, y = (series[step:] - series[:-step] for series in (pattern, past))
-    if not seen.all():
-        x, y = x[seen], y[seen]
-    x -= x.mean(axis=0)
-    xx, xy, size = (np.einsum("tlu,tlu->lu", *pair) for pair in ((x, x), (x, y), (y, y)))
-    # A learner that fits a unit exactly leaves only rounding, which must say nothing of the others.
-    size = np.where(size > 1e-20 * size.max(axis=0), size, np.inf)
-    xx, xy = xx / size + 1e-12, xy / size
-    own, usual = xy / xx, (xy[:, :peers].sum(axis=1) / xx[:, :peers].sum(axis=1))[:, None]
-    # Each pair of periods enters twice, and changes over a step overlap.
-    variance = np.maximum(1 / xx - own**2, 0) * 2 * np.sqrt(step) / seen.sum()
-    trust = tuning.cycles_differ**2 / (tuning.cycles_differ**2 + variance)
-    return np.asarray(np.clip(usual + trust * (own - usual), 0, 1))
 
 
 def _moving_mean(series: np.ndarray, width: int) -> np.ndarray:

@@ -3,26 +3,24 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from synthlearn.data.panel import Panel, Timing
 from synthlearn.errors import LearnerError, SynthError
-from synthlearn.estimators.base import Estimator
+from synthlearn.estimators.base import Estimator, Job
 from synthlearn.estimators.counterfactual import Counterfactual
 from synthlearn.estimators.predict import Predictions, Regression
 from synthlearn.estimators.settings import Settings
-from synthlearn.estimators.trials.adjustment import adjust
+from synthlearn.estimators.trials.adjustment import Adjustment, adjust
 from synthlearn.estimators.trials.cache import RoundCache
 from synthlearn.estimators.trials.combine import Ensemble, combine
 from synthlearn.estimators.trials.findings import findings
 from synthlearn.estimators.trials.folds import Fold, Group, schedule
-from synthlearn.estimators.trials.forecasts import Forecasts, forecast
 from synthlearn.estimators.trials.groups import Floors, floors, like_controls
 from synthlearn.estimators.trials.memory import memories
-from synthlearn.estimators.trials.refits import Refits, refit
-from synthlearn.estimators.trials.rounds import Gaps, measure
+from synthlearn.estimators.trials.rounds import Gaps
+from synthlearn.estimators.trials.running import FEWEST_TRIALS, Rounds, run_rounds
 from synthlearn.estimators.trials.scales import (
     EffectiveTrials,
     Trials,
@@ -37,10 +35,10 @@ from synthlearn.estimators.trials.tuning import PANEL, Tuning
 from synthlearn.estimators.windows import MIN_TRAIN, Windows, whole_history
 from synthlearn.learners import kinds
 from synthlearn.learners.imputer import Imputer
-from synthlearn.parallel import run_all
 
-FEWEST_TRIALS = 3  # where there is no earlier date
-FEWEST_TO_SPREAD = 100_000  # cells: a smaller round is done sooner than it is sent to a worker
+# Cohorts that are fitted together share their rounds, but are all in memory, on one worker. Beyond
+# this many, little more is saved.
+MOST_TOGETHER, CELLS_TOGETHER = 20, 2**22
 NO_FLOORS = Floors()
 
 
@@ -100,15 +98,35 @@ class TrialEstimator(Estimator):
     def windows(self, timing: Timing, settings: Settings) -> Windows:
         return whole_history(timing, settings.carryover)
 
+    def together(self, panel: Panel, settings: Settings) -> int:
+        if kinds.blends(settings.ensemble).keys() != settings.ensemble.keys():
+            return 1
+        return int(np.clip(CELLS_TOGETHER // panel.outcomes.size, 1, MOST_TOGETHER))
+
     def counterfactuals(
-        self, panel: Panel, settings: Settings, units: Sequence[int], paths_only: bool
-    ) -> list[TrialFit]:
-        settings = self.tuned([panel], settings)
-        if not panel.clusters:
-            return _fits(panel, settings, self, units, paths_only)
-        coarse = _fits(self.seen_by_learners(panel).by_cluster(), settings, self, units, True)
-        fits = _fits(replace(panel, clusters=None), settings, self, units, paths_only)
-        return list(map(_with_error_of, coarse, fits))
+        self, jobs: Sequence[Job], settings: Settings, paths_only: bool
+    ) -> list[list[TrialFit]]:
+        settings = self.tuned([job.panel for job in jobs], settings)
+        if not jobs[0].panel.clusters:
+            return self._fitted(jobs, settings, paths_only)
+        coarse = [Job(self.seen_by_learners(panel).by_cluster(), units) for panel, units in jobs]
+        fine = [Job(replace(panel, clusters=None), units) for panel, units in jobs]
+        both = self._fitted(coarse, settings, True), self._fitted(fine, settings, paths_only)
+        return [list(map(_with_error_of, *pair)) for pair in zip(*both, strict=True)]
+
+    def _fitted(
+        self, jobs: Sequence[Job], settings: Settings, paths_only: bool
+    ) -> list[list[TrialFit]]:
+        windows, adjustments, schedules = [], [], []
+        for panel, units in jobs:
+            windows.append(self.windows(panel.timing, settings))
+            _require_trials(panel)
+            adjustments.append(adjust(panel, self.tuning))
+            targets: list[Group] = [panel.treated, *((unit,) for unit in units)]
+            real, *earlier = schedule(adjustments[-1].panel, targets, settings, self.tuning)
+            schedules.append([replace(real, described=1 if paths_only else len(targets)), *earlier])
+        each = zip(run_rounds(schedules, self.cache), windows, adjustments, strict=True)
+        return [_fits(*own, self.tuning) for own in each]
 
     def unadjusted(self) -> Estimator:
         # An anchor that no evidence can move from the longest memory, which is the plain mean.
@@ -160,25 +178,23 @@ def _has_trials(panel: Panel) -> bool:
     return panel.start > MIN_TRAIN or panel.distinct_controls >= FEWEST_TRIALS
 
 
-def _fits(
-    panel: Panel, settings: Settings, how: TrialEstimator, members: Sequence[int], paths_only: bool
-) -> list[TrialFit]:
-    """The fit of the treated units' average, then that of each of `members` by the same weights."""
-    windows, tuning = how.windows(panel.timing, settings), how.tuning
+def _require_trials(panel: Panel) -> None:
     if not _has_trials(panel):
         raise SynthError(
             "Three periods before treatment and fewer than three controls leave no trial to judge "
             "an error by. Add earlier data, or controls."
         )
-    adjustment = adjust(panel, tuning)
-    panel = adjustment.panel
-    evaluated = slice(windows.evaluate.start - panel.start, panel.stop - panel.start)
-    targets: list[Group] = [panel.treated, *((unit,) for unit in members)]
-    first, *rest = schedule(panel, targets, settings, tuning)
-    first = replace(first, described=1 if paths_only else len(targets))
-    real, earlier, forecasts, gaps, failures = _run_rounds([first, *rest], how.cache)
 
-    on_trial, effective = gaps.known > 0, EffectiveTrials.of(real, earlier)
+
+def _fits(
+    rounds: Rounds, windows: Windows, adjustment: Adjustment, tuning: Tuning
+) -> list[TrialFit]:
+    """The fit of the treated units' average, then that of any members by the same weights."""
+    real, forecasts, gaps = rounds.real, rounds.forecasts, Gaps.stacked(rounds.gaps)
+    panel = real.panel
+    evaluated = slice(windows.evaluate.start - panel.start, panel.stop - panel.start)
+
+    on_trial, effective = gaps.known > 0, EffectiveTrials.of(real, rounds.earlier)
     tried = gaps.where(on_trial)
     ensemble = combine(panel, tried, evaluated, effective.independent, tuning)
     own = own_variances(gaps, ensemble, tuning)
@@ -190,7 +206,7 @@ def _fits(
         scale *= own_record(real, trials, evaluated)
 
     fits, names = [], [str(panel.units[unit]) for unit in real.donors]
-    for k, (target, own_scale) in enumerate(zip(targets, scale, strict=True)):
+    for k, (target, own_scale) in enumerate(zip(real.targets, scale, strict=True)):
         slopes = adjustment.slopes(target)
         fit = TrialFit(
             windows=windows,
@@ -207,8 +223,8 @@ def _fits(
             slope_sizes=slopes.standard_errors,
             slope_errors=slopes.errors[:, panel.start :],
             tuning=tuning,
-            published=kinds.published(settings.ensemble),
-            failures=failures,
+            published=kinds.published(real.settings.ensemble),
+            failures=rounds.failures,
         )
         if tuning.keeps_findings and k < real.described:
             fit = replace(fit, findings=findings(real, forecasts, k, ensemble.weights, evaluated))
@@ -218,42 +234,6 @@ def _fits(
             fit = replace(fit, floors=floors(real, least, fit.baseline, past))
         fits.append(fit)
     return fits
-
-
-class _Rounds(NamedTuple):
-    real: Fold
-    earlier: list[Fold]
-    forecasts: Forecasts  # at the real date
-    gaps: Gaps  # of every round
-    failures: list[str]  # a message for each trial that a learner failed, and that is left out
-
-
-def _run_rounds(folds: list[Fold], cache: RoundCache | None) -> _Rounds:
-    rounds = cache.find(folds[1:]) if cache else {}
-    refits = refit([fold for fold in folds if fold not in rounds])
-    real, *earlier = filter(None, map(refits.without_failures, folds))
-    if refits.failures and not earlier and len(real.placebos) < FEWEST_TRIALS:
-        raise next(iter(refits.failures.values()))
-    new, workers = [real, *(s for s in earlier if s not in rounds)], real.settings.workers
-    if real.history.size < FEWEST_TO_SPREAD:
-        workers = workers._replace(serial=True)
-    (at_date, forecasts), *others = run_all(
-        _round, (new, refits), range(len(new)), "Trials", workers
-    )
-    for fold, (gaps, _) in zip(new[1:], others, strict=True):
-        rounds[fold] = gaps
-        if cache and not refits.failures:
-            cache.keep(fold, gaps)
-    assert forecasts
-    gaps = Gaps.stacked([at_date, *(rounds[fold] for fold in earlier)])
-    return _Rounds(real, earlier, forecasts, gaps, list(map(str, refits.failures.values())))
-
-
-def _round(shared: tuple[list[Fold], Refits], k: int) -> tuple[Gaps, Forecasts | None]:
-    """The first is the real date's, whose forecasts are the only ones that are read again."""
-    folds, refits = shared
-    forecasts = forecast(folds[k], refits)
-    return measure(folds[k], forecasts), None if k else forecasts
 
 
 def _anchored(real: Fold, raw: Predictions, y: np.ndarray, ensemble: Ensemble) -> Predictions:

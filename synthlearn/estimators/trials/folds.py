@@ -73,9 +73,17 @@ class Fold:
 
     def training(self) -> Training:
         """Made afresh, since its views of the data are too large to keep for every round."""
-        past, panel = slice(self.origin), self.panel
-        logs = panel.scale.logged
-        return Training(self.history[past], self.target_outcomes[past], panel.group_size, logs)
+        past = slice(self.origin)
+        return Training(self.history[past], self.target_outcomes[past], self.panel.scale.logged)
+
+    def has_controls_of(self, other: "Fold") -> bool:
+        """Whether the two read the same controls over the same periods, as cohorts mostly do."""
+        return (
+            self.panel.scale.logged == other.panel.scale.logged
+            and np.array_equal(self.donors, other.donors)
+            and np.array_equal(self.panel.places, other.panel.places)
+            and np.array_equal(self.history, other.history)
+        )
 
 
 def schedule(

@@ -1,17 +1,18 @@
 """Each learner's gaps in a round, of every placebo control and every target."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from synthlearn.estimators.predict import Predictions
-from synthlearn.estimators.trials.cycles import follow
+from synthlearn.estimators.trials.cycles import Pattern, follow, pattern_of, usable
 from synthlearn.estimators.trials.folds import Fold
 from synthlearn.estimators.trials.refits import Refits, not_blends, one_by_one, placebo_groups
-from synthlearn.estimators.trials.shocks import bounded
+from synthlearn.estimators.trials.shocks import Bound
+from synthlearn.estimators.trials.tuning import Cycle
 from synthlearn.learners import kinds
-from synthlearn.learners.blend import BLENDS
+from synthlearn.learners.blend import BLENDS, Training, group_factor
 from synthlearn.learners.families import FAMILIES
 from synthlearn.learners.solvers.blending import Request
 from synthlearn.learners.solvers.views import Pair
@@ -41,38 +42,84 @@ class Forecasts(NamedTuple):
         )
 
 
-def forecast(fold: Fold, refits: Refits) -> Forecasts:
-    training, learners, tuning = fold.training(), fold.settings.ensemble, fold.tuning
-    origin, placebos, targets = fold.origin, fold.placebos, len(fold.targets)
-    later = bounded(training, fold.history[: fold.end], tuning)
-    shocks = fold.history[origin : fold.end] - later
-    request = Request(placebos, Pair(later, fold.target_outcomes[origin:]))
+def forecast(folds: Sequence[Fold], refits: Refits) -> Iterator[Forecasts]:
+    """Of rounds with one origin and the same controls, whose targets are all forecast at once."""
+    longest = max(folds, key=lambda fold: fold.end)
+    origin, end, tuning, placebos = longest.origin, longest.end, longest.tuning, longest.placebos
+    # Beyond a round's own end, its last period holds the place.
+    targets = np.hstack([f.target_outcomes.take(range(end), 0, mode="clip") for f in folds])
+    training = Training(longest.history[:origin], targets[:origin], longest.panel.scale.logged)
+    bound, first, made = Bound(training, longest.history[:end], tuning), 0, {}
+    described = targets.shape[1] - len(folds[-1].targets) + folds[-1].described
+    for fold in folds:
+        later = bound.later(fold.end, averaged := fold.panel.group_size)
+        if (key := (id(later), group_factor(averaged))) not in made:
+            request = Request(placebos, Pair(later, targets[origin:]), averaged)
+            made[key] = _Together(longest, refits, training, request, fold.described and described)
+        yield made[key].share_of(fold, slice(first, first := first + len(fold.targets)))
 
-    # A yardstick that is no learner gets a place after theirs.
-    each, yardsticks = list(learners.items()), []
-    for name in filter(None, [tuning.yardstick, tuning.second_yardstick]):
-        if (yardstick := (name, (BLENDS | FAMILIES)[name])) not in each:
-            each.append(yardstick)
-        yardsticks.append(each.index(yardstick))
 
-    gaps, coefficients = np.empty((fold.end, len(each), len(placebos) + targets)), {}
-    factors, blends = np.ones(gaps.shape[1:]), [kinds.blends(dict([pair])) for pair in each]
-    for place, (label, _) in enumerate(each):
-        if blend := blends[place].get(label):
-            found = blend.blended(training, request)
-            gaps[:, place], factors[place] = found.residuals, found.factors
-            weights = list(found.weights(fold.described).T) if fold.described else []
-            own = Coefficients([*weights, *[None] * (targets - len(weights))], [None] * targets)
-        else:
-            gaps[:, place], own = _refitted(fold, refits, label, later)
-        if place < len(learners):
-            coefficients[label] = own
-    gaps *= factors
-    # Others alone see a control bounded. Fits of its own have its raw outcomes already.
-    gaps[origin:, list(map(bool, blends)), : len(placebos)] += shocks[:, None, placebos]
-    follow(gaps, origin, fold.panel.places[: fold.end], fold.cycles, len(placebos) + 1, tuning)
-    of_learners, of_yardsticks = gaps[:, : len(learners)], [gaps[:, k] for k in yardsticks]
-    return Forecasts(of_learners, of_yardsticks, coefficients, training.sizes, shocks)
+class _Together:
+    """The gaps of the placebos and of every round's targets, before any cycle is followed."""
+
+    def __init__(
+        self, longest: Fold, refits: Refits, training: Training, request: Request, described: int
+    ) -> None:
+        learners, tuning, origin = longest.settings.ensemble, longest.tuning, longest.origin
+        placebos, targets, later = request.placebos, len(training.sizes.targets), request.later
+        self._longest, self._sizes, self._patterns = longest, training.sizes, dict[Cycle, Pattern]()
+        self._shocks = longest.history[origin : longest.end] - later.controls
+
+        # A yardstick that is no learner gets a place after theirs.
+        each, self._yardsticks = list(learners.items()), []
+        for name in filter(None, [tuning.yardstick, tuning.second_yardstick]):
+            if (yardstick := (name, (BLENDS | FAMILIES)[name])) not in each:
+                each.append(yardstick)
+            self._yardsticks.append(each.index(yardstick))
+
+        gaps, self._coefficients = np.empty((longest.end, len(each), len(placebos) + targets)), {}
+        factors, blends = np.ones(gaps.shape[1:]), [kinds.blends(dict([pair])) for pair in each]
+        for place, (label, _) in enumerate(each):
+            if blend := blends[place].get(label):
+                found = blend.blended(training, request)
+                gaps[:, place], factors[place] = found.residuals, found.factors
+                weights = list(found.weights(described).T) if described else []
+                own = Coefficients([*weights, *[None] * (targets - described)], [None] * targets)
+            else:
+                gaps[:, place], own = _refitted(longest, refits, label, later.controls)
+            if place < len(learners):
+                self._coefficients[label] = own
+        gaps *= factors
+        # Others alone see a control bounded. Fits of its own have its raw outcomes already.
+        gaps[origin:, list(map(bool, blends)), : len(placebos)] += self._shocks[:, None, placebos]
+        self._gaps = gaps
+
+    def share_of(self, fold: Fold, targets: slice) -> Forecasts:
+        """One round's, with its cycles followed."""
+        placebos, every = len(fold.placebos), np.arange(self._gaps.shape[2])
+        units = np.append(every[:placebos], every[placebos:][targets])
+        alone = len(units) == len(every)  # so nothing need be copied, or kept
+        gaps = self._gaps if alone else self._gaps[: fold.end].take(units, axis=2)
+        for k, cycle in enumerate(usable(fold.cycles, fold.origin)):
+            if alone or k:  # a second is of what the first left, which depends on the target
+                pattern = _pattern(gaps, fold, cycle)
+            else:
+                if cycle not in self._patterns:
+                    self._patterns[cycle] = _pattern(self._gaps, self._longest, cycle)
+                pattern = self._patterns[cycle].of(fold.end, units)
+            follow(gaps, pattern, placebos + 1, fold.tuning)
+        each = self._coefficients.items()
+        return Forecasts(
+            gaps[:, : len(each)],
+            [gaps[:, k] for k in self._yardsticks],
+            {label: Coefficients(own.units[targets], own.times[targets]) for label, own in each},
+            self._sizes._replace(targets=self._sizes.targets[targets]),
+            self._shocks[: fold.horizon],
+        )
+
+
+def _pattern(gaps: np.ndarray, fold: Fold, cycle: Cycle) -> Pattern:
+    return pattern_of(gaps, fold.origin, fold.panel.places[: fold.end], cycle, fold.tuning)
 
 
 def _refitted(

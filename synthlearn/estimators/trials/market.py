@@ -1,7 +1,5 @@
 """Each unit less the median control's move: a yardstick that no single control can shift."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from synthlearn.learners.blend import Training, recent
@@ -10,34 +8,36 @@ from synthlearn.learners.solvers.views import Pair
 from synthlearn.medians import median
 
 
-class Market(NamedTuple):
-    proportional: bool  # whether units follow it by shares of their size, or by equal amounts
-    # What it leaves of each, over its size if it is proportional.
-    controls: np.ndarray  # period by control
-    targets: np.ndarray  # the same, in the training periods
+class Market:
+    """Units follow it by equal amounts or, if it is proportional, by shares of their size."""
 
+    def __init__(self, training: Training, outcomes: np.ndarray) -> None:
+        last = recent(len(training.raw.controls))
+        self._training, self._outcomes, self._first = training, outcomes, last.start
+        self._levels = Pair(*(values[last].mean(axis=0) for values in training.raw))
+        self._lately = [self._taken_out(outcomes[last.start :], form) for form in (False, True)]
 
-def market(training: Training, outcomes: np.ndarray) -> Market:
-    """In whichever form leaves less of most controls' `outcomes`, since the recent past."""
-    start, sizes = len(training.raw.controls), training.sizes
-    last = recent(start)
-    levels = Pair(*(values[last].mean(axis=0) for values in training.raw))
+    def is_proportional(self, end: int) -> bool:
+        """Whether that form leaves less of most controls, from the recent past up to this row."""
+        amounts, shares = (squares(left[: end - self._first]) for left, _ in self._lately)
+        return bool(np.mean(shares * self._training.sizes.controls**2 < (1 - 1e-6) * amounts) > 0.5)
 
-    def take_out(rows: slice, proportional: bool, left: np.ndarray) -> np.ndarray:
-        """Fill in what the market leaves of these rows, and return its moves."""
-        np.subtract(outcomes[rows], levels.controls, out=left)
+    def left(self, proportional: bool) -> Pair:
+        """What it leaves of each unit, over its size if so. Targets have their training periods."""
+        training, first, left = self._training, self._first, np.empty(self._outcomes.shape)
+        left[first:], later_moves = self._lately[proportional]
+        _, moves = self._taken_out(self._outcomes[:first], proportional, left[:first])
+        targets = training.raw.targets - self._levels.targets
+        targets /= training.sizes.targets if proportional else 1
+        return Pair(left, targets - np.vstack([moves, later_moves])[: len(targets)])
+
+    def _taken_out(
+        self, rows: np.ndarray, proportional: bool, out: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What it leaves of these rows, and its moves."""
+        left = np.subtract(rows, self._levels.controls, out=out)
         if proportional:
-            left /= sizes.controls
-        common = median(left)[:, None]
-        left -= common
-        return common
-
-    since, before, left = slice(last.start, None), slice(last.start), np.empty(outcomes.shape)
-    by_amounts = np.empty_like(left[since])
-    amounts, shares = take_out(since, False, by_amounts), take_out(since, True, left[since])
-    smaller = squares(left[since]) * sizes.controls**2 < (1 - 1e-6) * squares(by_amounts)
-    if not (proportional := bool(smaller.mean() > 0.5)):
-        left[since] = by_amounts
-    moves = [take_out(before, proportional, left[before]), shares if proportional else amounts]
-    targets = (training.raw.targets - levels.targets) / (sizes.targets if proportional else 1)
-    return Market(proportional, left, targets - np.vstack(moves)[:start])
+            left /= self._training.sizes.controls
+        moves = median(left)[:, None]
+        left -= moves
+        return left, moves

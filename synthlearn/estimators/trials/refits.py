@@ -10,7 +10,7 @@ from synthlearn.data.panel import Panel
 from synthlearn.errors import SynthError
 from synthlearn.estimators.predict import Predictions, Regression
 from synthlearn.estimators.trials.folds import Fold, Group
-from synthlearn.estimators.trials.shocks import bounded
+from synthlearn.estimators.trials.shocks import Bound
 from synthlearn.learners import kinds
 from synthlearn.learners.registry import Learner
 from synthlearn.parallel import run_all
@@ -61,7 +61,8 @@ def _with_bounded_controls(fold: Fold) -> Panel:
     if fold.tuning.bound is None:
         return fold.panel
     outcomes, history = fold.panel.outcomes.copy(), fold.history[: fold.end]
-    outcomes[fold.origin : fold.end, fold.donors] = bounded(fold.training(), history, fold.tuning)
+    later = Bound(fold.training(), history, fold.tuning).later(fold.end, fold.panel.group_size)
+    outcomes[fold.origin : fold.end, fold.donors] = later
     return replace(fold.panel, outcomes=outcomes)
 
 

@@ -28,8 +28,9 @@ class Blended(NamedTuple):
 class Request:
     """Whose gaps are wanted: the placebos', each without itself, and then the targets'."""
 
-    def __init__(self, placebos: np.ndarray, later: Pair) -> None:
+    def __init__(self, placebos: np.ndarray, later: Pair, averaged: float = 1) -> None:
         self.placebos, self.later = placebos, later  # the outcomes after training
+        self.averaged = averaged  # how many units the targets are means of
         self._readings: dict[Regressions, Reading] = {}
 
     def through(self, regressions: Regressions) -> Reading:
