@@ -53,7 +53,8 @@ def run_all(
 def one_bar(total: int, label: str, workers: Workers) -> Iterator[Any]:
     """A progress bar with the time left. Work that starts inside it adds to it."""
     if (bar := getattr(_state, "bar", None)) is not None:
-        bar.total = max(bar.total, bar.n + total) if not bar.disable else bar.total
+        if not bar.disable:
+            bar.total = max(bar.total, bar.n + total)
         yield bar
         return
     from tqdm import tqdm
@@ -62,11 +63,41 @@ def one_bar(total: int, label: str, workers: Workers) -> Iterator[Any]:
     seen = terminal or "ipykernel" in sys.modules or watched.get()
     hidden = not (seen if workers.progress is None else workers.progress)
     delay = 0 if workers.progress else _PROGRESS_DELAY
-    with tqdm(total=total, desc=label, leave=False, disable=hidden, delay=delay) as _state.bar:
+    shown = {"disable": hidden, "delay": delay, "miniters": 0}
+    with tqdm(total=total, desc=label, leave=False, **shown) as _state.bar:
         try:
             yield _state.bar
         finally:
             _state.bar = None
+
+
+def in_steps(
+    step: Callable[[Item], Result], items: Sequence[Item], label: str, workers: Workers
+) -> list[Result]:
+    """For a few long steps, each of which spreads its own work. One bar counts the steps."""
+    if getattr(_state, "in_task", False):
+        return list(map(step, items))
+    results = []
+    with one_bar(len(items), label, workers) as bar:
+        try:
+            _state.bar = _WithinStep(bar)
+            for item in items:
+                results.append(step(item))
+                bar.update()
+        finally:
+            _state.bar = bar
+    return results
+
+
+@dataclass
+class _WithinStep:
+    """In place of a bar. Work inside a step only keeps its clock running."""
+
+    bar: Any
+    disable: bool = True
+
+    def update(self, count: int = 1) -> None:
+        self.bar.update(0)
 
 
 def _dispatch(

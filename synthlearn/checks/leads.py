@@ -150,10 +150,9 @@ class Leads:
         parts = parts / (np.linalg.norm(parts, axis=0) + 1e-100)
         total = np.zeros((self._peers if len(parts) == 1 else DRAWS, len(self.times)))
         for paths, part, held in zip(self.cohorts, parts, self.shares > 0, strict=True):
-            leads = paths.leads(paths.peers) / noise(paths.peers)[:, None]
-            total[:, held] += part[held] * (
-                leads if len(parts) == 1 else random.choice(leads, DRAWS)
-            )
+            leads = np.zeros((len(paths.peers), len(self.times)))
+            leads[:, held] = part[held] * (paths.leads(paths.peers) / noise(paths.peers)[:, None])
+            total += leads if len(parts) == 1 else random.choice(leads, DRAWS)
         return total
 
     @cached_property

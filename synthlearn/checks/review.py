@@ -1,6 +1,6 @@
 """All that is to be said against an analysis: its checks, its warning and its caveats."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -25,7 +25,7 @@ from synthlearn.core.analysis import Analysis
 from synthlearn.inference.case import Case
 from synthlearn.inference.choice import rough_se
 from synthlearn.notes import Note, opened, written
-from synthlearn.parallel import one_thread
+from synthlearn.parallel import one_thread, run_all
 
 TESTS = {
     "bootstrap": "The bootstrap test",
@@ -130,9 +130,22 @@ def _status(name: str, found: Outcome) -> Status:
     return Status("failed", f"{evidence[0].upper()}{evidence[1:]}.")
 
 
+def warnings_of(reviews: Sequence[Review]) -> list[Note | None]:
+    """Each one's. The workers share the checks that have yet to run."""
+    if len(new := [review for review in reviews if "checks" not in vars(review)]) > 1:
+        found = run_all(_checks_of, None, new, "Checks", new[0].analysis.settings.workers)
+        for review, checks in zip(new, found, strict=True):
+            review.checks = checks
+    return [review.warning for review in reviews]
+
+
+def _checks_of(_: None, review: Review) -> dict[str, Outcome]:
+    return review.checks
+
+
 def doubts_of(reviews: Mapping[Any, Review]) -> list[Note]:
     """The warnings of several analyses, each of which says whose it is."""
-    warnings = ((name, review.warning) for name, review in reviews.items())
+    warnings = zip(reviews, warnings_of(list(reviews.values())), strict=True)
     return [opened(f"For {name}: ", warning) for name, warning in warnings if warning]
 
 

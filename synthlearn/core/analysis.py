@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from synthlearn.core.effects import Effects, mean_gap
 from synthlearn.core.span import Span, cooldown_rows
@@ -38,9 +39,15 @@ class Analysis:
         """The same fits, with other cells evaluated. Its estimate, lift and total are of those."""
         if span == self.effects.span:
             return self
-        other = replace(self)
-        other.effects, other.whole = self.effects.during(span), self.whole
-        return other
+        if span not in (known := self.whole.spans):
+            other = known[span] = replace(self)
+            other.effects, other.whole = self.effects.during(span), self.whole
+        return known[span]
+
+    @cached_property
+    def spans(self) -> dict[Span, Analysis]:
+        """A table and its figures ask for the same ones."""
+        return {}
 
     @cached_property
     def counted(self) -> Analysis:
@@ -182,6 +189,15 @@ class Analysis:
     @cached_property
     def evaluated_outcomes(self) -> np.ndarray:
         return np.concatenate([unit.panel.y[self.rows(unit)] for unit in self.units])
+
+    @cached_property
+    def past_gaps(self) -> pd.Series:
+        """The cases' mean, in the untreated periods that they all have."""
+        each = [
+            pd.Series(case.fit.gaps, case.panel.calendar.keys).iloc[: case.panel.start]
+            for case in self.cases
+        ]
+        return pd.concat(each, axis=1, join="inner") @ self.shares
 
     @property
     def att_of_units(self) -> float:

@@ -34,7 +34,7 @@ class _Work(NamedTuple):
 
 
 def fit(spec: Spec, detail: Detail = "whole") -> Analysis:
-    """Workers share the cohorts or, with one, its own fits."""
+    """Workers share the batches of cohorts or, with one, its own fits."""
     return fit_all([spec], detail)[0]
 
 
@@ -47,14 +47,14 @@ def fit_all(
     work = [each for k, spec in enumerate(specs) for each in _work(k, spec, detail)]
     estimator, workers = specs[0].estimator, specs[0].settings.workers
     shared = estimator, work, detail == "paths" and not specs[0].staggered
-    if len(work) == 1:
-        with one_thread():
-            fits = dict(enumerate(_fits(shared, [0])))
-        return _analyses(specs, work, fits, detail)
     # Cases with nearby dates have most in common.
     order = np.argsort([each.job.panel.start for each in work], kind="stable")
     most = estimator.together(work[0].job.panel, work[0].settings)
     batches = [each.tolist() for each in np.array_split(order, -(-len(work) // most))]
+    if len(batches) == 1:
+        with one_thread():
+            fits = dict(zip(batches[0], _fits(shared, batches[0]), strict=True))
+        return _analyses(specs, work, fits, detail)
     placebos = 0 if estimator.by_cohort or detail == "att" else sum(map(_placebo_runs, specs))
     with one_bar(len(batches) + placebos, label, workers):
         found = run_all(_fits, shared, batches, label, workers)

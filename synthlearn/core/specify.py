@@ -27,14 +27,20 @@ def specify(
     source: Source, cohorts: Sequence[Cohort], settings: Settings, remarks: Sequence[Note] = ()
 ) -> Spec:
     """Whatever can be refused before fitting is refused here."""
-    panels, found = zip(*(_panel(source, each, settings) for each in cohorts), strict=True)
-    repairs = distinct(note for notes in found for note in notes)
+    panels, found = list[Panel](), list[Note]()
+    for cohort in cohorts:
+        panel, notes = _panel(source, cohort, settings)
+        if panels and np.array_equal(panel.outcomes, panels[-1].outcomes, equal_nan=True):
+            panel = replace(panel, outcomes=panels[-1].outcomes)  # one copy serves them all
+        panels.append(panel)
+        found += notes
+    repairs = distinct(found)
     if len(cohorts) > 1:
-        panels = tuple(map(_in_data_order, panels))
+        panels = list(map(_in_data_order, panels))
         if (more := len(repairs) - MOST_NOTES) > 0:
             said = f"There are {more} more notes like these, for other cohorts."
             repairs[MOST_NOTES:] = [Note("more notes", said)]
-    return Spec(panels, settings, [*source.notes, *remarks, *repairs])
+    return Spec(tuple(panels), settings, [*source.notes, *remarks, *repairs])
 
 
 def _panel(source: Source, cohort: Cohort, settings: Settings) -> tuple[Panel, list[Note]]:

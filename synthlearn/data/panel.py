@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -118,7 +119,7 @@ class Panel:
             return np.asarray(self.exposure[:, self.treated].sum(axis=1))
         return np.full(len(self.calendar), self.masses.sum())
 
-    @property
+    @cached_property
     def group_size(self) -> float:
         """How many equal units would average their noise as well as the treated do."""
         masses = self.masses
@@ -132,15 +133,16 @@ class Panel:
         return self.clusters[unit] if self.clusters else self.units[unit]
 
     def in_clusters(self, units: Sequence[int]) -> list[tuple[int, ...]]:
-        members: dict[Any, list[int]] = {}
+        members, clusters = defaultdict[Any, list[int]](list), self.clusters
         for unit in units:
-            members.setdefault(self.clusters[unit] if self.clusters else unit, []).append(unit)
+            members[clusters[unit] if clusters else unit].append(unit)
         return list(map(tuple, members.values()))
 
     @cached_property
     def distinct_controls(self) -> int:
         """How many have shocks of their own."""
-        return len(self.in_clusters(self.controls)) if self.clusters else len(self.controls)
+        clusters = self.clusters
+        return len({clusters[unit] for unit in self.controls} if clusters else self.controls)
 
     def by_cluster(self) -> Panel:
         """The panel in which the first control of each cluster holds the mean of its controls."""

@@ -54,7 +54,7 @@ class Correlated(ErrorModel):
         self, parts: Sequence[Part], terms: Sequence[Term], errors: np.ndarray, pairs: Any
     ) -> float:
         cases, same = [part.case for part in parts], self._same_units[pairs]
-        implied = same + (1 - same) * shared_controls([case.panel for case in cases])
+        implied = same + (1 - same) * self._shared_controls[pairs]
 
         def variance(correlation: np.ndarray) -> float:
             return float(errors @ np.where(np.eye(len(errors)), 1, correlation) @ errors)
@@ -70,6 +70,10 @@ class Correlated(ErrorModel):
     @cached_property
     def _same_units(self) -> np.ndarray:
         return same_units([case.panel for case in self.cases])
+
+    @cached_property
+    def _shared_controls(self) -> np.ndarray:
+        return shared_controls([case.panel for case in self.cases])
 
     @cached_property
     def _past_correlation(self) -> np.ndarray:

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, stdtr, stdtrit
+from scipy.special import expit, ndtri, stdtr, stdtrit
 
 from synthlearn.inference.tests import TIE, critical_value, rank_pvalue, ratio
 
@@ -226,7 +226,13 @@ class Difference(Error):
         apart, shrinkage = self._radii(alpha)
         # Radii add in squares only for normal errors. That serves for ranks, with no model.
         if self._both_t and 0 < apart < np.inf:
-            apart *= brentq(lambda factor: self._beyond(factor * apart) / alpha - 1, 0, 10)
+            # As normal deviates the tails are nearly linear in the factor, so few steps are needed.
+            def excess(factor: float) -> float:
+                return float(
+                    ndtri(max(self._beyond(factor * apart), 1e-300) / 2) - ndtri(alpha / 2)
+                )
+
+            apart *= brentq(excess, 0, 10, xtol=1e-10)
         return _around(value, apart * shrinkage, 0)
 
     def pvalue(self, value: float, side: int) -> float:
@@ -235,7 +241,9 @@ class Difference(Error):
         pvalue = 0.05
         for _ in range(8):  # the shrinkage barely depends on the level
             shrinkage = self._radii(min(pvalue, 0.999))[1]
-            pvalue = max(self._beyond(float(ratio(abs(value), shrinkage))), SMALLEST)
+            last, pvalue = pvalue, max(self._beyond(float(ratio(abs(value), shrinkage))), SMALLEST)
+            if abs(pvalue - last) < 1e-8 * pvalue:
+                break
         return min(pvalue, 1.0)
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 from synthlearn.estimators.trials.estimate import TrialFit
 from synthlearn.inference.case import Case
 from synthlearn.inference.models import Part, Paths
+from synthlearn.medians import median
 
 
 class Term(NamedTuple):
@@ -77,7 +78,7 @@ def _spreads(
     z: np.ndarray, shares: np.ndarray, scales: np.ndarray, fit: TrialFit
 ) -> tuple[float, float]:
     tuning = fit.tuning
-    typical = np.median(scales) or scales.max() or 1.0
+    typical = median(scales) or scales.max() or 1.0
     weights = shares * np.minimum(scales / typical, tuning.largest_scale) ** 2
     alone = fit.optimism * shares @ np.abs(z) / tuning.mean_size
     return float(alone), float(np.sqrt(weights @ z**2 / (weights.sum() or 1.0)))

@@ -1,7 +1,6 @@
 """How far the errors of two analyses agree: of two groups, or of two outcomes."""
 
 import numpy as np
-import pandas as pd
 
 from synthlearn.core.analysis import Analysis
 from synthlearn.inference.correlated import shared_controls
@@ -38,7 +37,10 @@ def error_correlation(
 
     The prior counts as `prior_windows` windows of that length.
     """
-    past = pd.concat([_past_gaps(first), _past_gaps(second)], axis=1, join="inner").to_numpy()
+    both = first.past_gaps, second.past_gaps
+    if not both[0].index.equals(both[1].index):
+        both = both[0].align(both[1], join="inner")
+    past = np.column_stack([each.to_numpy() for each in both])
     length = max(len(case.fit.windows.evaluate) for case in first.cases)
     lag = max(1, min(length, len(past) // HISTORY_PARTS))
     sums = np.vstack([np.zeros(2), past.cumsum(axis=0)])
@@ -50,12 +52,3 @@ def error_correlation(
     seen, windows = np.prod(changes / sizes, axis=1).sum(), len(changes) / lag
     fisher = np.arctanh(np.clip([seen, prior], -HIGHEST, HIGHEST))
     return float(np.tanh(np.average(fisher, weights=[windows, prior_windows])))
-
-
-def _past_gaps(analysis: Analysis) -> pd.Series:
-    """The cases' mean, in the untreated periods that they all have."""
-    each = [
-        pd.Series(case.fit.gaps, case.panel.calendar.keys).iloc[: case.panel.start]
-        for case in analysis.cases
-    ]
-    return pd.concat(each, axis=1, join="inner") @ analysis.shares

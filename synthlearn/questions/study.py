@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 from pandas.api.types import is_list_like
 
 from synthlearn.checks.caveats import infinite_interval
-from synthlearn.checks.review import Review, doubts_of
+from synthlearn.checks.review import Review, doubts_of, warnings_of
 from synthlearn.core.analysis import Analysis, spell_name
 from synthlearn.core.call import Call
 from synthlearn.core.cohort_notes import checked_cohorts
@@ -203,7 +203,7 @@ class Study:
             reviews = [Review(analysis.part([case])) for case in analysis.cases]
         else:
             names, reviews = analysis.spell_names, [spell.review for spell in self.spells]
-        failed = [(n, r.warning) for n, r in zip(names, reviews, strict=True) if r.warning]
+        failed = [(name, own) for name, own in zip(names, warnings_of(reviews), strict=True) if own]
         if not failed:
             return None
         (name, warning), concerned = failed[0], listing(list(dict(failed)))

@@ -13,6 +13,7 @@ from synthlearn import validate
 from synthlearn.core.call import caller_variables
 from synthlearn.errors import NotOffered, SynthError, listing
 from synthlearn.notes import heading
+from synthlearn.parallel import Workers, in_steps
 from synthlearn.questions.aggregate import Question
 from synthlearn.questions.outcomes import Outcomes
 from synthlearn.render.call import code_of
@@ -137,11 +138,14 @@ class OutcomeResults(Mapping[str, Any], Summarised):
 
 def fit_outcomes(models: Sequence[SyntheticLearner]) -> OutcomeResults:
     require_distinct(names := [model.endog_names for model in models])
-    results = {}
-    for name, model in zip(names, models, strict=True):
-        with heading(f"For {name}: "):
-            results[name] = model.fit()
-    return OutcomeResults(results)
+
+    def fitted(model: SyntheticLearner) -> Any:
+        with heading(f"For {model.endog_names}: "):
+            return model.fit()
+
+    workers = Workers(progress=models[0].__wrapped__.options.get("progress"))
+    results = in_steps(fitted, models, "Outcomes", workers)
+    return OutcomeResults(dict(zip(names, results, strict=True)))
 
 
 def require_distinct(names: Sequence[str]) -> None:

@@ -4,19 +4,24 @@ A class may move or be renamed by changing its line in `KINDS`. To change or rem
 fields, raise `FORMAT` and rewrite older records in `load`. A new field needs only a default.
 """
 
+import hashlib
 import pickle
+from collections.abc import Hashable
 from functools import cached_property
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from synthlearn.core.analysis import Analysis
 from synthlearn.core.call import Call
 from synthlearn.data.files.load import Loaded
 from synthlearn.errors import SynthError
+from synthlearn.stored.trials import left_out
 from synthlearn.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 KIND = ("synthlearn", "kind")  # the key that marks one of our objects, which no unit is called
 
 # What users may pickle by itself. A summary asks for its own record, since it loads statsmodels.
@@ -69,6 +74,8 @@ KINDS = PICKLED | {
     "paper fit": "estimators.paper.estimate.PaperFit",
     "trial fit": "estimators.trials.estimate.TrialFit",
     "trials": "estimators.trials.scales.Trials",
+    "trials left out": "stored.trials.LeftOut",
+    "rerun": "stored.trials.Rerun",
     "floors": "estimators.trials.groups.Floors",
     "tuning": "estimators.trials.tuning.Tuning",
     "workload": "estimators.trials.tuning.Workload",
@@ -99,7 +106,9 @@ KINDS = PICKLED | {
 _BY_PATH = {f"synthlearn.{path}": kind for kind, path in KINDS.items()}
 # What is computed on demand is computed again, but for these, so that a later correction moves
 # no interval or warning that was stored.
-KEPT = {"estimate", "review", "checks", "warning", "second_opinion", "endog_names", "exog_names"}
+KEPT = {"estimate", "review", "checks", "warning", "units_warning", "second_opinion"}
+KEPT |= {"endog_names", "exog_names"}
+SHARED = 1_000  # bytes: equal arrays of this size, such as each cohort's outcomes, are stored once
 
 
 def class_of(kind: str) -> Any:
@@ -140,7 +149,17 @@ class _Walk:
 
 
 class _Writer(_Walk):
+    def __init__(self) -> None:
+        super().__init__()
+        self._arrays: dict[Hashable, np.ndarray] = {}
+
     def converted(self, value: Any) -> Any:
+        if type(value) is np.ndarray and value.dtype.kind in "fi" and value.nbytes >= SHARED:
+            digest = hashlib.sha256(np.ascontiguousarray(value).data).digest()
+            return self._arrays.setdefault((value.dtype, value.shape, digest), value)
+        if isinstance(value, Analysis):
+            for trials, stand_in in left_out(value):
+                self._seen.setdefault(id(trials), (trials, self(stand_in)))
         path = f"{type(value).__module__}.{type(value).__qualname__}"
         if path not in _BY_PATH and not path.startswith("synthlearn.learners."):
             return super().converted(value)

@@ -8,6 +8,7 @@ import numpy as np
 from synthlearn.data.panel import Panel
 from synthlearn.estimators.trials.rounds import TREATED, Gaps
 from synthlearn.estimators.trials.tuning import Tuning
+from synthlearn.medians import median
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ def _within_reach(trials: Gaps) -> Gaps:
 
 def _trial_weights(panel: Panel, trials: Gaps, errors: np.ndarray, tuning: Tuning) -> np.ndarray:
     """Each trial's share of the loss, so that no noisy unit or volatile date decides."""
-    typical = np.median(np.abs(errors), axis=0) ** 2  # over the learners
+    typical = median(np.abs(errors).T) ** 2  # over the learners
     grouped = 1 - 1 / panel.group_size  # 0 for one unit, and towards 1 for many
     trial_weights = np.empty(len(typical))
     for origin, members in trials.by_round().items():
@@ -90,7 +91,7 @@ def _trial_weights(panel: Panel, trials: Gaps, errors: np.ndarray, tuning: Tunin
         trial_weights[members] = quietness * len(quietness) / (round_error or np.inf)
         if grouped:
             distance = trials.distance[members]
-            distance = distance / (np.median(distance) or np.inf)
+            distance = distance / (median(distance) or np.inf)
             trial_weights[members] /= 1 + tuning.likeness * grouped * distance
         if tuning.like_size:
             trial_weights[members] /= 1 + tuning.like_size * trials.size[members] ** 2
@@ -105,7 +106,7 @@ def _trial_weights(panel: Panel, trials: Gaps, errors: np.ndarray, tuning: Tunin
 
 def _quietness(noise: np.ndarray, tuning: Tuning) -> np.ndarray:
     """Shares by one over the noise, not its square: errors matter most in large units, too."""
-    floored = np.hypot(noise, tuning.noise_floor * np.median(noise))
+    floored = np.hypot(noise, tuning.noise_floor * median(noise))
     quietness = 1 / (floored + 1e-300 + 1e-9 * noise.max())
     return quietness / quietness.sum()
 

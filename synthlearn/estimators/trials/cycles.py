@@ -117,9 +117,6 @@ class Pattern(NamedTuple):
     moments: np.ndarray
     changes: float  # how many independent ones those sums are worth
 
-    def of(self, end: int, units: np.ndarray) -> Pattern:
-        return Pattern(self.values[:end].take(units, 2), self.moments[..., units], self.changes)
-
 
 def pattern_of(
     gaps: np.ndarray, origin: int, places: np.ndarray, cycle: Cycle, tuning: Tuning
@@ -186,10 +183,25 @@ def _moving_mean(series: np.ndarray, width: int) -> np.ndarray:
     """Centred. Near each end it is the mean of the first or last whole window."""
     if width == 1:
         return series
-    means, first = _moving_sum(series, np.full(width, 1 / width)), width // 2
+    first = width // 2
     last = len(series) - width + first
+    if width <= BLOCK:
+        means = _moving_sum(series, np.full(width, 1 / width))
+    else:
+        sums, means = _running_sums(series, 1 / width), np.empty(series.shape)
+        np.subtract(sums[width:], sums[:-width], out=means[first : last + 1])
     means[:first], means[last:] = means[first], means[last]
     return means
+
+
+def _running_sums(rows: np.ndarray, factor: float) -> np.ndarray:
+    """From zero, and times a factor. NumPy's own go column by column, at a third of the speed."""
+    sums, lower = np.zeros((len(rows) + 1, rows.shape[1])), factor * np.tri(BLOCK)
+    for start in range(0, len(rows), BLOCK):
+        out = sums[start + 1 : start + 1 + BLOCK]
+        np.matmul(lower[: len(out), : len(out)], rows[start : start + BLOCK], out=out)
+        out += sums[start]
+    return sums
 
 
 def _moving_sum(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -38,7 +38,7 @@ from synthlearn.learners.imputer import Imputer
 
 # Cohorts that are fitted together share their rounds, but are all in memory, on one worker. Beyond
 # this many, little more is saved.
-MOST_TOGETHER, CELLS_TOGETHER = 20, 2**22
+MOST_TOGETHER, CELLS_TOGETHER = 32, 2**23
 NO_FLOORS = Floors()
 
 
@@ -133,7 +133,7 @@ class TrialEstimator(Estimator):
         return TrialEstimator(replace(self.tuning, prior=(0, 0, 0, 0, 1), prior_trials=1e12))
 
     def can_fit(self, panel: Panel, settings: Settings) -> bool:
-        return _has_trials(panel) and super().can_fit(panel, settings)
+        return super().can_fit(panel, settings) and _has_trials(panel)
 
     def seen_by_learners(self, panel: Panel) -> Panel:
         return adjust(panel.levelled(), self.tuning).panel

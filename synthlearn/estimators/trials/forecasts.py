@@ -96,23 +96,29 @@ class _Together:
 
     def share_of(self, fold: Fold, targets: slice) -> Forecasts:
         """One round's, with its cycles followed."""
-        placebos, every = len(fold.placebos), np.arange(self._gaps.shape[2])
-        units = np.append(every[:placebos], every[placebos:][targets])
-        alone = len(units) == len(every)  # so nothing need be copied, or kept
-        gaps = self._gaps if alone else self._gaps[: fold.end].take(units, axis=2)
+        placebos = len(fold.placebos)
+        alone = placebos + len(fold.targets) == self._gaps.shape[2]  # nothing need then be copied
+
+        def own(values: np.ndarray) -> np.ndarray:
+            return np.concatenate(
+                [values[..., :placebos], values[..., placebos:][..., targets]], -1
+            )
+
+        gaps = self._gaps if alone else own(self._gaps[: fold.end])
         for k, cycle in enumerate(usable(fold.cycles, fold.origin)):
             if alone or k:  # a second is of what the first left, which depends on the target
                 pattern = _pattern(gaps, fold, cycle)
             else:
                 if cycle not in self._patterns:
                     self._patterns[cycle] = _pattern(self._gaps, self._longest, cycle)
-                pattern = self._patterns[cycle].of(fold.end, units)
+                values, moments, changes = self._patterns[cycle]
+                pattern = Pattern(own(values[: fold.end]), own(moments), changes)
             follow(gaps, pattern, placebos + 1, fold.tuning)
         each = self._coefficients.items()
         return Forecasts(
             gaps[:, : len(each)],
             [gaps[:, k] for k in self._yardsticks],
-            {label: Coefficients(own.units[targets], own.times[targets]) for label, own in each},
+            {label: Coefficients(x.units[targets], x.times[targets]) for label, x in each},
             self._sizes._replace(targets=self._sizes.targets[targets]),
             self._shocks[: fold.horizon],
         )

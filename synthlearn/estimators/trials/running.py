@@ -34,7 +34,7 @@ def run_rounds(schedules: Sequence[list[Fold]], cache: RoundCache | None) -> lis
     if refits.failures and not earlier and len(real.placebos) < FEWEST_TRIALS:
         raise next(iter(refits.failures.values()))
     workers = real.settings.workers
-    if real.history.size < FEWEST_TO_SPREAD:
+    if len(schedules) * real.history.size < FEWEST_TO_SPREAD:
         workers = workers._replace(serial=True)
     new, forecasts = _alike([[f for f in folds if f not in gaps] for folds in schedules]), {}
     found = run_all(_measured, (new, refits), range(len(new)), "Trials", workers)

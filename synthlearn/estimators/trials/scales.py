@@ -14,6 +14,7 @@ from synthlearn.estimators.trials.forecasts import Forecasts
 from synthlearn.estimators.trials.rounds import TREATED, Gaps
 from synthlearn.estimators.trials.tuning import Tuning
 from synthlearn.learners.solvers.views import Pair
+from synthlearn.medians import median
 
 
 class EffectiveTrials(NamedTuple):
@@ -65,7 +66,7 @@ def scales(gaps: Gaps, own: np.ndarray, tuning: Tuning) -> np.ndarray:
     for members in gaps.by_round().values():
         if (controls := members & (gaps.unit != TREATED)).any():
             for_size = np.exp(_growth(gaps.size[controls], own[controls], tuning) * gaps.size)
-            typical[members] = np.median((own / for_size)[controls]) * for_size[members]
+            typical[members] = median((own / for_size)[controls]) * for_size[members]
     return np.sqrt(own + tuning.typical_share * typical / gaps.averaged)
 
 
@@ -90,7 +91,7 @@ def own_record(real: Fold, trials: Trials, evaluated: slice) -> float:
 
 def _growth(log_sizes: np.ndarray, own: np.ndarray, tuning: Tuning) -> float:
     """The power of its size that a control's variance grows with: 1 for counts, 2 for shares."""
-    varies = own > 1e-12 * np.median(own)
+    varies = own > 1e-12 * median(own)
     if not tuning.typical_by_size or varies.sum() < tuning.fewest_to_judge:
         return 0.0
     apart = log_sizes[varies] - log_sizes[varies].mean()
@@ -113,7 +114,7 @@ def standardised(
 
     if real.tuning.largest_error is not None:
         sizes = np.sqrt(np.mean(errors**2, axis=1))
-        usual = np.median(sizes / np.where(scale > 0, scale, np.inf)) or np.inf
+        usual = median(sizes / np.where(scale > 0, scale, np.inf)) or np.inf
         scale = np.maximum(scale, sizes / (real.tuning.largest_error * usual))
 
     now, most = trials.origin == real.origin, real.tuning.earlier_trials

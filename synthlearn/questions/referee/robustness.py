@@ -20,6 +20,7 @@ from synthlearn.inference.placebos import AUTO_MOST
 from synthlearn.languages import argument
 from synthlearn.learners import kinds
 from synthlearn.notes import Note, Remark, Words, written
+from synthlearn.parallel import in_steps
 from synthlearn.questions.balance import synthetic_weights
 
 PLACEBO = "Backdated placebo (truth is zero)"
@@ -68,13 +69,14 @@ def robustness(analysis: Analysis) -> Robustness:
         PLACEBO: _backdated,
     }
     found = Robustness({"As analysed": analysis.estimate})
-    for name, make in variants.items():
+
+    def add(name: str) -> None:
         try:
-            variant = make(analysis)
+            variant = variants[name](analysis)
             if _work(variant.spec) > MOST_WORK:
                 found.left_out[name] = "It would take long. To get it, ", variant.by_hand, "."
                 found.unmade.append(name)
-                continue
+                return
             found.rows[variant.name or name] = fit(variant.spec, "att").estimate
             found.notes += variant.notes
         except NoVariant as why:
@@ -82,6 +84,8 @@ def robustness(analysis: Analysis) -> Robustness:
         except SynthError as why:
             found.left_out[name] = str(why)
             found.unmade.append(name)
+
+    in_steps(add, list(variants), "Robustness", analysis.settings.workers)
     return found
 
 
