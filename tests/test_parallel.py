@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from synthlearn import synth_power
 from synthlearn.estimators.trials.running import FEWEST_TO_SPREAD
 from synthlearn.learners.synthetic import DifferenceInDifferences
-from synthlearn.parallel import Workers, run_all
+from synthlearn.parallel import Workers, in_steps, run_all
 from synthlearn.studies import run_study
 
 
@@ -27,6 +27,7 @@ def everything(**options):
     data, options = make_panel(12, 60), {"learners": ["ridge", "forest"], "n_boot": 99} | options
     jobs = options.get("n_jobs", 1)
     spread_rounds = run_auto(make_panel(FEWEST_TO_SPREAD // 30, 40), n_jobs=jobs)
+    adopters = run_auto(data, treated=None, treat_time={"u0": 31, "u1": 35}, n_jobs=jobs)
     return [
         run(data, **options).placebo.table,
         run(data, treated=None, treat_time={"u0": 31, "u1": 35}, **options).event_study(0.2),
@@ -43,6 +44,8 @@ def everything(**options):
         ).table,
         run_study("DGP1", runs=4, **options),
         run_panel(data, learners=["sdid", "sc", "did"], n_jobs=jobs).trials,
+        pd.DataFrame(map(str, adopters.summary().as_text().splitlines())),
+        pd.DataFrame(adopters.aggregate("cohort")),
         spread_rounds.trials,
         spread_rounds.to_frame(),
         spread_rounds.donor_weights,
@@ -213,6 +216,32 @@ def test_a_staggered_run_has_one_bar_that_knows_its_length(capsys):
     assert "Adopters" in shown
     assert "0/22 [00:00<" in shown
     assert "Placebos" not in shown
+
+
+@pytest.mark.parametrize(
+    ("label", "ask"),
+    [
+        ("Robustness", lambda res: res.robustness()),
+        ("Leave one out", lambda res: res.leave_one_out()),
+        ("Looks", lambda res: res.monitor(10)),
+        ("Checks", lambda res: res.by_group({"a": "u0", "b": "u1"})),
+        ("Outcomes", lambda _: run_auto(make_panel(), "y + price ~ controls", progress=True)),
+    ],
+)
+def test_what_repeats_an_analysis_has_a_bar(label, ask, capsys):
+    res = run_auto(make_panel(10), treated=["u0", "u1"], progress=True)
+    capsys.readouterr()
+    ask(res)
+    shown = capsys.readouterr().err
+    assert f"{label}:   0%" in shown
+    assert "Trials" not in shown or label == "Checks"
+
+
+def test_a_step_that_fails_leaves_no_bar_behind(capsys):
+    with pytest.raises(ZeroDivisionError):
+        in_steps(lambda k: 1 / k, [1, 0], "Steps", Workers(progress=True))
+    run_all(pow, 2, [1], "Next", Workers(progress=True))
+    assert "Next" in capsys.readouterr().err
 
 
 def test_threads_that_overlap_leave_blas_as_they_found_it():

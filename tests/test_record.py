@@ -3,13 +3,16 @@
 import copy
 import pickle
 import pickletools
+import warnings
 
 import pandas as pd
 import pytest
 from helpers import make_panel, planted, run, run_auto
 
-from synthlearn import SynthError, learners, synth_design, synth_power
-from synthlearn.stored import record
+from synthlearn import SynthError, SynthWarning, learners, synth_design, synth_power
+from synthlearn.estimators.trials.scales import Trials
+from synthlearn.learners import families
+from synthlearn.stored import record, trials
 
 DATA = planted(make_panel(10), 8, start=30)
 WHERE = {"unit": "unit", "time": "time"}
@@ -81,3 +84,77 @@ def test_a_later_format_is_refused():
     _, (stored,) = record.reduced(run(DATA))
     with pytest.raises(SynthError, match="Upgrade synthlearn"):
         record.load(stored | {"format": record.FORMAT + 1})
+
+
+@pytest.fixture
+def many_dates(monkeypatch):
+    monkeypatch.setattr(trials, "MOST_BYTES", 2**20)
+    dates = {f"u{j}": 170 + j for j in range(24)}
+    data = make_panel(100, 200).assign(state=lambda frame: frame.index % 100 // 2)
+    return lambda **options: run_auto(data, treated=None, treat_time=dates, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "panel", "n_jobs": 2}])
+def test_many_cohorts_trials_are_left_out_and_come_back(many_dates, options):
+    res = many_dates(**options)
+    summary, pickled = res.summary().as_csv(), pickle.dumps(res)
+    assert len(pickled) < 20 * res._analysis.panel.outcomes.nbytes
+    twin = pickle.loads(pickled)
+    rerun = twin._analysis.cases[0].fit.trials.rerun
+    assert (twin.att, *twin.pvalues, twin.notes) == (res.att, *res.pvalues, res.notes)
+    assert "trials" not in vars(rerun)
+    assert twin.summary().as_csv() == summary
+    pd.testing.assert_frame_equal(twin.event_study(), res.event_study(), rtol=1e-9)
+    again = pickle.dumps(twin)
+    assert len(again) < 1.1 * len(pickled)
+    pd.testing.assert_frame_equal(pickle.loads(again).unit_table(), res.unit_table(), rtol=1e-9)
+
+
+def test_workers_get_the_trials_whole(many_dates):
+    res = many_dates()
+    case = pickle.loads(pickle.dumps(res))._analysis.cases[3]
+    sent = pickle.loads(pickle.dumps(case.fit.trials))
+    assert type(sent) is Trials
+    assert sent.paths == pytest.approx(res._analysis.cases[3].fit.trials.paths)
+
+
+def test_trials_that_come_back_changed_are_warned_of(many_dates, monkeypatch):
+    res = many_dates()
+    twin = pickle.loads(pickle.dumps(res))
+    monkeypatch.setattr(families, "SIZE_SHARE", 0.1)
+    with pytest.warns(SynthWarning, match="come out otherwise.*update"):
+        twin.event_study()
+    assert twin.conf_int().equals(res.conf_int())
+    assert type(twin.update()._analysis.cases[0].fit.trials) is Trials
+
+
+def test_few_trials_and_those_of_other_learners_are_stored(monkeypatch):
+    monkeypatch.setattr(trials, "MOST_TIMES", 0)
+    few = run_auto(DATA, **DATES)
+    assert type(pickle.loads(pickle.dumps(few))._analysis.cases[0].fit.trials) is Trials
+    monkeypatch.setattr(trials, "MOST_BYTES", 0)
+    slow = run_auto(DATA, **DATES, learners=["did", "sc"])
+    assert type(pickle.loads(pickle.dumps(slow))._analysis.cases[0].fit.trials) is Trials
+
+
+@pytest.mark.filterwarnings("ignore::synthlearn.SynthWarning")
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("log(y) ~ controls + price", {"anticipation": 1, "ignore": [(3, 4)]}),
+        ("ratio(y, price) ~ controls", {"carryover": 1}),
+        ("y ~ controls(not_yet_treated=True)", {"end_time": {"u0": 32, "u1": 32, "u2": 36}}),
+        ("y ~ controls", {"cluster": "state", "unit_weights": "price"}),
+        ("y ~ controls", {"learners": ["did"], "method": "panel"}),
+    ],
+)
+def test_trials_come_back_under_any_option(formula, options, monkeypatch):
+    monkeypatch.setattr(trials, "MOST_TIMES", 0)
+    monkeypatch.setattr(trials, "MOST_BYTES", 0)
+    data = make_panel(16).assign(state=lambda frame: frame.index % 16 // 2)
+    res = run_auto(data, formula, **DATES | options)
+    for thing in (res, res.units["u2"], res.backdate(26)):
+        twin = pickle.loads(pickle.dumps(thing))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "The pickle left out")
+            pd.testing.assert_frame_equal(twin.event_study(), thing.event_study(), rtol=1e-9)

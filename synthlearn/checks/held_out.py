@@ -9,12 +9,12 @@ import numpy as np
 from synthlearn.checks.history import earliest_start, with_room
 from synthlearn.checks.leads import FEWEST_PEERS, Leads, Paths, noise, simulated_peers
 from synthlearn.core.analysis import Analysis
-from synthlearn.core.fit import fit
+from synthlearn.core.fit import fit, fit_all
 from synthlearn.core.spec import Spec
 from synthlearn.data.panel import Panel
 from synthlearn.inference.correlated import shared_controls
 from synthlearn.notes import Note
-from synthlearn.parallel import one_thread, run_all
+from synthlearn.parallel import run_all
 
 ROUNDING = 1e-10  # gaps below this share of the outcome are no gaps
 MOST_PEERS = 40  # under the paper's method each takes a whole fit, and more would add little
@@ -55,29 +55,36 @@ def held_out(panel: Panel, spec: Spec) -> range:
 
 
 def held_out_paths(spec: Spec, with_peers: bool) -> list[Paths]:
-    spec = spec.with_settings(null=0)
-    if not spec.staggered:  # so that the workers share its own fits
-        with one_thread():
-            return [_paths((spec, with_peers), 0)]
-    cohorts = range(len(spec.panels))
-    return run_all(_paths, (spec, with_peers), cohorts, "Pre-trends", spec.settings.workers)
-
-
-def _paths(shared: tuple[Spec, bool], k: int) -> Paths:
-    whole, with_peers = shared
-    panel = whole.panels[k]
-    spec = whole.with_panels([panel]).backdated(lambda real: held_out(real, whole))
-    case = fit(spec, "att").case
-    earlier, own = case.panel, case.fit.gaps
+    alone = (spec.with_panels([panel]) for panel in spec.panels)
+    earlier = [own.backdated(lambda real: held_out(real, spec)) for own in alone]
+    cases = [analysis.case for analysis in fit_all(earlier, "att", "Pre-trends")]
     if spec.settings.by_trials:
-        peers = case.trial_fit().trials.paths
+        peers = [case.trial_fit().trials.paths for case in cases]
     else:
-        controls = earlier.by_cluster().ordered_controls(range(earlier.start))
-        count = min(len(controls), MOST_PEERS) * (with_peers and len(controls) >= FEWEST_PEERS)
-        chosen = controls[np.linspace(0, len(controls) - 1, count).round().astype(int)].tolist()
-        gaps = run_all(_placebo_gaps, spec, chosen, "Placebos", spec.settings.workers)
-        peers = np.reshape(gaps, (count, len(own)))
-    return paths_of(spec.reported(panel), own, peers, earlier.start)
+        peers = (
+            _placebo_paths(earlier) if with_peers else [np.empty((0, len(c.fit.y))) for c in cases]
+        )
+    return [
+        paths_of(spec.reported(panel), case.fit.gaps, own, case.panel.start)
+        for panel, case, own in zip(spec.panels, cases, peers, strict=True)
+    ]
+
+
+def _placebo_paths(specs: list[Spec]) -> list[np.ndarray]:
+    """For each cohort, control by period."""
+    chosen = [_peers(spec.panels[0]) for spec in specs]
+    jobs = [(k, control) for k, own in enumerate(chosen) for control in own]
+    gaps = iter(run_all(_placebo_gaps, specs, jobs, "Placebos", specs[0].settings.workers))
+    return [
+        np.reshape([next(gaps) for _ in own], (len(own), len(spec.panels[0].calendar)))
+        for spec, own in zip(specs, chosen, strict=True)
+    ]
+
+
+def _peers(panel: Panel) -> list[int]:
+    controls = panel.by_cluster().ordered_controls(range(panel.start))
+    count = min(len(controls), MOST_PEERS) * (len(controls) >= FEWEST_PEERS)
+    return list(controls[np.linspace(0, len(controls) - 1, count).round().astype(int)].tolist())
 
 
 def paths_of(panel: Panel, own: np.ndarray, peers: np.ndarray, trained: int) -> Paths:
@@ -90,5 +97,6 @@ def paths_of(panel: Panel, own: np.ndarray, peers: np.ndarray, trained: int) -> 
     return Paths(own, peers, panel.times_since[past], trained, panel.masses.sum())
 
 
-def _placebo_gaps(spec: Spec, control: int) -> np.ndarray:
-    return fit(spec.each(lambda panel: panel.placebo((control,))), "att").case.fit.gaps
+def _placebo_gaps(specs: list[Spec], job: tuple[int, int]) -> np.ndarray:
+    cohort, control = job
+    return fit(specs[cohort].each(lambda panel: panel.placebo((control,))), "att").case.fit.gaps

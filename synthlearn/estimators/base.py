@@ -32,10 +32,15 @@ class Estimator(ABC):
 
         With `paths_only` these may lack their weights on the controls, which can outgrow the panel.
         """
-        levelled = [Job(panel.levelled(), units) for panel, units in jobs]
-        return list(
-            map(_unlevelled, self.counterfactuals(levelled, settings, paths_only), jobs, levelled)
+        # A lone unit is its own average.
+        levelled = [Job(p.levelled(), units if len(p.treated) > 1 else ()) for p, units in jobs]
+        found = map(
+            _unlevelled, self.counterfactuals(levelled, settings, paths_only), jobs, levelled
         )
+        return [
+            fits if len(fits) > 1 else [*fits] * (1 + len(job.units))
+            for fits, job in zip(found, jobs, strict=True)
+        ]
 
     @abstractmethod
     def counterfactuals(

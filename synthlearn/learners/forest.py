@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synthlearn.learners.base import GRID, Predictor, Standardised, on_grid
+from synthlearn.learners.solvers.draws import Draws, Shape, draws_for
 
 # Rows times candidate columns handled at once, to stay in cache. The trees of a batch take turns
 # at the random numbers, so another size would give other forests.
@@ -23,11 +24,11 @@ class Forest(Standardised):
     min_samples_split = 4  # distinct rows
 
     def _learn(self, X: np.ndarray, y: np.ndarray) -> Predictor:
-        random = np.random.default_rng(self.random_state)
-        rows, tried = len(y), max(1, int(self.max_features * X.shape[1]))
-        counts = random.multinomial(rows, np.full(rows, 1 / rows), size=self.n_estimators)
-        trees = Grower(on_grid(X), y, tried, self.min_samples_split, random).grow(counts)
-        return lambda new: trees.total(on_grid(new)) / len(counts)
+        rows, columns = X.shape
+        shape = Shape(self.n_estimators, rows, columns, max(1, int(self.max_features * columns)))
+        draws = draws_for(self.random_state, shape)
+        trees = Grower(on_grid(X), y, self.min_samples_split, draws).grow()
+        return lambda new: trees.total(on_grid(new)) / shape.trees
 
 
 class Trees(NamedTuple):
@@ -57,12 +58,13 @@ class _Nodes(NamedTuple):
 
     sizes: np.ndarray  # of each node, in distinct rows
     rows: np.ndarray
-    weights: np.ndarray  # how often its tree drew each of those rows
-    totals: np.ndarray  # that times the row's outcome
+    # How often its tree drew each of those rows and, in the bits above, that times its outcome.
+    # One sum then serves both.
+    amounts: np.ndarray
 
 
 class _Sums(NamedTuple):
-    """Each node's, of its weights and of its totals."""
+    """Each node's, of the two parts of its amounts."""
 
     n: np.ndarray
     total: np.ndarray
@@ -78,12 +80,10 @@ class _Splits(NamedTuple):
 class Grower:
     """Its sums are of whole numbers, which are exact, and which NumPy adds up five times faster."""
 
-    def __init__(
-        self, X: np.ndarray, y: np.ndarray, tried: int, min_rows: int, random: np.random.Generator
-    ) -> None:
+    def __init__(self, X: np.ndarray, y: np.ndarray, min_rows: int, draws: Draws) -> None:
         self.X, self.y = X, np.round(y * GRID).astype(np.int64)
-        self.tried, self.min_rows, self.random = tried, min_rows, random  # columns, at each node
-        self.batch = max(1, BATCH_CELLS // (len(y) * tried))
+        self.min_rows, self.draws, self.drawn = min_rows, draws, 0  # for so many nodes
+        self.batch = max(1, BATCH_CELLS // (len(y) * draws.shape.tried))
         # A key is a row's node, then its rank in a column, then its place. Short ones sort faster.
         self.place_bits = (self.batch * len(y)).bit_length()
         self.node_shift = self.place_bits + len(y).bit_length()
@@ -93,16 +93,15 @@ class Grower:
         rises = np.diff(np.take_along_axis(X.T, order, axis=1), axis=1, prepend=-np.inf) > 0
         ranks = np.empty(order.shape, dtype=self.key)
         np.put_along_axis(ranks, order, np.cumsum(rises, axis=1), axis=1)
-        self.ranks = ranks.ravel() << self.place_bits
+        self.ranks, self.tied = ranks.ravel() << self.place_bits, not rises.all()
 
-    def grow(self, counts: np.ndarray) -> Trees:
-        """Trees on resamples, given how often each drew each row."""
-        roots, means, splits, count = list[int](), [], [], 0
+    def grow(self) -> Trees:
+        roots, means, splits, count, counts = list[int](), [], [], 0, self.draws.counts
         for start in range(0, len(counts), self.batch):
             batch = counts[start : start + self.batch]
             tree, rows = np.nonzero(batch)
-            weights = batch[tree, rows].astype(np.int64)
-            nodes = _Nodes(np.bincount(tree), rows, weights, weights * self.y[rows])
+            amounts = batch[tree, rows] * (1 + (self.y[rows] << self.place_bits))
+            nodes = _Nodes(np.bincount(tree), rows, amounts)
             roots += range(count, count + len(batch))
             while len(nodes.sizes):
                 mean, found, nodes = self._deepen(nodes)
@@ -118,22 +117,23 @@ class Grower:
 
     def _deepen(self, nodes: _Nodes) -> tuple[np.ndarray, _Splits, _Nodes]:
         """The nodes' means, their best splits, and their children."""
-        sizes, rows, weights, totals = nodes
+        sizes, rows, amounts = nodes
         first = sizes.cumsum() - sizes
-        n, total = np.add.reduceat(weights, first), np.add.reduceat(totals, first)
+        total, n = np.divmod(np.add.reduceat(amounts, first), 1 << self.place_bits)
         means = total / n
         varies = np.logical_or.reduceat(self.y[rows] != means.repeat(sizes), first)
         divisible = varies & (sizes >= self.min_rows)
         (opened,), (kept,) = divisible.nonzero(), divisible.repeat(sizes).nonzero()
         if not len(opened):
-            return means, _Splits(*[opened] * 4), _Nodes(*[opened] * 4)
-        nodes = _Nodes(sizes[opened], rows[kept], weights[kept], totals[kept])
+            return means, _Splits(*[opened] * 4), _Nodes(*[opened] * 3)
+        nodes = _Nodes(sizes[opened], rows[kept], amounts[kept])
         found, children = self._split(nodes, _Sums(n[opened], total[opened]))
         return means, found._replace(nodes=opened[found.nodes]), children
 
     def _split(self, nodes: _Nodes, sums: _Sums) -> tuple[_Splits, _Nodes]:
-        sizes, rows, weights, totals = nodes
-        drawn = self.random.random((len(sizes), self.X.shape[1])).argsort(axis=1)[:, : self.tried].T
+        sizes, rows, amounts = nodes
+        drawn = self.draws.columns(self.drawn, len(sizes)).T.astype(np.intp, order="C")
+        self.drawn += len(sizes)
         node, places, stops = (
             np.arange(len(sizes)).repeat(sizes),
             np.arange(len(rows)),
@@ -148,10 +148,10 @@ class Grower:
         keys.sort(axis=1)
         order = np.bitwise_and(keys, (1 << self.place_bits) - 1, out=cells)
 
-        gains = _gains(nodes, order, sums)
-        gains[:, stops - 1] = -1
-        values = keys.ravel() >> self.place_bits
-        gains.ravel()[:-1][values[1:] == values[:-1]] = -1  # equal values cannot be parted
+        gains = self._gains(amounts.take(order, mode="wrap"), stops, sums)
+        if self.tied:  # equal values cannot be parted
+            values = keys.ravel() >> self.place_bits
+            gains.ravel()[:-1][values[1:] == values[:-1]] = -1
 
         # Columns come in random order, so taking the first of equal gains breaks ties at random.
         best = np.maximum.reduceat(gains.max(axis=0), stops - sizes) * (1 - TIE)
@@ -167,22 +167,22 @@ class Grower:
         halves[:, 0] = sizes[can] - halves[:, 1]
         splits = _Splits(can, drawn[line[can], can], rows[cut - 1], rows[cut])
         kept = slice(None) if len(can) == len(sizes) else best[node] >= 0
-        return splits, _Nodes(halves.ravel(), rows[kept], weights[order[kept]], totals[order[kept]])
+        return splits, _Nodes(halves.ravel(), rows[kept], amounts[order[kept]])
 
+    def _gains(self, amounts: np.ndarray, stops: np.ndarray, sums: _Sums) -> np.ndarray:
+        """The fall in squared error, over n, from a cut after each row of each line."""
+        bits = self.place_bits
+        amounts[:, stops[:-1]] -= sums.total[:-1] << bits  # so that each node's totals start afresh
+        amounts.cumsum(axis=1, out=amounts)
+        left = amounts & (1 << bits) - 1
+        amounts >>= bits
 
-def _gains(nodes: _Nodes, order: np.ndarray, sums: _Sums) -> np.ndarray:
-    """The fall in squared error, over n, from a cut after each row of each line."""
-    left = nodes.weights.take(order, mode="wrap")
-    totals = nodes.totals.take(order, mode="wrap")
-    totals[:, nodes.sizes.cumsum()[:-1]] -= sums.total[:-1]  # so that each node's start afresh
-    left.cumsum(axis=1, out=left)
-    totals.cumsum(axis=1, out=totals)
-
-    # The running weight tells a cut's node too, so what depends on those two can be looked up.
-    n = sums.n.repeat(sums.n)
-    n_left = np.arange(len(n)) - (sums.n.cumsum() - sums.n).repeat(sums.n)
-    gains = (n_left * (sums.total / sums.n).repeat(sums.n)).take(left, mode="wrap")
-    gains -= totals
-    gains *= gains
-    gains /= np.maximum(n_left * (n - n_left), 1.0).take(left, mode="wrap")
-    return np.asarray(gains)
+        # The running weight tells a cut's node too, so what depends on those two can be looked up.
+        n = sums.n.repeat(sums.n)
+        n_left = np.arange(len(n)) - (sums.n.cumsum() - sums.n).repeat(sums.n)
+        gains = (n_left * (sums.total / sums.n).repeat(sums.n)).take(left, mode="wrap")
+        gains -= amounts
+        gains *= gains
+        gains /= np.maximum(n_left * (n - n_left), 1.0).take(left, mode="wrap")
+        gains[:, stops - 1] = -1
+        return np.asarray(gains)

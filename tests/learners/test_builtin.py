@@ -20,6 +20,7 @@ from synthlearn import datasets, synth_test
 from synthlearn.learners import forest, kernels, linear, sparse
 from synthlearn.learners.base import on_grid
 from synthlearn.learners.registry import fresh, resolve_learners
+from synthlearn.learners.solvers import draws
 from synthlearn.learners.synthetic import simplex_weights
 
 SEEDS = range(4)
@@ -54,7 +55,7 @@ def references(X, y):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("shape", [(41, 6), (18, 30)])
+@pytest.mark.parametrize("shape", [(41, 6), (18, 30), (90, 62)])
 @pytest.mark.parametrize("name", ["ols", "ridge", "lasso", "elastic_net", "factor"])
 def test_linear_learners_match_scikit_learn(name, shape):
     for seed in SEEDS[:2]:
@@ -86,6 +87,21 @@ def test_lasso_paths_meet_the_optimality_conditions(paths, seed):
     )
 
 
+@pytest.mark.parametrize("copies", [0, 2])
+def test_a_wide_lasso_is_that_of_lars(copies):
+    X, y, _ = sample(220, sparse.NARROW + 5, 0)
+    X = np.column_stack([X, X[:, :copies]])
+    penalties = sparse.PENALTIES * np.abs(X.T @ y).max() / len(y)
+    (found,), (lars,) = (f([(X, y)], penalties) for f in (sparse._paths, sparse.lars_paths))
+    np.testing.assert_allclose(found, lars, atol=1e-8)
+
+
+def test_ols_keeps_its_digits_where_many_columns_are_nearly_one():
+    X, y, _ = sample(90, linear.MANY + 5, 0)
+    X[:, 1] = X[:, 0] + 1e-6 * X[:, 1]
+    np.testing.assert_allclose(ours("ols", X, y).coef_, np.linalg.lstsq(X, y, None)[0], rtol=1e-6)
+
+
 @pytest.mark.parametrize("name", ["sc", "sc_intercept"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_synthetic_control_matches_a_general_solver(name, seed):
@@ -114,14 +130,34 @@ def test_synthetic_control_takes_the_most_even_perfect_fit():
 @pytest.mark.parametrize("seed", SEEDS)
 def test_one_tree_is_scikit_learns(seed):
     X, y, _ = sample(60, 5, seed)
-    X, random = X.round(1), np.random.default_rng(seed)
-    counts = random.multinomial(60, np.full(60, 1 / 60), size=3)
-    trees = forest.Grower(X, on_grid(y), 5, 8, random).grow(counts)
+    X, drawn = X.round(1), draws.Draws(seed, draws.Shape(trees=3, rows=60, columns=5, tried=5))
+    counts, trees = drawn.counts, forest.Grower(X, on_grid(y), 8, drawn).grow()
     rows = (counts > 0).all(axis=0)  # other rows can fall on either side of equally good splits
     expected = sum(
         DecisionTreeRegressor(min_samples_split=8).fit(X, y, c).predict(X[rows]) for c in counts
     )
     np.testing.assert_allclose(trees.total(X[rows]), expected, atol=1e-5)
+
+
+def test_kept_draws_give_the_same_forest_even_after_ctrl_c(monkeypatch):
+    X, y, new = sample(70, 40, 0)
+    with monkeypatch.context() as patch:
+        patch.setattr(draws, "MOST_KEPT", 0)
+        expected = ours("forest", X, y).predict(new)
+    columns, calls = draws._columns, itertools.count()
+
+    def interrupted(*arguments):
+        found = columns(*arguments)
+        if next(calls) == 1:
+            raise KeyboardInterrupt
+        return found
+
+    draws._kept.cache_clear()
+    monkeypatch.setattr(draws, "_columns", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        ours("forest", X, y)
+    ours("forest", X, y[::-1] ** 3)
+    np.testing.assert_array_equal(ours("forest", X, y).predict(new), expected)
 
 
 def test_the_forest_is_scikit_learns_in_distribution():

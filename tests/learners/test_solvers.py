@@ -9,6 +9,7 @@ from synthlearn.learners.ascm import PENALTIES
 from synthlearn.learners.blend import Training
 from synthlearn.learners.families import FAMILIES
 from synthlearn.learners.imputer import Problem
+from synthlearn.learners.solvers import nuclear
 from synthlearn.learners.solvers.blending import Request
 from synthlearn.learners.solvers.nuclear import _shrunk
 from synthlearn.learners.solvers.pivoting import OfColumns, OfMatrix, pivot, pivot_by_rows
@@ -156,7 +157,7 @@ def test_free_weights_are_a_plain_ridge_on_the_indexed_changes(units):
     np.testing.assert_allclose(found.weights(1)[:, 0], weights, atol=1e-9)
 
 
-@pytest.mark.parametrize("shape", [(1,), (4,), (3, 7), (1002,), (3, 1001), (2, 3, 1002), (0, 1001)])
+@pytest.mark.parametrize("shape", [(1,), (4,), (3, 7), (258,), (200, 257), (2, 3, 1002), (0, 1001)])
 def test_medians_are_numpys(shape):
     values = np.random.default_rng(0).integers(0, 400, shape) / 7
     before = values.copy()
@@ -172,3 +173,22 @@ def test_ascms_penalty_follows_the_outcomes_units(unit):
     for seed in range(4):
         Y = markets(40, 9, seed)
         assert penalty(Y * unit) / unit**2 == pytest.approx(penalty(Y))
+
+
+@pytest.mark.parametrize("share", [0.3, 0.03, 0.003])
+@pytest.mark.parametrize("block", [False, True])
+def test_soft_impute_reaches_the_exact_completion(share, block):
+    random = np.random.default_rng(0)
+    Y = random.normal(size=(420, 3)).cumsum(axis=0) @ random.normal(size=(3, 60))
+    Y += random.normal(size=Y.shape)
+    holes = random.random(Y.shape) < 0.2 * (not block)
+    holes[-30:, -1] = True
+    penalty = share * np.linalg.norm(Y - nuclear.effects(Y), 2)
+    assert Y.size >= nuclear.LARGE
+    exact = nuclear.complete(Y, 1.0 * ~holes, penalty, 1e-8)
+    by_admm = nuclear.complete(Y, 1.0 * ~holes, penalty, nuclear.ROUGH)
+    ours, rough, error = (
+        np.linalg.norm((each - exact)[holes])
+        for each in (nuclear.filled_in(Y, holes, penalty), by_admm, Y)
+    )
+    assert ours <= max(0.005 * error, rough)

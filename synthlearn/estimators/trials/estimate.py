@@ -205,7 +205,9 @@ def _fits(
     if len(panel.treated) == 1:  # a group's past enters through its floors
         scale *= own_record(real, trials, evaluated)
 
-    fits, names = [], [str(panel.units[unit]) for unit in real.donors]
+    fits, names = [], [str(panel.units[unit]) for unit in real.donors.tolist()]
+    published = kinds.published(real.settings.ensemble)
+    found = findings(real, forecasts, ensemble.weights, evaluated)
     for k, (target, own_scale) in enumerate(zip(real.targets, scale, strict=True)):
         slopes = adjustment.slopes(target)
         fit = TrialFit(
@@ -223,11 +225,10 @@ def _fits(
             slope_sizes=slopes.standard_errors,
             slope_errors=slopes.errors[:, panel.start :],
             tuning=tuning,
-            published=kinds.published(real.settings.ensemble),
+            published=published,
             failures=rounds.failures,
+            findings=next(found, None) if tuning.keeps_findings else None,
         )
-        if tuning.keeps_findings and k < real.described:
-            fit = replace(fit, findings=findings(real, forecasts, k, ensemble.weights, evaluated))
         if len(target) > 1:
             least = like_controls(real, own[: len(real.placebos)]) / (own_scale or np.inf)
             past = trials.paths[:, : panel.start]

@@ -77,12 +77,13 @@ class Fold:
         return Training(self.history[past], self.target_outcomes[past], self.panel.scale.logged)
 
     def has_controls_of(self, other: "Fold") -> bool:
-        """Whether the two read the same controls over the same periods, as cohorts mostly do."""
+        """Whether the other has the same controls in all of its periods, as cohorts mostly do."""
+        periods = len(self.history)
         return (
             self.panel.scale.logged == other.panel.scale.logged
             and np.array_equal(self.donors, other.donors)
-            and np.array_equal(self.panel.places, other.panel.places)
-            and np.array_equal(self.history, other.history)
+            and np.array_equal(self.panel.places, other.panel.places[:periods])
+            and np.array_equal(self.history, other.history[:periods])
         )
 
 

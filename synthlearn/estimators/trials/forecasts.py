@@ -43,14 +43,19 @@ class Forecasts(NamedTuple):
 
 
 def forecast(folds: Sequence[Fold], refits: Refits) -> Iterator[Forecasts]:
-    """Of rounds with one origin and the same controls, whose targets are all forecast at once."""
+    """Of rounds with one origin and the same controls, whose units are all forecast at once.
+
+    Those at their real dates come first.
+    """
     longest = max(folds, key=lambda fold: fold.end)
-    origin, end, tuning, placebos = longest.origin, longest.end, longest.tuning, longest.placebos
+    origin, end, tuning = longest.origin, longest.end, longest.tuning
+    placebos = np.unique(np.concatenate([fold.placebos for fold in folds]))
     # Beyond a round's own end, its last period holds the place.
     targets = np.hstack([f.target_outcomes.take(range(end), 0, mode="clip") for f in folds])
     training = Training(longest.history[:origin], targets[:origin], longest.panel.scale.logged)
     bound, first, made = Bound(training, longest.history[:end], tuning), 0, {}
-    described = targets.shape[1] - len(folds[-1].targets) + folds[-1].described
+    real = [fold for fold in folds if fold.described]
+    described = sum(len(fold.targets) for fold in real[:-1]) + real[-1].described if real else 0
     for fold in folds:
         later = bound.later(fold.end, averaged := fold.panel.group_size)
         if (key := (id(later), group_factor(averaged))) not in made:
@@ -68,6 +73,7 @@ class _Together:
         learners, tuning, origin = longest.settings.ensemble, longest.tuning, longest.origin
         placebos, targets, later = request.placebos, len(training.sizes.targets), request.later
         self._longest, self._sizes, self._patterns = longest, training.sizes, dict[Cycle, Pattern]()
+        self._placebos = placebos
         self._shocks = longest.history[origin : longest.end] - later.controls
 
         # A yardstick that is no learner gets a place after theirs.
@@ -96,13 +102,13 @@ class _Together:
 
     def share_of(self, fold: Fold, targets: slice) -> Forecasts:
         """One round's, with its cycles followed."""
-        placebos = len(fold.placebos)
+        placebos, every = len(fold.placebos), len(self._placebos)
+        chosen = np.searchsorted(self._placebos, fold.placebos)
         alone = placebos + len(fold.targets) == self._gaps.shape[2]  # nothing need then be copied
 
         def own(values: np.ndarray) -> np.ndarray:
-            return np.concatenate(
-                [values[..., :placebos], values[..., placebos:][..., targets]], -1
-            )
+            controls = values[..., :every] if placebos == every else values.take(chosen, -1)
+            return np.concatenate([controls, values[..., every:][..., targets]], -1)
 
         gaps = self._gaps if alone else own(self._gaps[: fold.end])
         for k, cycle in enumerate(usable(fold.cycles, fold.origin)):

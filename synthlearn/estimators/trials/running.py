@@ -1,7 +1,7 @@
 """Running the rounds of one or more analyses. Those with one origin and the same controls, as
 cohorts with nearby dates have, are run as one."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from synthlearn.estimators.trials.cache import RoundCache
@@ -52,15 +52,14 @@ def run_rounds(schedules: Sequence[list[Fold]], cache: RoundCache | None) -> lis
 
 
 def _alike(schedules: Sequence[list[Fold]]) -> list[list[Fold]]:
-    """The rounds that can be run as one."""
-    pools, alike = list[Fold](), dict[Hashable, list[Fold]]()
-    for folds in schedules:
+    """The rounds that can be run as one, with any real dates first."""
+    pools, alike = list[Fold](), dict[tuple[Fold, int], list[Fold]]()
+    for folds in sorted(schedules, key=lambda folds: -len(folds[0].history)):
         if not (pool := next(filter(folds[0].has_controls_of, pools), None)):
             pools.append(pool := folds[0])
         for fold in folds:
-            key = pool, fold.origin, fold.placebos.tobytes(), bool(fold.described)
-            alike.setdefault(key, []).append(fold)
-    return list(alike.values())
+            alike.setdefault((pool, fold.origin), []).append(fold)
+    return [sorted(folds, key=lambda fold: not fold.described) for folds in alike.values()]
 
 
 def _measured(
