@@ -75,6 +75,7 @@ def left_out(analysis: Analysis) -> Iterator[tuple[Trials, LeftOut]]:
         return
     taken = sum(trials.paths.nbytes + trials.errors.nbytes for trials in each)
     if taken > max(MOST_BYTES, MOST_TIMES * analysis.panel.outcomes.nbytes):
+        analysis.estimate  # noqa: B018 - so that it is stored
         rerun = Rerun(spec, fits[0].tuning, list(map(_size, each)))
         yield from ((trials, LeftOut(trials, rerun, k)) for k, trials in enumerate(each))
 
