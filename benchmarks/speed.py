@@ -1,22 +1,22 @@
 """Speed and memory, as ratios within one run, on one thread. Name sections to run only those."""
 
-from timing import DURATION, WHERE, geo, geo_call, in_turn, seconds, summarised  # isort: skip
+from timing import DURATION, geo, geo_call, in_turn, mean_seconds, seconds, summarised  # isort: skip
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 import tempfile
+import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import outside, quietly, show
-
-from synthlearn import synth_design, synth_power
+import workloads
+from common import quietly, show
 
 HERE = Path(__file__).parent
-METHODS = ("panel", "auto")
 SIZES = [(730, 210, 1), (730, 2_100, 1), (365, 33_000, 1), (365, 33_000, 3_000)]
 
 
@@ -39,72 +39,69 @@ def floor(data):
     np.linalg.eigh(Y @ Y.T if len(Y) < Y.shape[1] else Y.T @ Y)
 
 
-def sized(data, treated, method):
-    return summarised(data, method=method, treated=list(range(treated)))
-
-
-def peak(periods, units, treated):
-    """Gigabytes, of a process that makes the frame and analyses it. Only Linux says."""
+def peak(work):
+    """Gigabytes, of a process that makes the frame and runs this code. Only Linux says."""
     code = (
-        f"import speed; speed.sized(speed.geo({periods}, {units}), {treated}, 'auto')(); "
-        "print(open('/proc/self/status', encoding='ascii').read())"
+        f"from speed import *; {work}(); print(open('/proc/self/status', encoding='ascii').read())"
     )
     if sys.platform != "linux":
         return np.nan
     return int(output(sys.executable, "-c", code).split("VmHWM:")[1].split()[0]) / 2**20
 
 
+def sized(data, treated):
+    return summarised(data, method="auto", treated=list(range(treated)))
+
+
 def floors():
     rows = []
     for periods, units, treated in SIZES:
-        data, row = geo(periods, units), [f"{periods} by {units:,}", f"{treated:,}"]
-        for method in METHODS:
-            rounds = 15 if len(data) < 1e6 else 3
-            ours, least = in_turn(sized(data, treated, method), partial(floor, data), rounds)
-            row += [f"{ours:.2g}", f"{ours / least:.1f}"]
-        rows.append([*row, f"{peak(periods, units, treated):.1f}"])
-    header = ["Days by units", "Treated", "`panel`, s", "Floors", "`auto`, s", "Floors", "Peak GB"]
-    show("Over the floor", rows, header)
+        data = geo(periods, units)
+        rounds = 15 if len(data) < 1e6 else 3
+        ours, least = in_turn(sized(data, treated), partial(floor, data), rounds)
+        memory = peak(f"sized(geo({periods}, {units}), {treated})")
+        size = f"{periods} by {units:,}", f"{treated:,}"
+        rows.append([*size, f"{ours:.2g}", f"{ours / least:.1f}", f"{memory:.1f}"])
+    show("Over the floor", rows, ["Days by units", "Treated", "Seconds", "Floors", "Peak GB"])
 
 
-def robustness(data, method):
-    """The table alone, to call. A result keeps its table, so each call needs a fit of its own."""
-    fits = [quietly("y ~ controls", data, **geo_call(data), method=method) for _ in range(10)]
-    return lambda: fits.pop().robustness()
-
-
-def variations(method):
-    """Each by name, with the plain analysis that it is compared with."""
-    data, positive, own = geo(730, 210), geo(730, 210, positive=True), {"method": method}
-    plain, group = summarised(data, **own), {"treated": list(range(10))} | own
-    plan = WHERE | {"duration": DURATION} | own
-    power = {"treated": 0, "effects": [1, 2, 5, 10], "percent": True}
-    logged = partial(summarised, positive, "log(y) ~ controls")
-    return {
-        "Ten times the days": (summarised(geo(7_300, 210), **own), plain),
-        "Ten times the units": (summarised(geo(730, 2_100), **own), plain),
-        "A log outcome": (logged(**own), summarised(positive, **own)),
-        "The same with ten treated units": (logged(**group), summarised(positive, **group)),
-        "`robustness()`": (robustness(data, method), plain),
-        "`synth_power`, 50 windows": (
-            partial(synth_power, "y ~ controls", data, **plan | power),
-            plain,
-        ),
-        "`synth_design`, sizes 2 to 10": (
-            partial(synth_design, "y ~ controls", data, size=(2, 10), **plan),
-            plain,
-        ),
-    }
+def in_analyses(make, rounds=3):
+    """Seconds, and those over the mean of the analyses just before and after. The median round."""
+    plain, found = summarised(workloads.markets(), method="auto"), []
+    for _ in range(rounds):
+        work = make()
+        before, taken, after = (mean_seconds(*each) for each in [(plain, 5), (work, 1), (plain, 5)])
+        found.append((taken, 2 * taken / (before + after)))
+    return sorted(found, key=lambda pair: pair[1])[rounds // 2]
 
 
 def more_work():
-    rows = {}
-    for method in METHODS:
-        for name, (work, plain) in variations(method).items():
-            ours, beside = in_turn(work, plain, 5)
-            rows.setdefault(name, [name]).extend([f"{ours:.2g}", f"{ours / beside:.1f}"])
-    header = ["Work", "`panel`, s", "Analyses", "`auto`, s", "Analyses"]
-    show("Over one analysis of 730 by 210", list(rows.values()), header)
+    workloads.WORK["`report()`"]()()  # so that every library is loaded
+    timed = {name: in_analyses(make) for name, make in workloads.WORK.items()}
+    rows = [[name, f"{taken:.2g}", f"{ratio:.1f}"] for name, (taken, ratio) in timed.items()]
+    show("Over one analysis of 730 by 210", rows, ["Work", "Seconds", "Analyses"])
+    (result := workloads.adopted(100)).summary()
+    stored = len(pickle.dumps(result)) / workloads.markets()["y"].nbytes
+    print(f"\nThe hundred adopters' pickle: {stored:.1f} times the outcomes' bytes")
+    print(f"The county study's process peaks at {peak('workloads.county_study()'):.2f} GB")
+
+
+def allocated(work):
+    tracemalloc.start()
+    mean_seconds(work, 1)
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return most
+
+
+def growth():
+    rows = []
+    for name, (make, few) in workloads.GROWING.items():
+        sizes = [partial(make, count) for count in (few, 10 * few)]
+        times, memory = [in_analyses(x)[1] for x in sizes], [allocated(x()) for x in sizes]
+        ratios = (f"{many / some:.1f}" for some, many in (times, memory))
+        rows.append([name, f"{few:,} to {10 * few:,}", *ratios])
+    show("Ten times as many", rows, ["Of", "From", "Time", "Memory"])
 
 
 def synthetic_did(data):
@@ -128,16 +125,6 @@ def estimators():
     show("Seconds by estimator", list(rows.values()), ["Estimator", "365 by 50", "730 by 210"])
 
 
-def adopters():
-    if not os.environ.get("SYNTHLEARN_DATA"):
-        return
-    counties = outside("supercenters.csv")
-    first = counties[counties["super_year"].isna() | (counties["cty_fips"] == 1001)]
-    call = {"unit": "cty_fips", "time": "year", "treat_time": "super_year", "method": "auto"}
-    every, one = in_turn(*(summarised(d, "emps_n44 ~ controls", **call) for d in (counties, first)))
-    print(f"\n566 adopters: {every:.2f} s, {every / one:.1f} times one of them")
-
-
 def imports():
     python = partial(output, sys.executable, "-c")
     ours, base = in_turn(
@@ -147,13 +134,21 @@ def imports():
 
 
 def workers():
+    large, rows = geo(365, 33_000), []
     cases = {
-        "100 placebos": (geo(400, 101), {"placebo": True}),
-        "auto, 365 by 33,000": (geo(365, 33_000), {"method": "auto"}),
+        "The paper's method with 100 placebos, 400 by 101": partial(
+            summarised, geo(400, 101), placebo=True
+        ),
+        "`leave_one_out()`": workloads.leave_one_out,
+        "`mc`": workloads.WORK["`mc` alone"],
+        "A hundred adopters": partial(workloads.adopters, 100),
+        "`auto`, 365 by 33,000": partial(summarised, large, method="auto"),
     }
-    for name, (data, options) in cases.items():
-        one, two = (seconds(summarised(data, **options, n_jobs=jobs), 1) for jobs in (1, 2))
-        print(f"\n{name}: {one:.1f} s on one worker, {one / two:.2f} times faster on two")
+    mean_seconds(summarised(geo(730, 210), method="auto", n_jobs=2), 1)  # which starts them
+    for name, make in cases.items():
+        one, two = (mean_seconds(make(n_jobs=jobs), 1) for jobs in (1, 2))
+        rows.append([name, f"{one:.1f}", f"{one / two:.1f}"])
+    show("Workers", rows, ["Work", "Seconds on one", "Times faster on two"])
 
 
 def from_r():
@@ -179,7 +174,7 @@ def from_r():
     print(f"\n100,000 rows: {in_r:.2f} s from R, {in_python:.2f} s in Python")
 
 
-SECTIONS = [floors, more_work, estimators, adopters, imports, workers, from_r]
+SECTIONS = [floors, more_work, growth, estimators, imports, workers, from_r]
 
 if __name__ == "__main__":
     for section in SECTIONS:

@@ -17,12 +17,16 @@ WHERE = {"unit": "unit", "time": "time"}
 DURATION = 28
 
 
-def seconds(work, repeat=5):
-    """The best of several runs, or of one if it is slow."""
+def mean_seconds(work, runs):
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
-        first = timeit.timeit(work, number=1)
-        return first if first > 20 else min([first, *timeit.repeat(work, number=1, repeat=repeat)])
+        return timeit.timeit(work, number=runs) / runs
+
+
+def seconds(work, repeat=5):
+    """The best of several runs, or of one if it is slow."""
+    first = mean_seconds(work, 1)
+    return first if first > 20 else min([first, *(mean_seconds(work, 1) for _ in range(repeat))])
 
 
 def in_turn(work, other, rounds=15, repeat=1):
