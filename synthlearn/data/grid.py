@@ -1,7 +1,7 @@
 """Where each row of a frame falls in the period-by-unit grid."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from synthlearn.data.calendar.periods import Calendar, read_calendar
-from synthlearn.data.columns import factorize, text
+from synthlearn.data.columns import factorize, read_values, text
 from synthlearn.errors import SynthError, listing, not_found
 
 MAX_CELLS = 50_000_000
@@ -75,6 +75,23 @@ class Grid:
     def spread(self, values: Any) -> Any:
         """A column's values in grid order, period by period, and missing where no row is."""
         return pd.api.extensions.take(values, self.rows.ravel(), allow_fill=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Unread(Mapping[str, np.ndarray]):
+    """Numeric columns, laid out only on demand: each of several outcomes has all the others."""
+
+    grid: Grid
+    columns: Mapping[str, pd.Series]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return np.asarray(self.grid.spread(read_values(self.columns[name])))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
 
 
 def make_grid(

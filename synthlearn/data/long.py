@@ -9,7 +9,7 @@ import pandas as pd
 
 from synthlearn.data.columns import Columns, is_indicator, read_values, text
 from synthlearn.data.formulas.formula import Formula
-from synthlearn.data.grid import check_size, find_units, make_grid, read_units
+from synthlearn.data.grid import Unread, check_size, find_units, make_grid, read_units
 from synthlearn.data.leftovers import refuse_respellings
 from synthlearn.data.lookalikes import total_as_control
 from synthlearn.data.source import Source
@@ -157,7 +157,7 @@ def read_long(
         assignment=treatment.assignment,
         left_out=_left_out(formula, data, time, labels, codes, kept, history),
         clusters=clusters if clusters and len(set(clusters)) < len(clusters) else None,
-        others={name: spread(name) for name in spare[: MOST_SPARE_CELLS // grid.rows.size]},
+        others=Unread(grid, {n: data[n] for n in spare[: MOST_SPARE_CELLS // grid.rows.size]}),
     )
 
 

@@ -225,7 +225,7 @@ class Source:
 
     def column(self, name: Any) -> np.ndarray:
         """A numeric column as it came, by the grid's period and unit. See `notes_on` too."""
-        name, kept = text(name), {**(self.others or {}), **self.variables}
+        name = text(name)
         if name not in self.known:
             if len(alike := [known for known in self.known if folded(known) == folded(name)]) != 1:
                 raise not_found("column", name, sorted(self.known))
@@ -236,12 +236,13 @@ class Source:
             raise SynthError(
                 f"In wide data a column is one unit's. To use {name!r}, give long data."
             )
-        if not isinstance(kept.get(name), np.ndarray):
+        values = self.variables[name] if name in self.variables else (self.others or {}).get(name)
+        if not isinstance(values, np.ndarray):
             raise SynthError(
                 f"{name!r} is not among the numeric columns that the fit kept. Make it numeric, "
                 "drop the columns that you do not need, and fit again."
             )
-        return np.reshape(kept[name], (len(self.grid.calendar), -1))
+        return np.reshape(values, (len(self.grid.calendar), -1))
 
     def amounts_in(self, name: Any, missing: str) -> np.ndarray:
         """A column such as spend, by the calendar's rows. It is 0 where the outcome would be."""

@@ -93,7 +93,7 @@ class Grower:
         rises = np.diff(np.take_along_axis(X.T, order, axis=1), axis=1, prepend=-np.inf) > 0
         ranks = np.empty(order.shape, dtype=self.key)
         np.put_along_axis(ranks, order, np.cumsum(rises, axis=1), axis=1)
-        self.ranks, self.tied = ranks.ravel() << self.place_bits, not rises.all()
+        self.ranks = ranks.ravel() << self.place_bits
 
     def grow(self) -> Trees:
         roots, means, splits, count, counts = list[int](), [], [], 0, self.draws.counts
@@ -134,11 +134,8 @@ class Grower:
         sizes, rows, amounts = nodes
         drawn = self.draws.columns(self.drawn, len(sizes)).T.astype(np.intp, order="C")
         self.drawn += len(sizes)
-        node, places, stops = (
-            np.arange(len(sizes)).repeat(sizes),
-            np.arange(len(rows)),
-            sizes.cumsum(),
-        )
+        node = np.arange(len(sizes)).repeat(sizes)
+        places, stops = np.arange(len(rows)), sizes.cumsum()
 
         # One line per candidate column, holding every node's rows in that column's order.
         cells = (drawn * len(self.y)).repeat(sizes, axis=1)
@@ -148,10 +145,9 @@ class Grower:
         keys.sort(axis=1)
         order = np.bitwise_and(keys, (1 << self.place_bits) - 1, out=cells)
 
-        gains = self._gains(amounts.take(order, mode="wrap"), stops, sums)
-        if self.tied:  # equal values cannot be parted
-            values = keys.ravel() >> self.place_bits
-            gains.ravel()[:-1][values[1:] == values[:-1]] = -1
+        gains = self._gains(amounts.take(order, mode="wrap"), sizes, sums)
+        values = keys.ravel() >> self.place_bits
+        gains.ravel()[:-1][values[1:] == values[:-1]] = -1  # equal values cannot be parted
 
         # Columns come in random order, so taking the first of equal gains breaks ties at random.
         best = np.maximum.reduceat(gains.max(axis=0), stops - sizes) * (1 - TIE)
@@ -169,20 +165,21 @@ class Grower:
         kept = slice(None) if len(can) == len(sizes) else best[node] >= 0
         return splits, _Nodes(halves.ravel(), rows[kept], amounts[order[kept]])
 
-    def _gains(self, amounts: np.ndarray, stops: np.ndarray, sums: _Sums) -> np.ndarray:
+    def _gains(self, amounts: np.ndarray, sizes: np.ndarray, sums: _Sums) -> np.ndarray:
         """The fall in squared error, over n, from a cut after each row of each line."""
         bits = self.place_bits
-        amounts[:, stops[:-1]] -= sums.total[:-1] << bits  # so that each node's totals start afresh
         amounts.cumsum(axis=1, out=amounts)
         left = amounts & (1 << bits) - 1
         amounts >>= bits
+        amounts -= (sums.total.cumsum() - sums.total).repeat(sizes)  # so each node starts afresh
 
         # The running weight tells a cut's node too, so what depends on those two can be looked up.
-        n = sums.n.repeat(sums.n)
-        n_left = np.arange(len(n)) - (sums.n.cumsum() - sums.n).repeat(sums.n)
-        gains = (n_left * (sums.total / sums.n).repeat(sums.n)).take(left, mode="wrap")
+        n, firsts = sums.n.repeat(sums.n), sums.n.cumsum() - sums.n
+        n_left = np.arange(len(n), dtype=float) - firsts.repeat(sums.n)
+        expected, spread = n_left * (sums.total / sums.n).repeat(sums.n), n_left * (n - n_left)
+        expected[firsts], spread[firsts] = np.inf, -1  # no cut follows a node's last row
+        gains = expected.take(left, mode="wrap")
         gains -= amounts
         gains *= gains
-        gains /= np.maximum(n_left * (n - n_left), 1.0).take(left, mode="wrap")
-        gains[:, stops - 1] = -1
+        gains /= spread.take(left, mode="wrap")
         return np.asarray(gains)

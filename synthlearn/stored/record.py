@@ -17,6 +17,7 @@ import pandas as pd
 from synthlearn.core.analysis import Analysis
 from synthlearn.core.call import Call
 from synthlearn.data.files.load import Loaded
+from synthlearn.data.grid import Unread
 from synthlearn.errors import SynthError
 from synthlearn.stored.trials import left_out
 from synthlearn.version import __version__
@@ -157,6 +158,8 @@ class _Writer(_Walk):
         if type(value) is np.ndarray and value.dtype.kind in "fi" and value.nbytes >= SHARED:
             digest = hashlib.sha256(np.ascontiguousarray(value).data).digest()
             return self._arrays.setdefault((value.dtype, value.shape, digest), value)
+        if isinstance(value, Unread):
+            return self(dict(value))
         if isinstance(value, Analysis):
             for trials, stand_in in left_out(value):
                 self._seen.setdefault(id(trials), (trials, self(stand_in)))
