@@ -52,6 +52,9 @@ def run_all(
 @contextmanager
 def one_bar(total: int, label: str, workers: Workers) -> Iterator[Any]:
     """A progress bar with the time left. Work that starts inside it adds to it."""
+    if getattr(_state, "in_task", False):
+        yield _Uncounted(None)
+        return
     if (bar := getattr(_state, "bar", None)) is not None:
         if not bar.disable:
             bar.total = max(bar.total, bar.n + total)
@@ -75,29 +78,28 @@ def in_steps(
     step: Callable[[Item], Result], items: Sequence[Item], label: str, workers: Workers
 ) -> list[Result]:
     """For a few long steps, each of which spreads its own work. One bar counts the steps."""
-    if getattr(_state, "in_task", False):
-        return list(map(step, items))
     results = []
     with one_bar(len(items), label, workers) as bar:
+        outer, _state.bar = getattr(_state, "bar", None), _Uncounted(bar)
         try:
-            _state.bar = _WithinStep(bar)
             for item in items:
                 results.append(step(item))
                 bar.update()
         finally:
-            _state.bar = bar
+            _state.bar = outer
     return results
 
 
 @dataclass
-class _WithinStep:
-    """In place of a bar. Work inside a step only keeps its clock running."""
+class _Uncounted:
+    """In place of a bar, inside a step or a task. It only keeps any bar's clock running."""
 
     bar: Any
     disable: bool = True
 
     def update(self, count: int = 1) -> None:
-        self.bar.update(0)
+        if self.bar is not None:
+            self.bar.update(0)
 
 
 def _dispatch(

@@ -22,6 +22,8 @@ from synthlearn.learners.synthetic import DifferenceInDifferences
 from synthlearn.parallel import Workers, in_steps, run_all
 from synthlearn.studies import run_study
 
+CONFORMAL = {"inference": "conformal", "progress": True}
+
 
 def everything(**options):
     data, options = make_panel(12, 60), {"learners": ["ridge", "forest"], "n_boot": 99} | options
@@ -225,6 +227,10 @@ def test_a_staggered_run_has_one_bar_that_knows_its_length(capsys):
         ("Leave one out", lambda res: res.leave_one_out()),
         ("Looks", lambda res: res.monitor(10)),
         ("Checks", lambda res: res.by_group({"a": "u0", "b": "u1"})),
+        ("Differences", lambda res: res.by_group({"a": "u0", "b": "u1"})),
+        ("Event study", lambda res: res.event_study()),
+        ("Units", lambda res: res.units),
+        ("Conformal interval", lambda _: run(make_panel(), **CONFORMAL).conf_int()),
         ("Outcomes", lambda _: run_auto(make_panel(), "y + price ~ controls", progress=True)),
     ],
 )
@@ -234,7 +240,7 @@ def test_what_repeats_an_analysis_has_a_bar(label, ask, capsys):
     ask(res)
     shown = capsys.readouterr().err
     assert f"{label}:   0%" in shown
-    assert "Trials" not in shown or label == "Checks"
+    assert "Trials" not in shown or label in ("Checks", "Differences")
 
 
 def test_a_step_that_fails_leaves_no_bar_behind(capsys):

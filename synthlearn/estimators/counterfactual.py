@@ -61,7 +61,7 @@ class Counterfactual:
         weights = time_weights(self.final.time_weights, self.weights, len(rows))
         return Baseline(rows, self.gaps[rows], weights)
 
-    @property
+    @cached_property
     def baseline_weights(self) -> np.ndarray | None:
         """Each period's part in the level that the ATT is measured from, if some set that level."""
         weights = np.zeros(len(self.y))

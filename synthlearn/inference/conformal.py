@@ -10,10 +10,11 @@ from synthlearn.estimators.predict import Regression
 from synthlearn.estimators.settings import Settings
 from synthlearn.inference.estimate import Bounds, Error, facing
 from synthlearn.inference.tests import HypothesisTest, rank_pvalue, rank_test
-from synthlearn.parallel import one_thread
+from synthlearn.parallel import one_bar, one_thread
 
 DOUBLINGS = 12  # an effect 4,000 errors away that is still accepted means there is no bound
 HALVINGS = 10
+USUAL_FITS = 2 * (HALVINGS + 4)  # for both ends, and to find the centre
 
 
 class ConformalError(Error):
@@ -25,6 +26,7 @@ class ConformalError(Error):
         self._rows = np.array([*fit.windows.pre, *fit.windows.evaluate])
         self.smallest_pvalue = 1 / len(self._rows)
         self._tried: dict[float, np.ndarray] = {}
+        self._bounds: dict[tuple[float, int], Bounds] = {}
         self._step = fit.held_out_rmse or abs(fit.att) or 1.0
 
     def test(self, null: np.ndarray, kind: str) -> HypothesisTest:
@@ -44,8 +46,13 @@ class ConformalError(Error):
         """The constant effects that the average statistic accepts."""
         if alpha < self.smallest_pvalue:
             return -np.inf, np.inf
-        low, high = (s * np.inf if s == side else self._bound(alpha, side, s) for s in (-1, 1))
-        return low, high
+        if (alpha, side) not in self._bounds:
+            with one_bar(USUAL_FITS, "Conformal interval", self.settings.workers):
+                low, high = (
+                    s * np.inf if s == side else self._bound(alpha, side, s) for s in (-1, 1)
+                )
+            self._bounds[alpha, side] = low, high
+        return self._bounds[alpha, side]
 
     def _pvalue(self, effect: float, side: int) -> float:
         sums = facing(self._sums(effect), side)
@@ -93,7 +100,9 @@ class ConformalError(Error):
 
     def _sums(self, effect: float) -> np.ndarray:
         if effect not in self._tried:
-            self._tried[effect] = self._shifted_sums(self._residuals(effect))
+            with one_bar(1, "Conformal test", self.settings.workers) as bar:
+                self._tried[effect] = self._shifted_sums(self._residuals(effect))
+                bar.update()
         return self._tried[effect]
 
     def _residuals(self, null: np.ndarray | float) -> np.ndarray:

@@ -261,8 +261,10 @@ class Difference(Error):
         """Of two independent t's: the larger's tails, averaged over the smaller's values."""
         errors: list[Any] = [self.first.error, self.second.error]
         small, large = sorted(errors, key=lambda each: each.se)
-        values = small.se * _quantiles(small.df)
-        return float(2 * _MASS @ stdtr(large.df, (values - size) / large.se))
+        # Short of the far tails, a quarter of the points give seven digits.
+        points = slice(None, None, 4 if size < 4 * large.se and large.df > 2 else 1)
+        values, mass = small.se * _quantiles(small.df)[points], _MASS[points]
+        return float(2 * mass @ stdtr(large.df, (values - size) / large.se) / mass.sum())
 
 
 @lru_cache

@@ -1,6 +1,7 @@
 """What a cohort adds to the error of a sum over cohorts, after its date or before it."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -58,20 +59,41 @@ def before_date(part: Part) -> Term:
     A trend, which the band should show, leaves changes all but alone.
     """
     fit, start = part.case.trial_fit(), part.case.panel.start
-    past = fit.trials.paths[:, :start]
-    noise, own = np.diff(past).std(axis=1), np.diff(fit.gaps[:start]).std()
-    if not noise.any():  # no control has a peer
+    past, count = _past(part.case, part.reference), len(fit.trials.paths)
+    if not past.noise.any():  # no control has a peer
         spread = float(fit.gaps[:start].std(ddof=1) * (1 if part.reference is None else np.sqrt(2)))
-        return Term(spread, spread, 0.0, np.zeros(len(past)))
-    z = past / np.where(noise > 0, noise, np.inf)[:, None]
-    if part.reference is not None:
-        z = z - z[:, [part.reference]]
+        return Term(spread, spread, 0.0, np.zeros(count))
+    z = part.effect(fit.trials.paths) / np.where(past.noise > 0, past.noise, np.inf)
     # The other periods count as earlier trials do, and decide where controls are few.
-    every = np.column_stack([part.mean(z), z])
-    counts = np.append(len(past) - 1, np.full(start, fit.tuning.earlier_trials / start))
-    shares = np.tile(counts / counts.sum() / len(past), len(past))
-    alone, among_many = _spreads(every.ravel(), shares, noise.repeat(1 + start), fit)
-    return Term(own * alone, own * among_many, 0.0, every[:, 0])
+    counts = np.repeat([count - 1, fit.tuning.earlier_trials], count)
+    shares, scales = counts / counts.sum(), np.tile(past.noise, 2)
+    alone, _ = _spreads(np.append(z, past.mean_size), shares, scales, fit)
+    _, among_many = _spreads(np.append(z, past.root_mean_square), shares, scales, fit)
+    return Term(past.own_noise * alone, past.own_noise * among_many, 0.0, z)
+
+
+class _Past(NamedTuple):
+    """What all the periods before a date have in common. Each array is by control."""
+
+    own_noise: float
+    noise: np.ndarray
+    mean_size: np.ndarray  # of its gaps, over its noise
+    root_mean_square: np.ndarray
+
+
+def _past(case: Case, reference: int | None) -> _Past:
+    if reference not in (known := _PASTS.setdefault(case, {})):
+        fit, start = case.trial_fit(), case.panel.start
+        past = fit.trials.paths[:, :start]
+        noise = np.diff(past).std(axis=1)
+        z = past if reference is None else past - past[:, [reference]]
+        z = z / np.where(noise > 0, noise, np.inf)[:, None]
+        sizes = np.abs(z).mean(axis=1), np.sqrt(np.mean(z**2, axis=1))
+        known[reference] = _Past(np.diff(fit.gaps[:start]).std(), noise, *sizes)
+    return known[reference]
+
+
+_PASTS = WeakKeyDictionary[Case, dict[int | None, _Past]]()  # an event study asks for every period
 
 
 def _spreads(

@@ -11,6 +11,7 @@ from synthlearn.errors import SynthError, listing
 from synthlearn.inference.estimate import EXACT, Estimate
 from synthlearn.languages import argument
 from synthlearn.notes import Note, Remark
+from synthlearn.parallel import in_steps
 from synthlearn.questions import meaning
 from synthlearn.questions.aggregate import read_window
 from synthlearn.questions.rows import Answer, Row, index_of, joint_of
@@ -39,11 +40,15 @@ def event_study(
     span = span._replace(reference=reference, filling=window if balanced else None)
     times, rows = np.unique(analysis.effects.event_time), []
     first, last = window or times[[0, -1]]
-    for time in times[(first <= times) & (times <= last)].tolist():
+
+    def add(time: int) -> None:
         own = analysis.during(span._replace(times=(time, time)))
         if own.has_data:
             mean = Estimate(0.0, EXACT) if time == reference else own.estimate.sided(0)
             rows.append(Row((time,), mean, own))
+
+    shown = times[(first <= times) & (times <= last)].tolist()
+    in_steps(add, shown, "Event study", analysis.settings.workers)
     return EventStudy(rows)
 
 

@@ -25,6 +25,7 @@ from synthlearn.errors import SynthError, listing
 from synthlearn.estimators.settings import Settings, read_settings
 from synthlearn.languages import as_typed
 from synthlearn.notes import Note, heading, opened, warn
+from synthlearn.parallel import in_steps
 from synthlearn.questions.aggregate import Subject
 from synthlearn.questions.characteristics import columns_of, constant, treated_places
 from synthlearn.questions.groups import GROUPS, Groups, by_cohort, by_group, members_by_value
@@ -136,7 +137,9 @@ class Study:
         if len(labels) == 1:
             return {labels[0]: self}
         if not analysis.staggered:
-            return {label: self.followed(Step("units", label)) for label in labels}
+            steps = [Step("units", label) for label in labels]
+            found = in_steps(self.followed, steps, "Units", analysis.settings.workers)
+            return dict(zip(labels, found, strict=True))
         spells = analysis.by_label.items()
         return {k: self._after(Step("units", k), analysis.part(own)) for k, own in spells}
 

@@ -13,6 +13,7 @@ import pandas as pd
 from synthlearn.errors import SynthError
 from synthlearn.inference.estimate import Interval, stacked
 from synthlearn.notes import Note, warning_lines
+from synthlearn.parallel import in_steps
 from synthlearn.questions.groups import Groups
 from synthlearn.questions.meaning import members_of
 from synthlearn.questions.rows import Row, joint_of
@@ -103,7 +104,9 @@ def group_table(found: Groups, alpha: float, caution: Note | None) -> GroupTable
         ]
         names += [f"{a} - {b}" for a, b in combinations(found.analyses, 2)]
         estimates += joint_of(means).differences()[0]
-    columns = stacked(estimates, alpha)._asdict() | {"pvalue": [each.pvalue for each in estimates]}
+    workers = rows[0].analysis.settings.workers
+    cells = in_steps(lambda x: (*x.at(alpha), x.pvalue), estimates, "Differences", workers)
+    columns = dict(zip([*Interval._fields, "pvalue"], np.array(cells, float).T, strict=True))
     table = GroupTable(columns, pd.Index(names, name="group", tupleize_cols=False))
     notes = [members_of(found)]
     if len(rows) > 1:
