@@ -47,7 +47,7 @@ def differences(count):
 
 
 def adopted(count, **options):
-    """One a day, of whom the last is treated for a little longer than the others' tests last."""
+    """One adopts each day, and the last has 29 treated days."""
     first = len(set(markets()["time"])) - DURATION - count
     return fitted(treated=None, treat_time={j: first + j for j in range(count)}, **options)
 
