@@ -1,7 +1,7 @@
 """method="auto" for one date, plain and slow, as a reference for the tests.
 
-It was written from docs/auto-method.md and docs/panel-method.md and shares no code with the
-package. What the first page leaves unchanged comes from plain_panel_method.
+It follows the equations in docs/methods/auto.md, and shares no code with the package. The steps
+that the panel method takes too come from plain_panel_method.
 """
 
 from copy import copy

@@ -1,6 +1,8 @@
 """The panel method, plain and slow, as a reference for the tests.
 
-It was written from docs/panel-method.md alone and shares no code with the package.
+It follows the equations in docs/methods/auto.md, with the changes in docs/methods/panel.md, and
+shares no code with the package. Steps 2 to 7 are numbered as there. Step 1 here is that page's
+"Covariates", and step 8 is its "Several dates".
 """
 
 from dataclasses import dataclass

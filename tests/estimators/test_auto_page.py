@@ -1,16 +1,16 @@
-"""method="auto" against docs/auto-method.md, and the plain version that was built from it."""
+"""method="auto" against docs/methods/auto.md, and the plain version that follows it."""
 
 import re
-from dataclasses import fields
+from dataclasses import asdict
 
 import numpy as np
 import plain_auto_method as plain
 import pytest
 from helpers import ROOT, make_panel, run_panel, wide
 
-from synthlearn.estimators.trials.tuning import AUTO, PANEL
+from synthlearn.estimators.trials.tuning import AUTO
 
-PAGE = (ROOT / "docs" / "auto-method.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "methods" / "auto.md").read_text(encoding="utf-8")
 MASSES = {"u0": 1.0, "u1": 2.5, "u2": 1.5}
 
 
@@ -196,13 +196,9 @@ def test_covariates(members):
 
 
 def test_the_page_lists_the_tuned_numbers():
-    table = PAGE.partition("## The tuned numbers")[2].partition("\n## ")[0]
-    names = [field.name for field in fields(AUTO)]
-    own = names[names.index("keeps_findings") + 1 :]
-    changed = [name for name in names if getattr(AUTO, name) != getattr(PANEL, name)]
-    for name in {*own, *changed} - {"keeps_findings", "typical_by_size", "common_factors"}:
-        value = getattr(AUTO, name)
-        if name == "cycles":
-            value = tuple(cycle.length for cycle in value)
-        shown = f"`{value}`" if isinstance(value, str) else str(value)
-        assert re.search(rf"`{name}` {re.escape(shown)}[, ]", table), name
+    table = PAGE.partition("### The tuned numbers")[2]
+    numbers = asdict(AUTO) | {"cycles": tuple(cycle.length for cycle in AUTO.cycles)}
+    shared, own = numbers.pop("shared_work"), numbers.pop("own_fits")
+    numbers |= {name: f"{shared[name]}, or {own[name]} with other learners" for name in shared}
+    expected = {name: str(value) for name, value in numbers.items() if value is not True}
+    assert dict(re.findall(r"^\| `(\w+)` \| `?(.+?)`? \|", table, re.MULTILINE)) == expected

@@ -1,7 +1,7 @@
-"""The panel method against docs/panel-method.md, and the plain version that was built from it."""
+"""The panel method against docs/methods/panel.md, and the plain version that follows it."""
 
 import re
-from dataclasses import asdict, replace
+from dataclasses import fields, replace
 
 import numpy as np
 import plain_panel_method as plain
@@ -12,9 +12,9 @@ from synthlearn import datasets, synth_test
 from synthlearn.estimators.base import Job
 from synthlearn.estimators.trials.cache import RoundCache
 from synthlearn.estimators.trials.estimate import TrialEstimator
-from synthlearn.estimators.trials.tuning import PANEL
+from synthlearn.estimators.trials.tuning import AUTO, PANEL
 
-PAGE = (ROOT / "docs" / "panel-method.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "methods" / "panel.md").read_text(encoding="utf-8")
 MASSES = {"u0": 1.0, "u1": 2.5, "u2": 1.5, "u3": 0.7, "u4": 2.0}
 GROUP = list(MASSES)
 COHORTS = {24: ["u0", "u1"], 30: ["u2"], 33: ["u3", "u4"]}  # by the periods before the date
@@ -113,9 +113,8 @@ def test_proposition_99():
     reference = plain.analyse(Y.drop(columns="California"), Y["California"], 19)
     assert_matches(res, reference)
     assert res.weights.to_dict() == pytest.approx(reference.cohort.weights)
-    low, high = reference.interval()
-    figures = f"{reference.att:.3f}, se is {reference.se:.3f}, df is {reference.df:.3f}"
-    assert f"{figures} and the 95% interval is {low:.2f} to {high:.2f}" in " ".join(PAGE.split())
+    found = reference.att, reference.se, reference.df
+    assert found == pytest.approx((-16.596, 5.503, 4.683), abs=5e-4)  # fixed between releases
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -276,14 +275,12 @@ def test_cohorts_that_cast_different_controls():
     assert first != second
 
 
-def test_the_page_lists_the_tuned_numbers():
+def test_the_page_lists_the_tuned_numbers_that_differ_from_autos():
     table = PAGE.partition("## The tuned numbers")[2]
-    for name, value in asdict(PANEL).items():
-        if name == "keeps_findings":  # the rest are on method="auto"'s page
-            break
-        assert f"`{name}`" in table
-        if isinstance(value, int | float):
-            assert re.search(rf"`{name}` {value:g}[, ]", table), name
+    names = [field.name for field in fields(PANEL)]
+    used = names[: names.index("keeps_findings")]  # the rest are for method="auto" alone
+    expected = {n: str(getattr(PANEL, n)) for n in used if getattr(PANEL, n) != getattr(AUTO, n)}
+    assert dict(re.findall(r"^\| `(\w+)` \| `?(.+?)`? \|", table, re.MULTILINE)) == expected
 
 
 def test_a_second_tuning_is_a_value(monkeypatch):

@@ -1,1 +1,1 @@
-"""The engine of `auto` and `panel`. `estimate.py` takes the steps of docs/panel-method.md."""
+"""The engine of `auto` and `panel`. `estimate.py` takes the steps of docs/methods/auto.md."""
