@@ -19,3 +19,12 @@
 #'   25(1). The figures are those distributed with the package fect under the MIT licence, which is
 #'   in `system.file("COPYRIGHTS", package = "synthlearn")`.
 "turnout"
+
+#' A simulated geo test in 30 markets
+#'
+#' Daily sales from 1 January to 4 August 2024. Six markets had video ads from 1 to 28 July. Each
+#' dollar brought in 2.4 dollars of sales at once, and 0.6 in the week after the ads stopped.
+#'
+#' @format A data frame of `market`, its `region`, `day`, `sales`, `spend` on the ads, and
+#'   `treated`, which is 1 while they ran.
+"geo_test"

@@ -1,10 +1,31 @@
-"""Three public panels that ship with the package."""
+"""Three public panels and a simulated one, which ship with the package."""
 
 from importlib.resources import files
 
 import pandas as pd
 
-__all__ = ["load_prop99", "load_seatbelts", "load_turnout"]
+__all__ = ["load_geo_test", "load_prop99", "load_seatbelts", "load_turnout"]
+
+
+def load_geo_test() -> pd.DataFrame:
+    """Simulated daily sales in 30 markets, from 1 January to 4 August 2024, in long form.
+
+    Six markets had video ads from 1 to 28 July. Each dollar brought in 2.4 dollars of sales at
+    once, and 0.6 in the week after the ads stopped.
+
+    Returns
+    -------
+    DataFrame
+        ``market``, its ``region``, ``day``, ``sales``, ``spend`` on the ads, and ``treated``, which
+        is 1 while they ran.
+
+    Examples
+    --------
+    >>> load_geo_test().query("treated == 1")["market"].nunique()
+    6
+    """
+    data = _read("geo_test.csv")
+    return data.assign(day=pd.to_datetime(data["day"]))
 
 
 def load_prop99() -> pd.DataFrame:

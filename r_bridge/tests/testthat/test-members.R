@@ -109,9 +109,10 @@ test_that("every public function, learner and data set is in R", {
   in_r <- ifelse(callable %in% names(functions), functions[callable], callable)
   expect_equal(setdiff(in_r, getNamespaceExports("synthlearn")), character())
   expect_equal(setdiff(tolower(found$learners), c(available_learners(), "synth")), character())
-  shipped <- list(load_prop99 = prop99, load_seatbelts = Seatbelts, load_turnout = turnout)
+  shipped <- list(load_geo_test = transform(geo_test, day = format(day)), load_prop99 = prop99,
+                  load_seatbelts = Seatbelts, load_turnout = turnout)
   expect_named(shipped, found$data)
-  expect_identical(unname(shipped[-2]), lapply(found$paths[-2], utils::read.csv))
+  expect_identical(unname(shipped[-3]), lapply(found$paths[-3], utils::read.csv))
 })
 
 test_that("every option is a named argument, with Python's default", {
