@@ -122,7 +122,7 @@ def test_trials_that_come_back_changed_are_warned_of(many_dates, monkeypatch):
     res = many_dates()
     twin = pickle.loads(pickle.dumps(res))
     monkeypatch.setattr(families, "SIZE_SHARE", 0.1)
-    with pytest.warns(SynthWarning, match="come out otherwise.*update"):
+    with pytest.warns(SynthWarning, match="gave other results.*update"):
         twin.event_study()
     assert twin.conf_int().equals(res.conf_int())
     assert type(twin.update()._analysis.cases[0].fit.trials) is Trials

@@ -63,7 +63,7 @@ def _in_case(of: Scrutiny, k: int) -> Outcome:
             f"the {noun} {listing(labels)} {verb} away from the others {how}, and without "
             f"{it} the ATT moves by {figure(shift, signed=True)}",
             (
-                "If the treated unit did not share the cause, write ",
+                "If the cause did not affect the treated unit, change the formula to use ",
                 argument("exclude", labels, "controls"),
             ),
             Edit(exclude=labels),

@@ -68,7 +68,7 @@ def degenerate_controls(panel: Panel) -> Note | None:
     return Note(
         "copies",
         f"the controls {listing(labels)} are constant or copies of each other, "
-        "which makes poor placebos",
+        "which can make the interval too narrow",
         ("Leave them out with ", argument("exclude", [...], "controls")),
         Edit(exclude=labels),
     )
@@ -87,7 +87,7 @@ def no_error(fit: TrialFit) -> Note | None:
         return None
     return Note(
         "no error",
-        "the trials show no error at all, so the interval has no width",
+        "the placebo runs (trials) show no error at all, so the interval has no width",
         "Check that the outcome varies, and that no control repeats the treated unit",
     )
 
@@ -125,7 +125,7 @@ def _trend(gaps: np.ndarray) -> Note | None:
     way = "up" if slope > 0 else "down"
     return Note(
         "steady gaps",
-        f"the held-out gaps trend {way} by {abs(slope):.3g} a period before treatment",
+        f"the forecast errors trend {way} by {abs(slope):.3g} a period before treatment",
     )
 
 
@@ -134,5 +134,5 @@ def _unit_root(gaps: np.ndarray) -> Note | None:
     if rho + (1 + 3 * rho) / len(gaps) <= 0.85:  # Kendall's correction for short series
         return None
     return Note(
-        "steady gaps", f"the held-out gaps wander like a unit root (autocorrelation {rho:.2f})"
+        "steady gaps", f"the forecast errors wander like a unit root (autocorrelation {rho:.2f})"
     )

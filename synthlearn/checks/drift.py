@@ -17,7 +17,7 @@ FEWEST_PERIODS = 8
 MOST_COSINES = 40  # the faster ones together would have under 0.1% of the weight
 # The statistic's spread in stationary series steadies a small pool.
 _PRIOR_COUNT, _PRIOR_SD = 3, 0.5
-_NO_OPTION = "No option can tell such a movement from an effect: add controls that share it"
+_NO_OPTION = "No option can tell such a movement from an effect: add controls that move likewise"
 
 
 def drift(of: Scrutiny, meaning: bool = False) -> Outcome:

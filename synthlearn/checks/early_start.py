@@ -48,9 +48,9 @@ def early_start(of: Scrutiny) -> Outcome:
         return None
     return Note(
         "early start",
-        f"the gaps jump {plural(lead, 'period')} before treatment, as if the effect began early, "
-        f"and measured from before that the ATT is {figure(att)}",
-        f"If it may have, pass anticipation={lead}",
+        f"the outcome departs from its forecast {plural(lead, 'period')} before treatment, "
+        f"as if the effect began early, and measured from before that the ATT is {figure(att)}",
+        f"If the effect could have begun early, pass anticipation={lead}",
         {"anticipation": lead},
     )
 

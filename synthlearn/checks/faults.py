@@ -29,9 +29,9 @@ def weighed(note: Note, of: Scrutiny, mended: Spec) -> Note | Minor:
         return replace(note, advice=advice, remedy=None)
     error, att = rough_error(other), figure(other.att)
     if abs(other.att - of.analysis.att) > MATERIAL * error:
-        return replace(note, evidence=f"{note.evidence}, and the ATT is otherwise {att}")
+        return replace(note, evidence=f"{note.evidence}, and without those data the ATT is {att}")
     if of.se > SWOLLEN * error > 0:
-        swells = f"which makes the error {of.se / error:.1f} times as large"
+        swells = f"which makes the standard error {of.se / error:.1f} times as large"
         return replace(note, evidence=f"{note.evidence}, {swells}")
     seen = f"{note.evidence}. That barely moves the ATT."
     return Minor(replace(note, evidence=seen[0].upper() + seen[1:], advice=(note.advice, ".")))

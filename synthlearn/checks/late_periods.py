@@ -41,9 +41,9 @@ def late_periods(of: Scrutiny, late: Late | None) -> Outcome:
     spans = spans_of(np.array(rows), late.periods)
     note = Note(
         "last period",
-        f"in {late.periods.span(rows)} {late.who} further than ever before, as if the data were "
-        "only partly in",
-        ("If they are, pass ", argument("ignore", spans)),
+        f"in {late.periods.span(rows)} {late.who} "
+        "further than ever before, as if the data were incomplete",
+        ("If they are incomplete, pass ", argument("ignore", spans)),
         Edit(ignore=spans),
     )
     return weighed(note, of, of.spec.each(lambda p: p.skipping(rows_at(p, late.periods.keys))))

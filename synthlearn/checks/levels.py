@@ -24,7 +24,7 @@ def out_of_reach(of: Scrutiny) -> Outcome:
         f"before treatment the counterfactual already lies {figure(abs(miss))} "
         f"{'below' if miss > 0 else 'above'} the outcome, and without that miss the ATT is "
         f"{figure(of.analysis.att - miss)}",
-        ("Use method='auto' with ", argument("learners", None), ", which allows for a level"),
+        ("Use method='auto' with ", argument("learners", None), ", which corrects the level"),
         {"method": "auto", "learners": None},
     )
 
@@ -51,7 +51,7 @@ def below_zero(of: Scrutiny) -> Outcome:
     seen = f"the counterfactual falls below zero, which {first.outcome} never does"
     if floored - mean <= MATERIAL * of.se:
         return Minor(
-            Note("below zero", f"T{seen[1:]}, but by little for its error. Read it as zero.")
+            Note("below zero", f"T{seen[1:]}, but within its margin of error. Read it as zero.")
         )
     return Note(
         "below zero",

@@ -24,7 +24,7 @@ def lingering(analysis: Analysis) -> Note | None:
         return None
     return Note(
         "lingering",
-        f"the gaps average {figure(gap.value)} between spells, as if the effect lingered, and "
-        "later spells are measured from those periods",
-        "If it may have, pass the periods in which it lingers as ignore=",
+        f"the gaps average {figure(gap.value)} between spells of treatment, "
+        "as if the effect lingered, and later spells are measured from those periods",
+        "If the effect could have lingered, pass those periods as ignore=",
     )

@@ -46,9 +46,9 @@ def pretrends(of: Scrutiny, doubted: bool) -> Outcome:
         how += " (p < 0.001)" if leads.pvalue < 0.001 else f" (p = {leads.pvalue:.3f})"
     return Note(
         "pre-trends",
-        f"in the last {plural(len(gaps), 'period')} before treatment the held-out gaps "
+        f"in the last {plural(len(gaps), 'period')} before treatment the forecast errors "
         f"{how}, {means}",
-        "" if settled and doubted else "See sensitivity() for whether the finding survives that",
+        "" if settled and doubted else "Use sensitivity() to see if the finding survives that",
     )
 
 

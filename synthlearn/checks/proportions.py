@@ -27,8 +27,8 @@ def out_of_proportion(of: Scrutiny) -> Outcome:
     return Note(
         "proportions",
         f"the controls {'rise' if growth > 0 else 'fall'} in proportion to their size, by "
-        f"{abs(growth):.0%}, and their blend is not of the treated size, which adds about "
-        f"{bias:+.3g} to the ATT",
+        f"{abs(growth):.0%}, and the synthetic control differs in size from the treated, "
+        f"which adds about {bias:+.3g} to the ATT",
         f"Analyse {log}({panel.outcome})",
         Edit(log=log),
     )

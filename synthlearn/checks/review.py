@@ -38,21 +38,21 @@ TESTS = {
 # Each check, as the claim that it tests.
 CLAIMS = {
     "odd values": "No outage or placeholder in the data drives the result",
-    "last period": "No {period} that is only partly in drives the result",
+    "last period": "No incomplete last {period} drives the result",
     "drift": "Before treatment, the treated moved with the controls",
     "pre-trends": "The {period}s just before treatment were forecast as well as the controls' were",
     "early start": "The effect did not begin early",
     "wild period": "No odd {period} before treatment drives the result",
     "breakaway": "No control that broke away during treatment drives the result",
     "proportions": "Differences in size do not distort the result",
-    "size": "The treated are not of a size that moved in its own way",
-    "reach": "The counterfactual has the treated's level before treatment",
+    "size": "Units as large or as small as the treated moved like the other controls",
+    "reach": "The counterfactual matched the treated units' level before treatment",
     "below zero": "The counterfactual is a value that the outcome can take",
     "moved covariate": "The covariates did not move at treatment",
     "mix": "The ratio's denominator did not shift among the treated units",
-    "lingering": "The effect did not linger between spells",
+    "lingering": "The effect did not linger between spells of treatment",
     "copies": "The controls are distinct, and vary",
-    "no error": "The trials' errors can be measured",
+    "no error": "The placebo runs have errors from which to build an interval",
     "overfitting": "The weights on the learners do not overfit",
     "placebos": "The test rarely finds an effect in untreated controls",
     "range": "The controls stayed within their earlier range",
@@ -161,7 +161,7 @@ def _of_any_method(of: Scrutiny, own: dict[str, Outcome]) -> dict[str, Outcome]:
         found["reach"] = out_of_reach(of)
     found |= {"early start": early_start(of), "drift": drift(of), "pre-trends": None}
     # Where most controls are late, those that break away are the sound ones.
-    waiting = NotRun("the last period to be mended first") if found["last period"] else None
+    waiting = NotRun("the last period to be dealt with first") if found["last period"] else None
     found |= {
         "breakaway": breakaway(of) if waiting is None else waiting,
         "proportions": out_of_proportion(of),
@@ -171,7 +171,7 @@ def _of_any_method(of: Scrutiny, own: dict[str, Outcome]) -> dict[str, Outcome]:
     if found["drift"] and not found["pre-trends"]:
         found["drift"] = drift(of, meaning=True)
     if isinstance(early := found["early start"], Note):
-        advice = "The effect may have begun early, which looks the same. ", early.advice
+        advice = "An early effect would look the same. ", early.advice
         for name in ("drift", "pre-trends"):
             if isinstance(note := found[name], Note):
                 found[name] = replace(note, advice=advice, remedy=early.remedy)

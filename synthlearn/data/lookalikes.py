@@ -47,10 +47,10 @@ def total_as_control(outcomes: Any, units: Sequence[Any], treated: Collection[in
     j = total_among(outcomes.reshape(-1, len(units)).T) if numeric else None
     if j is not None and j not in treated:
         totals, seen = [units[j]], f"The control {units[j]} is the total of the other units"
-        seen += ", so it holds the effect too."
+        seen += ", so it contains the effect too."
     else:
         totals = [u for k, u in enumerate(units) if _SUBTOTAL.search(str(u)) and k not in treated]
-        seen = f"If {listing(totals)} is a total of other units, it may hold the effect too."
+        seen = f"If {listing(totals)} is a total of other units, it may contain the effect too."
     advice = "Write ", argument("exclude", totals, "controls"), "."
     return [Note("total as control", seen, advice, Edit(exclude=totals))] * bool(totals)
 

@@ -46,7 +46,7 @@ def remedies(policies: Sequence[str]) -> str:
     meanings = {
         "drop": "missing='drop' to do without them",
         "interpolate": "missing='interpolate'",
-        "interpolate_or_drop": "missing='interpolate_or_drop' to fill the short holes first",
+        "interpolate_or_drop": "missing='interpolate_or_drop' to interpolate short stretches first",
         "zero": "missing='zero' if an absent row means an outcome of 0",
     }
     offered = ", or ".join(meanings[name] for name in policies)
@@ -140,7 +140,7 @@ class _Repair:
             skipping = argument("ignore", spans_of(rows, panel.calendar))
             advice = ["To keep them and skip the periods that they lack, pass ", skipping, "."]
         elif _spares(panel):
-            advice = ["To keep those whose holes are short, pass missing='interpolate_or_drop'."]
+            advice = ["To keep those with few missing values, pass missing='interpolate_or_drop'."]
         self.notes.append(Note("missing data", seen, advice))
         return replace(panel, controls=tuple(j for j in panel.controls if j not in dropped))
 
@@ -158,13 +158,13 @@ class _Repair:
             values = self._fill(name, values, holes, units)
         elif holes.any():
             names = listing([units[j] for j in _series(holes)], 20)
-            self._note(f"Dropped the covariate {name}, which has holes, for {names}.")
+            self._note(f"Dropped the covariate {name}, which has missing values, for {names}.")
         if covariate.scope == "own":
             lacking = _series(_holes(values, panel.controls))
             if lacking:
                 names = listing([units[j] for j in lacking], 20)
                 self._note(
-                    f"Placebo runs on {names} go without own({name}), which has holes there."
+                    f"Placebo runs on {names} go without own({name}), which is incomplete there."
                 )
         complete = np.isfinite(values).all(axis=0)
         return replace(
@@ -211,7 +211,7 @@ def _renamed(holes: np.ndarray, units: Sequence[Any]) -> str:
     for j in _series(holes):
         if (other := seen.get((~holes[:, j]).tobytes())) is not None:
             pair = f"{units[other]!r} and {units[j]!r}"
-            return f" {pair} fill each other's holes: if they are one unit, give them one label."
+            return f" {pair} fill each other's blanks: if they are one unit, give them one label."
         seen[holes[:, j].tobytes()] = j
     return ""
 

@@ -57,7 +57,7 @@ def event_table(analysis: Analysis, reference: Any, window: Any, balanced: Any) 
     reference = None if reference is None else _read_reference(reference, analysis)
     if validate.flag("balanced", balanced) and window is None:
         example = argument("window", (-3, 4))
-        raise SynthError(f"balanced keeps the units that fill a window. Give one, as in {example}.")
+        raise SynthError(f"balanced needs a window for units to cover. Give one, as in {example}.")
     if not (rows := event_study(analysis, reference, window, balanced).rows):
         needs = "all the periods of window" if balanced else "a period in window"
         needs += "" if reference is None else ", and the reference"
@@ -112,7 +112,7 @@ def _meaning(
     ]
     if filled and (names := _without(analysis, Span("all", filling=filled))):
         who = meaning.named_or_counted(names, "spell" if analysis.resumes else "unit")
-        said.append(f"Left out, since they do not fill the window: {who}.")
+        said.append(f"Left out, since they lack part of the window: {who}.")
     if any(_trained_on(row) for row in rows):
         said.append(Remark.of("The fit has seen the leads.", meaning.UNSEEN))
     said += [meaning.changing_units(rows), meaning.other_inference(analysis)]

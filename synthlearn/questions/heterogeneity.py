@@ -34,8 +34,8 @@ from synthlearn.questions.variants import by_unit
 USE = "heterogeneity()"
 MOST_CONTROLS = 500  # in the yardstick. The noise of so many is slight, and more only lessen it
 UNEQUAL = (
-    "Units differ in their times since adoption. If the effect grows and a term goes with the "
-    "date, its slope holds that growth: add the term cohort."
+    "Units differ in their times since adoption. If the effect grows, and a term is correlated "
+    "with the date, its slope includes that growth. To allow for that, add the term cohort."
 )
 CAUSAL = (
     "A slope says how the effect differs among the treated. It is the effect of a larger dose only "

@@ -164,6 +164,6 @@ def _doubt(nation: Nation, treated: np.ndarray) -> Note | None:
         reasons.append(f"{share:.0%} of the outcome is in strata with no treated unit")
     if not reasons:
         return None
-    opening = "The treated units cannot speak for the rest: "
+    opening = "The treated units are not representative of the rest: "
     advice = "Treat more units, and large ones too." if nation.strata.max() >= 0 else DRAW
     return Note("rollout", f"{'; '.join(reasons)}.", advice, opening=opening, doubts=True)

@@ -127,7 +127,7 @@ def _not_netted(spend: Spend, alpha: float) -> Note:
     returns = argument("measure", "return")
     return Note(
         "opposite spend",
-        f"There is no one return, since {spend.column} {', and '.join(each)}.",
+        f"There is no single return, since {spend.column} {', and '.join(each)}.",
         ("To set the sides beside each other, use aggregate() with ", sides, " and ", returns, "."),
     )
 
@@ -200,7 +200,7 @@ def _opposed_in_time(column: str, panels: list[Panel], outcome: Analysis) -> Not
     when = [listing([*map(effects.calendar.span, stretches(rows))], 3) for rows in (rose, fell)]
     return Note(
         "opposite spend",
-        f"There is no one return, since {column} rose in {when[0]}, and fell in {when[1]}.",
+        f"There is no single return, since {column} rose in {when[0]}, and fell in {when[1]}.",
         ("For that of the rise, pass ", argument("ignore", spans_of(fell, effects.calendar)), "."),
     )
 

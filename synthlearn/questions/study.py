@@ -210,7 +210,7 @@ class Study:
         if not failed:
             return None
         (name, warning), concerned = failed[0], listing(list(dict(failed)))
-        scope = f"This concerns the own tests of {concerned}, not the overall interval."
+        scope = f"This concerns the separate results of {concerned}, not the overall interval."
         return opened(f"{scope} For {name}: ", warning)
 
     @property

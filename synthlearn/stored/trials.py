@@ -40,8 +40,9 @@ class Rerun:
         found = [case.trial_fit().trials for case in cases]
         if not np.allclose(list(map(_size, found)), self.sizes, rtol=1e-6, atol=0):
             said = (
-                "The pickle left out its trials, and here they come out otherwise. Its estimates "
-                "are as they were, but intervals that it did not store may differ."
+                "The pickle left out its placebo runs (trials), and repeating them gave other "
+                "results. Its estimates are as they were, "
+                "but intervals that it did not store may differ."
             )
             warn(Note("stored trials", said, "Call update() to fit the whole of it again."))
         return found

@@ -51,7 +51,7 @@ def test_a_pool_is_refitted_only_without_controls_that_matter(units, size, refit
 @pytest.mark.parametrize("options", METHODS)
 def test_a_drift_warns_and_controls_that_share_it_cure_it(options):
     data = make_panel(16)
-    with pytest.warns(CalibrationWarning, match="u0 drifts up.*add controls that share it") as seen:
+    with pytest.warns(CalibrationWarning, match="u0 drifts up.*add controls that move") as seen:
         run(moved(data, ["u0"], 0.1 * data["time"]), **CHEAP, **options)
     assert "refit" not in str(seen[0].message)
     shared = moved(data, [f"u{j}" for j in range(8)], 0.1 * data["time"])
@@ -73,7 +73,7 @@ def test_adopters_that_share_a_drift_warn_everywhere():
         res = run(moved(data, ["u0", "u1", "u2"], -0.1 * data["time"]), **CHEAP, **DATES)
     text = " ".join(res.summary().as_text().split())
     assert res.calibration_warning in text
-    assert "own tests of u0, u1, u2" in text
+    assert "separate results of u0, u1, u2" in text
     assert run(data, **CHEAP, **DATES).calibration_warning is None
 
 

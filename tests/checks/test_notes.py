@@ -143,7 +143,7 @@ def test_the_notes_are_the_warnings():
         ("wild period", {"ignore": [("30", "30")]}),
     ]
     assert str(caught[0].message) == res.notes[0].message
-    seen = ["the gaps jump", "u0 wanders", "held-out gaps", "far out of line"]
+    seen = ["the outcome departs", "u0 wanders", "forecast errors", "far out of line"]
     for words, note in zip(seen, res.notes[1:], strict=True):
         assert words in note.message
         assert words in str(caught[1].message)
@@ -156,6 +156,6 @@ def test_the_checks_say_what_passed_failed_and_could_not_run():
     checks = run_panel(planted(DATA, 15, start=30)).checks
     assert checks.columns.tolist() == ["status", "message"]
     assert checks.loc[["early start", "copies"], "status"].tolist() == ["failed", "passed"]
-    assert checks.at["early start", "message"].startswith("The gaps jump 1 period before")
+    assert checks.at["early start", "message"].startswith("The outcome departs from its forecast 1")
     short = run_auto(DATA[TIME > 24]).checks.loc["drift"]
     assert short.tolist() == ["not run", "It needs 8 periods before treatment."]

@@ -63,7 +63,7 @@ def test_eurostats_text(tmp_path):
     call = {"unit": "geo", "time": "TIME_PERIOD", "treat_time": "2020-07", "missing": "drop"}
     found = read(tmp_path, table.iloc[:, ::-1].to_csv(sep="\t"), **call)
     assert_right(found, DATA.query("unit != 'u3'"))
-    assert "without the flag 'ep'" in found[1] and "with ': c' as a hole" in found[1]
+    assert "without the flag 'ep'" in found[1] and "with ': c' as a missing value" in found[1]
 
 
 @pytest.mark.parametrize("unit", ["geo", "GEO (Labels)"])

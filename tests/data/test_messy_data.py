@@ -195,7 +195,7 @@ def test_totals_in_wide_data(data):
 
 def test_a_renamed_unit_is_suggested(data):
     late = (data["unit"] == "u3") & (data["time"] > 20)
-    with pytest.raises(SynthError, match="'new' and 'u3' fill each other's holes"):
+    with pytest.raises(SynthError, match="'new' and 'u3' fill each other's blanks"):
         run(data.assign(unit=data["unit"].mask(late, "new")))
 
 
@@ -284,5 +284,5 @@ def test_short_holes_are_filled_and_the_rest_dropped(data):
     kept = filled.query("unit not in ['u3', 'u4'] and time not in [30, 35]")
     assert res.att == pytest.approx(heard(run, kept)[0].att)
     assert "Interpolated 4 missing values of y" in said and "Dropped 2 controls" in said
-    with pytest.raises(SynthError, match="missing='interpolate_or_drop' to fill the short holes"):
+    with pytest.raises(SynthError, match="missing='interpolate_or_drop' to interpolate short"):
         run(without(*short, ("u3", 1, 2)))

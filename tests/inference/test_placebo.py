@@ -64,7 +64,7 @@ def test_one_control_has_no_placebo():
 @pytest.mark.parametrize(
     ("drift", "evidence"),
     [
-        (lambda d: 0.3 * d["time"] * (d["unit"] == "u0"), "gaps trend up.*add controls"),
+        (lambda d: 0.3 * d["time"] * (d["unit"] == "u0"), "errors trend up.*add controls"),
         (
             lambda d: 9 * np.cos((d["time"] - 90) / 9) * (d["unit"] == "u0"),
             "unit root.*add controls",

@@ -102,7 +102,7 @@ def test_a_carry_over_leaves_less_to_detect_with():
 
 
 def test_a_short_history_warns():
-    with pytest.warns(SynthWarning, match="too short for an honest promise.*needs 28"):
+    with pytest.warns(SynthWarning, match="too short to plan reliably.*needs 28"):
         plan(markets(periods=24))
     assert len(plan(markets(periods=28)).table)
 

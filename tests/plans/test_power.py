@@ -139,7 +139,7 @@ def test_mde_is_on_the_side_that_is_tested():
     fall = plan(data, effects=[-4, -1, 1, 4], alternative="less", **call)
     assert -4 < fall.mde < 0
     assert fall.mde == plan(data, effects=[-4, -1], alternative="less", **call).mde
-    with pytest.warns(SynthWarning, match="cannot detect effects of this sign. Plant negative"):
+    with pytest.warns(SynthWarning, match="cannot detect effects of this sign. Give negative"):
         plan(data, effects=[1, 4], alternative="less", **call)
 
 

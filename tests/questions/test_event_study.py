@@ -52,7 +52,7 @@ def test_a_balanced_window_keeps_the_units_that_fill_it():
     table = res.event_study(window=(-4, 5), balanced=True)
     assert table.index.tolist() == list(range(-4, 6))
     assert set(table["units"]) == {3}
-    assert "do not fill the window: u3." in repr(table)
+    assert "lack part of the window: u3." in repr(table)
     assert "change over time" not in repr(table)
 
 

@@ -121,7 +121,7 @@ def test_cells_are_compared_on_their_returns(spend):
         f"for up than for dark, by {gap['estimate']:.2f} (95% interval: {gap['upper']:.2f}" in said
     )
     assert re.search(r"dark.*cut of \$.*did not pay.*up.*The spend paid", said)
-    assert len(said.split()) < 150 and "no one return" not in warned
+    assert len(said.split()) < 150 and "no single return" not in warned
     assert re.search(r"up, total +[89],\d{3}", res.summary().as_text())
 
 
@@ -323,7 +323,7 @@ def test_a_national_total_among_the_units_is_not_counted_again():
 @pytest.mark.parametrize(("units", "why"), [([0, 1, 2, 3], "u19, u18"), ([18], "1 treated unit")])
 def test_a_rollout_warns_where_the_treated_cannot_speak_for_the_rest(units, why):
     data, treated, _ = lifted(units, np.full(20, 0.1))
-    with pytest.warns(CalibrationWarning, match=f"cannot speak.*{why}"):
+    with pytest.warns(CalibrationWarning, match=f"not representative.*{why}"):
         found = read_out(data, treated=treated).rollout()
     assert np.isinf(found["upper"]) == (len(units) == 1)
 

@@ -253,7 +253,7 @@ def test_opposite_changes_in_spend_are_not_netted(noise, dates):
     change = on * np.where(dark, -usual, 80)
     data = data.assign(cost=usual + change, y=1000 + data["y"] + change * np.where(dark, 2, 0.8))
     res = run_auto(data, treated=units, treat_time=dates)
-    with pytest.warns(SynthWarning, match="no one return") as caught:
+    with pytest.warns(SynthWarning, match="no single return") as caught:
         assert res.return_on("cost").isna().all()
     said = str(caught[0].message)
     found = re.findall(r"(rose|fell) in (.*?), at a return of (\S+)", said)
@@ -261,8 +261,8 @@ def test_opposite_changes_in_spend_are_not_netted(noise, dates):
     assert [float(rate) for *_, rate in found] == pytest.approx([0.8, 2], rel=0.03)
     with pytest.warns(SynthWarning):
         assert "The return is" not in (text := res.describe(spend="cost"))
-    assert "no one return" in text and "no problem" not in text
-    with pytest.warns(SynthWarning), pytest.raises(SynthError, match="no one return"):
+    assert "no single return" in text and "no problem" not in text
+    with pytest.warns(SynthWarning), pytest.raises(SynthError, match="no single return"):
         res.to_mmm("pymc-marketing", channel="tv", spend="cost")
     advised = run_auto(data, "y ~ controls(exclude=['u2', 'u3'])", treated=PAIR)
     assert advised.return_on("cost")["estimate"] == pytest.approx(2, rel=0.03)

@@ -205,7 +205,7 @@ class Column:
         styles = {f"without the sign {affix}" for affix in affixes if affix}
         styles |= {number.remark for number in self._numbers.values() if number.remark}
         marks = (x for x in self._distinct[np.isnan(values)] if _NO_VALUE.fullmatch(str(x)))
-        styles |= {f"with {mark!r} as a hole" for mark in marks}
+        styles |= {f"with {mark!r} as a missing value" for mark in marks}
         styles |= {"with a decimal comma"} if mark == "," and "," in digits else set()
         if mark == "." and "." in digits and not self.shown_marks:
             styles.add("with the point before its three last digits as a decimal point")

@@ -99,7 +99,7 @@ def matched(sheet: pd.DataFrame, labels: Sequence[Any]) -> tuple[pd.DataFrame, l
     found = found.reindex(range(len(labels))).assign(unit=pd.Series(labels, dtype=object))
     if unplanned := found["unit"][found["arm"].isna()].tolist():
         seen = f"Left out {listing(unplanned)}, which the assignment does not list."
-        notes.append(Note("assignment", seen, "To use a unit, add it to the sheet as a 'control'."))
+        notes.append(Note("assignment", seen, "To use a unit, list it with the arm 'control'."))
     return found.assign(arm=found["arm"].fillna(EXCLUDED)), notes
 
 

@@ -149,7 +149,7 @@ class Treatment:
             "This is an interim read-out: end_time is after the data, so the effect and its total "
             f"cover only up to {calendar.name(len(calendar) - 1)}."
         )
-        advice = "Its intervals hold for one look. To decide when to stop, use monitor()."
+        advice = "Its intervals assume that you look once. To decide when to stop, use monitor()."
         interim = [Note("interim", seen, advice)] * any(calendar.side(end) > 0 for end in ends)
         if days := [str(pd.Timestamp(end).date()) for end in ends if calendar.cuts_a_day(end)]:
             notes.append(

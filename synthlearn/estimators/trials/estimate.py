@@ -181,8 +181,8 @@ def _has_trials(panel: Panel) -> bool:
 def _require_trials(panel: Panel) -> None:
     if not _has_trials(panel):
         raise SynthError(
-            "Three periods before treatment and fewer than three controls leave no trial to judge "
-            "an error by. Add earlier data, or controls."
+            "Three periods before treatment and fewer than three controls are too few to measure "
+            "the estimate's error. Add earlier data, or controls."
         )
 
 

@@ -34,7 +34,7 @@ from synthlearn.questions.plans.history import (
 )
 from synthlearn.questions.plans.season import rows_before, same_season
 
-FEWEST_WINDOWS = 2  # held out; with fewer the history is too short for an honest promise
+FEWEST_WINDOWS = 2  # held out; with fewer the history is too short to plan reliably
 
 
 class Levels(NamedTuple):
@@ -187,7 +187,7 @@ def _history(
         needed = bisect_left(range(2 * fewest), fewest, key=lambda n: _cut(n, longest))
         raise SynthError(
             f"{plural(len(rows), 'untreated period')} cannot hold one window of {longest} to "
-            f"choose on and one to report from: {needed} are needed. "
+            f"choose the units on and another to measure their power on: {needed} are needed. "
             "Add history, or shorten duration."
         )
     return rows, cut, skipped
@@ -206,7 +206,7 @@ def _on_history(periods: int, cut: int, brief: Brief) -> list[Note]:
     if min(cut, periods - cut) >= FEWEST_WINDOWS * (longest := brief.duration[-1]):
         return []
     seen = (
-        f"The history is too short for an honest promise: {periods} periods, where a duration "
+        f"The history is too short to plan reliably: {periods} periods, where a duration "
         f"of {longest} needs {2 * FEWEST_WINDOWS * longest}. The detectable effects may be too "
         "small, and the read-out's interval too narrow."
     )
@@ -267,7 +267,7 @@ def candidates(market: Market, brief: Brief) -> tuple[list[int], np.ndarray]:
     wanted = [market.panel.units[j] for j in places]
     if lost := [label for label in wanted if label not in labels]:
         raise SynthError(
-            f"include names {listing(lost)}, which missing='drop' left out for its holes. "
+            f"include names {listing(lost)}, which missing='drop' left out for missing data. "
             "Supply them, or pass missing='interpolate'."
         )
     forced = sorted(set(map(labels.index, wanted)))

@@ -151,7 +151,7 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
     count = min(plan.windows, last - first + 1)
     starts = np.unique(np.linspace(last, first, count).round().astype(int)).tolist()
     if not (validate.is_number(settings.null) and settings.null == 0):
-        said = "null= does not move the curve: effects are planted as distances from it."
+        said = "null= does not move the curve: effects are taken as distances from it."
         remarks.append(Note("null", said))
         settings = replace(settings, null=0)
     # One panel serves every window. Its stateful terms know only the earliest training periods.
@@ -161,14 +161,14 @@ def power_curve(source: Source, settings: Settings, plan: Plan) -> PowerCurve:
     if plan.percent and source.formula.outcome.column is None and not is_plain_rate(panel):
         raise SynthError(
             f"A percentage of the transformed outcome {source.formula.outcome} has no clear "
-            "meaning. Plant absolute effects: on a log outcome, 0.05 is about 5%."
+            "meaning. Give absolute effects: on a log outcome, 0.05 is about 5%."
         )
     if plan.percent:
         remarks += on_percentages(panel)
     if settings.side and not (settings.side * plan.effects > 0).any():
         seen = f"alternative={settings.alternative!r} cannot detect effects of this sign."
         sign = "positive" if settings.side > 0 else "negative"
-        remarks.append(Note("wrong side", seen, f"Plant {sign} ones."))
+        remarks.append(Note("wrong side", seen, f"Give {sign} effects."))
     spec = spec.with_settings(placebo=settings.inference == "placebo" and "auto")
     if isinstance(estimator := spec.estimator, TrialEstimator):  # nearby dates share their trials
         spec = replace(spec, variant=replace(estimator, cache=RoundCache()))

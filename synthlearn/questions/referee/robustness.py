@@ -120,14 +120,14 @@ def _earlier(analysis: Analysis) -> Variant:
     lead = analysis.settings.anticipation + 1
     spec = analysis.spec.anticipating(lead)
     note: str = Remark.of(
-        "A period earlier: the period before each date trains nothing, and the same periods are "
-        "averaged.",
+        "A period earlier: the period before each date is left out of the fit, and the effect is "
+        "averaged over the same periods.",
         f"That is anticipation={lead}.",
     )
     if not _can_fit(spec):
         split = spec.undated().settings.split
         if split == spec.settings.split or not _can_fit(spec.undated()):
-            raise NoVariant("Some history has no period to spare.")
+            raise NoVariant("Some treated unit has too few periods before treatment.")
         spec = spec.with_settings(split=split)
         note += f" The split no longer fits, so it is {split}."
     return Variant(spec, f"fit with anticipation={lead}", notes=[note])
@@ -161,7 +161,7 @@ def _without_heaviest(analysis: Analysis) -> Variant:
 
 def _without_covariates(analysis: Analysis) -> Variant:
     if not any(panel.covariates for panel in analysis.spec.panels):
-        raise NoVariant("There are none.")
+        raise NoVariant("The formula has no covariates.")
     return Variant(analysis.spec.without_covariates(lambda _: True), "take them out of the formula")
 
 
@@ -188,15 +188,15 @@ def _backdated(analysis: Analysis) -> Variant:
     try:
         roomy, notes = with_room(analysis.spec)
     except SynthError:
-        raise NoVariant("No history has a period to spare.") from None
+        raise NoVariant("There are too few periods before treatment.") from None
 
     def treated(panel: Panel) -> range:
         start = max(earliest_start(panel, roomy), panel.start // 2, 2 * panel.start - panel.stop)
         return range(start, panel.start)
 
     said = (
-        "The placebo treats the last untreated periods: as many as were really treated, and at "
-        "most half of the history."
+        "The placebo pretends that the last untreated periods were treated, so it should find no "
+        "effect. It takes as many as were really treated, and at most half of the history."
     )
     spec = roomy.first_spells().backdated(treated)
     if not spec.staggered:

@@ -30,7 +30,7 @@ def learner_table(case: Case) -> tuple[Table, str]:
     total = [name, fixed(weights.sum()), number(case.fit.rmse[-1], like)]
     note = f"{heading}: {meaning}"
     if any(np.ptp(rmse[members]) > 1e-9 * like for _, members in groups):
-        note += " A family's is that of its best learner."
+        note += " A row of several learners (forecasting models) shows their lowest RMSE."
     return Table(["Learner", "Weight", heading], [*rows, [], total]), note
 
 

@@ -24,7 +24,7 @@ class Wording(NamedTuple):
 
 WORDING = {
     "bootstrap": Wording(
-        "Bootstrap", "Bootstrap draws", "are a t-test on the gaps' long-run variance."
+        "Bootstrap", "Bootstrap draws", "come from a t-test on the gaps' long-run variance."
     ),
     "placebo": Wording(
         "Placebo",
@@ -38,25 +38,25 @@ WORDING = {
         "invert the average test over constant effects; the standard error only describes the "
         "spread.",
     ),
-    "ttest": Wording("t-test", "", "are a t-test on the folds' estimates."),
+    "ttest": Wording("t-test", "", "come from a t-test on the folds' estimates."),
     "trials": Wording(
         "Trials",
         "Trials",
-        "come from the errors in the trials, scaled to the treated unit's own noise. They hold if "
-        "nothing else hit it at the same time.",
+        "come from trials: placebo runs on untreated units and dates, whose errors are scaled to "
+        "the treated unit's own noise. They assume that nothing else affected it at the same time.",
     ),
 }
 
 
 def interval_note(analysis: Analysis) -> str:
     if not analysis.staggered:
-        return (
-            f"Its p-value, for zero, and interval {WORDING[analysis.settings.inference].interval}"
-        )
+        how = WORDING[analysis.settings.inference].interval
+        return f"Its interval and its p-value for no effect {how}"
     if analysis.settings.by_trials:
         return (
-            "Intervals and p-values come from the errors in trials, scaled to each cohort's own "
-            "noise. They hold if nothing else hit the adopters at the same time."
+            "Intervals and p-values come from trials: placebo runs on untreated units and dates, "
+            "whose errors are scaled to the noise of each cohort (the units that share a date). "
+            "They assume that nothing else affected the treated units at the same time."
         )
     return (
         "Intervals and p-values rank each effect among placebo effects, and hold if the "

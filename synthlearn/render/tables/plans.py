@@ -54,7 +54,8 @@ def summarise_power(curve: PowerCurve) -> Summary:
     ]
     note = (
         "Power: the share of past, untreated windows in which the test rejects once the effect is "
-        f"planted. Errors count overlapping windows as {curve.independent:.1f} independent ones."
+        "planted, which means added to the outcome. The Monte Carlo errors count overlapping "
+        f"windows as {curve.independent:.1f} independent ones."
     )
     tables = [Table([], facts), Table(["Planted effect", "Power", "Monte Carlo error"], rows)]
     return Summary(
@@ -107,17 +108,20 @@ def _meanings(found: Designs) -> Iterator[str]:
     if found.season:
         yield "It is raised where the same season of an earlier year was harder."
     whole = {"": "total outcome", "by name": "units", "by formula": "rate's numerator"}[rate_kind]
-    yield f"Share: their part of the {whole}."
+    yield f"Share: the treated units' part of the {whole}."
     if found.sheets:
-        yield f"Represents: the part that is in units within {ALIKE} times a treated one's size."
+        yield f"Represents: the part in units within a factor of {ALIKE} of a treated one's size."
     if brief.cells > 1:
-        yield f"A bar parts the {brief.cells} cells. The lift is the worst cell's, in all of them."
+        yield (
+            f"A bar separates the {brief.cells} cells. The lift is the one that the least "
+            "sensitive cell can detect, and is assumed in all of them."
+        )
     if brief.cost_per_outcome:
         yield "Budget: the cost of that lift."
     if brief.spend:
         yield (
-            f"Spend: their usual {brief.spend} over the test. Return: the least that stopping or "
-            "doubling it would detect."
+            f"Spend: their usual {brief.spend} over the test. Return: the smallest return on that "
+            "spend that a test which stops or doubles it would detect."
         )
     if brief.apart:
-        yield "The treated units' neighbours are no controls, so read out with assignment()."
+        yield "Treated units' neighbours must not be controls, so analyse with assignment()."

@@ -37,7 +37,7 @@ def pretrend_summary(found: Pretrends, analysis: Analysis) -> Summary:
         f"the earlier ones, and judged against those of {peers}. The bands are pointwise."
     )
     if analysis.resumes:
-        how += " Each unit enters once, before its first spell."
+        how += " Each unit enters once, before it is first treated."
     return Summary(
         f"Held-out pre-trends of {analysis.panel.outcome}",
         [Table([], facts), Table(["Event time", "Gap", *bound_names(found.alpha), "Units"], rows)],
@@ -71,7 +71,7 @@ def _verdict(found: Pretrends, analysis: Analysis) -> str:
             * (found.pvalue > LEVEL),
         )
     if np.isinf(found.detectable):
-        return "The test passes, but with no power that shows nothing."
+        return "The test passes, but it has no power here, so that shows nothing."
     size = "more" if found.bias > abs(analysis.att) else "less"
     return (
         f"The test passes at {level(found.alpha)}. It would find a trend of "
@@ -97,11 +97,11 @@ def sensitivity_summary(
         ["Worst held-out error", number(found.worst, like)],
         ["Breakdown multiple", fixed(breakdown, 2)],
     ]
-    verdict = f"The interval first holds zero at a bias of {fixed(breakdown, 2)} times that error."
+    verdict = f"The interval reaches zero at a bias of {fixed(breakdown, 2)} times that error."
     notes = [
         "The worst held-out error is the ATT furthest from zero when the method is fitted again at "
         f"{plural(len(found.errors), 'earlier date')}, on untreated periods alone. "
-        + (verdict if breakdown else "The interval holds zero even with no bias."),
+        + (verdict if breakdown else "The interval includes zero even with no bias."),
         "This is not Rambachan and Roth's interval. Theirs bounds the changes in a violation of "
         "parallel trends from period to period, and allows for the noise in the estimated bound. "
         "This bounds the ATT's whole bias, and takes the bound as known.",

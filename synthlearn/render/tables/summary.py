@@ -43,6 +43,14 @@ from synthlearn.render.verdict import reassurance
 CELLS = (
     "Each cell is analysed by itself. The rows above them pool all cells, whatever each was given."
 )
+# The opening rows whose labels do not explain themselves.
+ROWS = {
+    "Found": "how units move together, such as by equal amounts (additive) or percentages "
+    "(proportional), and any seasonal cycle",
+    "Bounded": "unusually large moves of single controls were capped",
+    "Donor shares": "each control's part in the counterfactual",
+    "Time weights": "the periods before treatment from which the effect is measured",
+}
 
 
 def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
@@ -54,14 +62,16 @@ def summarise(study: Study, alpha: float, reassures: bool = True) -> Summary:
     kind = ", staggered adoption" if analysis.staggered else ""
     if analysis.resumes:
         kind = ", treatment on and off"
-        meaning += " Each spell is judged against the unit's untreated periods before it."
+        meaning += " Each spell of treatment is measured from earlier untreated periods."
+    facts = _facts(analysis, study.source)
+    explained = " ".join(f"{name}: {ROWS[name]}." for name, _ in facts if name in ROWS)
     return Summary(
         f"{method_name(analysis.settings)}{kind}: effect on {analysis.panel.outcome}",
-        [Table([], _facts(analysis, study.source)), effect, *_cells(study, alpha), *details],
+        [Table([], facts), effect, *_cells(study, alpha), *details],
         [
             meaning,
             *effect_notes,
-            FIT_BEFORE_NOTE,
+            f"{FIT_BEFORE_NOTE} {explained}".strip(),
             *[CELLS] * bool(cells),
             *notes,
             *filter(None, [reassurance(study) if reassures and not doubts else None]),
@@ -147,7 +157,8 @@ def _of_one_date(analysis: Analysis, alpha: float) -> tuple[list[Table], list[st
         tables.append(_tests(analysis))
         notes.append(
             f"Sharp null: the effect is {_null(case)} in every evaluated period. Average null: "
-            "its mean is. A test rejects at a level when its statistic exceeds that critical value."
+            "that is its mean over them. A test rejects at a level when its statistic exceeds that "
+            "critical value."
         )
     notes += methods.limits_of_tests(analysis, alpha)
     if runs := case.placebos:
@@ -157,7 +168,7 @@ def _of_one_date(analysis: Analysis, alpha: float) -> tuple[list[Table], list[st
         ]
         tables.append(Table([f"Placebos ({len(runs)} runs)", "Value"], rows))
         notes.append(
-            "Placebos rerun the analysis with controls cast as treated. No effect exists there, so "
+            "Placebos rerun the analysis as if controls were treated. No effect exists there, so "
             "a sound bootstrap rejects about 5% of them."
         )
         if case.settings.inference != "bootstrap":
@@ -178,8 +189,8 @@ def _of_adopters(analysis: Analysis, alpha: float) -> tuple[list[Table], list[st
         )
     if (own := number(analysis.att_of_units, like)) != number(analysis.att, like):
         notes.append(
-            "The ATT fits the units with one date as their average. Each unit's own estimate comes "
-            f"from a fit of its own, and with these learners those average {own}."
+            "For the ATT, units that share a date are averaged and then fitted. Each unit's own "
+            f"estimate comes from a fit of its own, and with these learners those average {own}."
         )
     return tables, notes
 
@@ -243,7 +254,10 @@ def _att_meaning(analysis: Analysis, source: Source) -> str:
         mean = "weighted mean" if analysis.panel.unit_weights else "mean"
         return f"the {mean} effect over all evaluated unit-periods."
     fit = analysis.case.fit
-    meaning = "the mean gap between the outcome and its counterfactual in the evaluation window"
+    meaning = (
+        "the average effect on the treated. It is the mean gap between the outcome and its "
+        "counterfactual (the outcome expected without treatment) in the evaluation window"
+    )
     if not fit.bias_rows:
         return f"{meaning}."
     span = analysis.panel.calendar.span(fit.bias_rows)
