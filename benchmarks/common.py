@@ -34,7 +34,7 @@ def outside(name):
     """A validation file in the folder that SYNTHLEARN_DATA names."""
     folder = os.environ.get("SYNTHLEARN_DATA")
     if not folder or not (Path(folder) / name).exists():
-        sys.exit(f"Set SYNTHLEARN_DATA to a folder that holds {name}: see docs/validation-data.md.")
+        sys.exit(f"Set SYNTHLEARN_DATA to a folder that holds {name}: see docs/evidence/data.md.")
     return pd.read_csv(Path(folder) / name, encoding="utf-8")
 
 

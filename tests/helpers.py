@@ -20,7 +20,7 @@ def outside(name):
     """A validation file in the folder that SYNTHLEARN_DATA names."""
     folder = os.environ.get("SYNTHLEARN_DATA")
     if not folder or not (Path(folder) / name).exists():
-        pytest.skip(f"needs {name} in the folder SYNTHLEARN_DATA; see docs/validation-data.md")
+        pytest.skip(f"needs {name} in the folder SYNTHLEARN_DATA; see docs/evidence/data.md")
     return Path(folder) / name
 
 

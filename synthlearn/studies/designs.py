@@ -1,6 +1,8 @@
-"""The paper's simulation designs. docs/studies.md lists where its text is ambiguous."""
+"""The paper's simulation designs. docs/evidence/paper.md describes them."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -9,47 +11,49 @@ from scipy.special import expit
 
 from synthlearn import validate
 from synthlearn.errors import SynthError
-
-DESIGNS = (
-    "DGP1",
-    "DGP2a",
-    "DGP2b",
-    "DGP2c",
-    "DGP3",
-    "DGP4a",
-    "DGP4b",
-    "DGP4c",
-    "DGP5a",
-    "DGP5b",
-    "DGP5c",
-    "DGP6",
+from synthlearn.hints import (
+    Design,
+    PrintedDesign,
+    Seed,
 )
+
+DESIGNS: tuple[Design, ...] = get_args(Design)
 _BURN_IN = 100
 
 
 def simulate(
-    design: str,
+    design: Design | PrintedDesign,
     periods: int = 80,
     treated_periods: int = 10,
     *,
     controls: int = 10,
     effect: float = 0.0,
     endogenous: bool = False,
-    seed: Any = 0,
+    seed: Seed = 0,
 ) -> pd.DataFrame:
-    """Draw a wide panel from one of the paper's designs.
+    """Draw a wide panel from one of the paper's simulation designs.
 
     Parameters
     ----------
     design : str
-        One of ``DESIGNS``.
-    periods, treated_periods, controls : int
-        The panel's size.
-    effect : float
-        Added to every treated outcome, in the outcome's units.
-    endogenous : bool
-        Delay treatment by 2 to 50 periods, by a rule that depends on the controls.
-    seed : int or Generator
+        One of ``DESIGNS``, which says how the outcome depends on the controls. It is linear in
+        ``"DGP1"``, logistic in ``"DGP2a"`` to ``"DGP2c"``, quadratic in ``"DGP4a"`` to
+        ``"DGP4c"``, and a cosine in ``"DGP5a"`` to ``"DGP5c"``. ``"DGP3"`` is a factor model, and
+        ``"DGP6"`` one that is not stationary. The letter chooses the errors: ARMA with small (a)
+        or large (b) shocks, or AR-ARCH (c).
+    periods : int, default 80
+        The number of periods in all.
+    treated_periods : int, default 10
+        How many of those, at the end, are treated.
+    controls : int, default 10
+        The number of controls.
+    effect : float, default 0
+        The amount that is added to every treated outcome, in the outcome's units.
+    endogenous : bool, default False
+        Whether to delay treatment by 2 to 50 periods, by a rule that depends on the controls.
+        `treated_periods` must then exceed 50.
+    seed : int, numpy.random.Generator or None, default 0
+        The same seed gives the same panel.
 
     Returns
     -------
@@ -59,8 +63,10 @@ def simulate(
 
     Examples
     --------
-    >>> simulate("DGP2a", 60, 10).shape
-    (60, 12)
+    >>> from synthlearn.studies import simulate
+    >>> data = simulate("DGP2a", periods=60, controls=3, effect=0.2)
+    >>> data.columns.tolist(), len(data)
+    (['y', 'x1', 'x2', 'x3', 'treated'], 60)
     """
     name = str(design).replace("(", "").replace(")", "")
     validate.choice("design", name, DESIGNS)
