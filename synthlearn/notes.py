@@ -30,15 +30,28 @@ class Edit(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Note:
-    """Something about an analysis that needs attention.
+    """Something about an analysis that needs attention, as `SynthResults.notes` lists it.
 
     Attributes
     ----------
     kind : str
-        Its name, such as ``"early start"``.
+        The kind of warning, such as ``"early start"``.
     remedy : dict or None
-        Arguments for `update` that deal with it. Read `message` first: whether they are right
-        often depends on what only you know.
+        Arguments for `SynthResults.update` that deal with it, as in ``res.update(**note.remedy)``.
+        Read `message` first: whether they are right often depends on what only you know.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from synthlearn import SynthWarning, datasets, synth_test
+    >>> holed = datasets.load_prop99().iloc[1:]
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", SynthWarning)
+    ...     res = synth_test("cigsale ~ controls", holed, unit="state", time="year",
+    ...                      method="auto", missing="drop")
+    >>> note = res.notes[0]
+    >>> note.kind, "Alabama" in note.message
+    ('missing data', True)
     """
 
     kind: str

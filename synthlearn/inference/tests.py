@@ -11,16 +11,31 @@ TIE = 1e-9  # statistics this close, relatively, differ only by rounding
 
 @dataclass(frozen=True, eq=False)
 class HypothesisTest:
-    """A test of a null effect.
+    """A test of a null hypothesis about the effect, as `SynthResults.test` returns it.
 
     Attributes
     ----------
-    statistic, pvalue : float
+    statistic : float
+        The test statistic.
+    pvalue : float
+        Its p-value.
     critical_values : Series
-        By level (0.2, 0.1, 0.05, 0.01). The statistic is above one exactly when the p-value is at
-        most its level. It is infinite where the test cannot reach the level.
+        The critical values at the levels 0.2, 0.1, 0.05 and 0.01. The statistic exceeds a critical
+        value exactly when the p-value is at most that level. A critical value is infinite if the
+        test cannot reach its level.
     draws : ndarray
-        The statistics that this one was ranked among; empty for the t-test.
+        The statistics that this one was ranked among. The t-test has none.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+    ...                  unit="state", time="year", method="auto")
+    >>> test = res.test(null=-15, statistic="average")
+    >>> test.pvalue > 0.05
+    True
+    >>> test.critical_values.index.tolist()
+    [0.2, 0.1, 0.05, 0.01]
     """
 
     statistic: float

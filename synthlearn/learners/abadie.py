@@ -1,12 +1,15 @@
 """Abadie, Diamond and Hainmueller's synthetic control, with weights on the predictors."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from synthlearn.errors import SynthError
+from synthlearn.hints import PeriodLike
 from synthlearn.learners.imputer import Imputation, Imputer, Problem
 from synthlearn.learners.solvers.simplex import minimise
 from synthlearn.validate import one_or_many
@@ -23,17 +26,30 @@ DIGITS = 7
 class Synth(Imputer):
     """The synthetic control of Abadie, Diamond and Hainmueller (2010), which matches predictors.
 
-    The weights on the predictors are those whose blend best fits the outcome before treatment.
-    That search is local: it starts from equal weights and from regression-based ones.
+    The controls are weighted to match the treated unit's predictors. The importance of each
+    predictor is chosen so that this synthetic unit best fits the outcome before treatment. That
+    search is local: it starts from equal weights and from regression-based ones.
 
     Parameters
     ----------
     predictors : dict
-        From a column to ``(first, last)``, for its mean over those periods, or to a list of
-        periods, for a predictor each. The columns need not be in the formula.
+        The columns to match, each with its periods: a tuple ``(first, last)`` for the column's
+        mean over those periods, or a list for one predictor in each period. The columns need not
+        be in the formula.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> from synthlearn.learners import Synth
+    >>> synth = Synth({"cigsale": [1975, 1980, 1988]})
+    >>> formula = "cigsale ~ controls('Colorado', 'Connecticut', 'Montana', 'Nevada', 'Utah')"
+    >>> res = synth_test(formula, datasets.load_prop99(), unit="state", time="year",
+    ...                  method="panel", learners=[synth])
+    >>> res.donor_table().index[0]
+    'Utah'
     """
 
-    predictors: Mapping[Any, Any]
+    predictors: Mapping[Any, PeriodLike | Iterable[PeriodLike]]
 
     def __post_init__(self) -> None:
         given = self.predictors

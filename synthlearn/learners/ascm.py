@@ -17,13 +17,25 @@ WELL_POSED = 1e-7  # a penalty with this share of the squares keeps nine digits 
 
 @dataclass
 class ASCM(Imputer):
-    """Augmented synthetic control (Ben-Michael, Feller and Rothstein 2021), by name ``"ascm"``.
+    """The augmented synthetic control of Ben-Michael, Feller and Rothstein (2021).
+
+    It corrects a synthetic control's imperfect fit with a ridge regression. For its default
+    settings, ``learners=["ascm"]`` is enough.
 
     Parameters
     ----------
     penalty : float, optional
-        Of the ridge. By default each pre-treatment period but the last is left out in turn, and
-        the largest penalty within one standard error of the best is taken.
+        The ridge penalty. By default each pre-treatment period but the last is left out in turn,
+        and the largest penalty within one standard error of the best is taken.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> from synthlearn.learners import ASCM
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(), unit="state",
+    ...                  time="year", method="panel", learners=[ASCM(penalty=1000)])
+    >>> round(res.att, 1)
+    -16.8
     """
 
     penalty: float | None = None

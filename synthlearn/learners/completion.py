@@ -17,13 +17,24 @@ FOLDS = 5
 
 @dataclass
 class MC(Imputer):
-    """Matrix completion (Athey et al. 2021), by name ``"mc"``.
+    """The matrix completion estimator of Athey et al. (2021).
+
+    For its default settings, ``learners=["mc"]`` is enough.
 
     Parameters
     ----------
     penalty : float, optional
-        On the nuclear norm, beside half the squared error. By default it is chosen by leaving out
-        a fifth of the controls' cells in turn.
+        The penalty on the nuclear norm, which is added to half the sum of squared errors. By
+        default it is chosen by leaving out a fifth of the controls' outcomes in turn.
+
+    Examples
+    --------
+    >>> from synthlearn import studies, synth_test
+    >>> from synthlearn.learners import MC
+    >>> data = studies.simulate("DGP3", periods=30, treated_periods=5, effect=5)
+    >>> res = synth_test("y ~ controls", data, method="panel", learners=[MC(penalty=5)])
+    >>> 4 < res.att < 6
+    True
     """
 
     penalty: float | None = None
@@ -60,19 +71,33 @@ def _losses(shared: tuple[np.ndarray, np.ndarray], held: np.ndarray) -> list[flo
 
 @dataclass
 class TROP(Imputer):
-    """The triply robust panel estimator (Athey, Imbens, Qu and Viviano 2025), by name ``"trop"``.
+    """The triply robust panel estimator of Athey, Imbens, Qu and Viviano (2025).
 
-    Settings are those of the authors' package, in the outcome's own units. Any left out is chosen
-    from a small grid, by the errors on up to eight placebo controls.
+    The settings are those of the authors' package, in the outcome's own units. Any that you leave
+    out is chosen from a small grid, by the errors on up to eight controls taken as treated. To have
+    all three chosen, ``learners=["trop"]`` is enough.
 
     Parameters
     ----------
     lambda_unit : float, optional
-        A unit's weight decays at this rate with its RMS distance from the treated one.
+        The rate at which a unit's weight decays with its root mean squared distance from the
+        treated unit.
     lambda_time : float, optional
-        A period's weight decays at this rate with its distance from the treated periods' middle.
+        The rate at which a period's weight decays with its distance from the middle of the treated
+        periods.
     lambda_nn : float, optional
-        The penalty on the nuclear norm, beside the weighted squared error. It may be infinite.
+        The penalty on the nuclear norm, which is added to the weighted sum of squared errors. It
+        may be infinite.
+
+    Examples
+    --------
+    >>> from synthlearn import studies, synth_test
+    >>> from synthlearn.learners import TROP
+    >>> trop = TROP(lambda_unit=0.1, lambda_time=0.2, lambda_nn=float("inf"))
+    >>> data = studies.simulate("DGP3", periods=30, treated_periods=5, effect=5)
+    >>> res = synth_test("y ~ controls", data, method="panel", learners=[trop])
+    >>> round(res.att)
+    5
     """
 
     lambda_unit: float | None = None

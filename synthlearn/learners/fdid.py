@@ -11,12 +11,24 @@ from synthlearn.validate import whole
 
 @dataclass
 class FDID(Imputer):
-    """Li's forward difference in differences, by name ``"fdid"``.
+    """Li's forward difference in differences.
+
+    It adds controls one at a time, and keeps the set whose mean best follows the treated unit
+    before treatment. For its default settings, ``learners=["fdid"]`` is enough.
 
     Parameters
     ----------
     most : int, optional
         The most controls to keep. By default there is no limit.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> from synthlearn.learners import FDID
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(), unit="state",
+    ...                  time="year", method="panel", learners=[FDID(most=2)])
+    >>> res.donor_table()["weight"].head(3).tolist()
+    [0.5, 0.5, 0.0]
     """
 
     most: int | None = None

@@ -15,12 +15,24 @@ MOST_FACTORS = 5
 
 @dataclass
 class GSC(Imputer):
-    """Generalised synthetic control (Xu 2017), by name ``"gsc"``.
+    """The generalised synthetic control of Xu (2017), an interactive fixed-effects model.
+
+    For its default settings, ``learners=["gsc"]`` is enough.
 
     Parameters
     ----------
     factors : int, optional
-        By default the number from 0 to 5 that best predicts left-out pre-treatment periods.
+        The number of latent factors. By default it is the number from 0 to 5 that best predicts
+        pre-treatment periods that are left out in turn.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> from synthlearn.learners import GSC
+    >>> res = synth_test("turnout ~ controls", datasets.load_turnout(), unit="state",
+    ...                  time="year", method="panel", learners=[GSC(factors=2)])
+    >>> round(res.att, 1)
+    5.1
     """
 
     factors: int | None = None

@@ -2,10 +2,10 @@
 
 import copy
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib import import_module
 from importlib.metadata import entry_points
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 from synthlearn.errors import LearnerError, SynthError, not_found
 from synthlearn.learners.blend import BLENDS
@@ -46,15 +46,18 @@ _registered: dict[str, Any] = {}
 
 
 class Learner(Protocol):
-    def fit(self, X: Any, y: Any) -> Any: ...
+    def fit(self, X: Any, y: Any, /) -> Any: ...
 
-    def predict(self, X: Any) -> Any: ...
+    def predict(self, X: Any, /) -> Any: ...
 
 
-def register_learner(
-    name: str, learner: Learner | Callable[[], Learner], *, replace: bool = False
-) -> None:
-    """Make a learner available by name.
+# What users may give: a name, an estimator, or a class or function that makes one.
+LearnerLike: TypeAlias = str | Learner | Imputer | Callable[[], Learner | Imputer]
+LearnersLike: TypeAlias = LearnerLike | Iterable[LearnerLike] | Mapping[Any, LearnerLike]
+
+
+def register_learner(name: str, learner: LearnerLike, *, replace: bool = False) -> None:
+    """Make a learner available by name, until Python exits.
 
     Parameters
     ----------
@@ -62,12 +65,18 @@ def register_learner(
         The name to use in ``learners=``.
     learner : estimator or callable
         An object with ``fit(X, y)`` and ``predict(X)``, or a class or function that makes one.
-    replace : bool
-        Whether it may take the place of a built-in learner.
+    replace : bool, default False
+        Whether it may take the place of a built-in learner of that name.
+
+    Returns
+    -------
+    None
+        The name is added to `available_learners`.
 
     Examples
     --------
     >>> from sklearn.linear_model import BayesianRidge
+    >>> from synthlearn import available_learners, register_learner
     >>> register_learner("bayesian_ridge", BayesianRidge)
     >>> "bayesian_ridge" in available_learners()
     True
@@ -83,10 +92,16 @@ def register_learner(
 
 
 def available_learners() -> list[str]:
-    """The names that ``learners=`` accepts: built in, registered, or installed as plug-ins.
+    """List the names that ``learners=`` accepts.
+
+    Returns
+    -------
+    list of str
+        The built-in learners, then those that you registered, then any installed as plug-ins.
 
     Examples
     --------
+    >>> from synthlearn import available_learners
     >>> available_learners()[:3]
     ['did', 'sc', 'sc_intercept']
     """

@@ -15,13 +15,25 @@ WIDEST = 2  # controls for each period, beyond which their Gram matrix costs mor
 
 @dataclass
 class SDID(SharesTrials):
-    """Synthetic difference in differences (Arkhangelsky et al. 2021), by name ``"sdid"``.
+    """The synthetic difference in differences of Arkhangelsky et al. (2021).
+
+    For its default settings, ``learners=["sdid"]`` is enough.
 
     Parameters
     ----------
     zeta : float, optional
-        The unit weights' penalty is ``zeta**2`` times the pre-treatment periods. By default
-        ``(N1 * T1) ** 0.25`` standard deviations of the controls' first differences.
+        The regularisation of the unit weights, whose penalty is ``zeta**2`` times the number of
+        pre-treatment periods. By default it is ``(N1 * T1) ** 0.25`` standard deviations of the
+        controls' first differences, for ``N1`` treated units and ``T1`` treated periods.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> from synthlearn.learners import SDID
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(), unit="state",
+    ...                  time="year", method="panel", learners=[SDID()])
+    >>> round(res.att, 1)
+    -15.6
     """
 
     zeta: float | None = None

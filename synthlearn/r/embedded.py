@@ -1,20 +1,29 @@
 """R inside Python, through rpy2."""
 
+from __future__ import annotations
+
 import os
 import re
 import subprocess
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from synthlearn.data.columns import as_pandas
 from synthlearn.errors import SynthError
+from synthlearn.hints import RObject
 from synthlearn.languages import in_r
 from synthlearn.r.wire import serial
 from synthlearn.r.wire.export import export
 from synthlearn.r.wire.session import RFunction, Session, callbacks
 from synthlearn.r.wire.values import decode, whole_labels
+
+if TYPE_CHECKING:
+    from rpy2.robjects import ListVector
+
+    from synthlearn.results.base import Results
+    from synthlearn.results.plans import DesignResults, PowerResults
 
 
 def _r() -> Any:
@@ -75,23 +84,26 @@ def _session(formula: Any, functions: list[Any]) -> Session:
 
 
 class RLearner(RFunction):
-    """An R model as a learner.
+    """An R model as a learner, to pass in ``learners=``. It needs R and rpy2.
 
     Parameters
     ----------
     function : str or rpy2 function
-        An R function of ``x``, a data frame, and ``y``. It returns a model that ``predict()``
-        accepts, or a function of new data. R's seed is set before it runs and restored after.
+        An R function of ``x``, a data frame, and ``y``, or its code as text. It returns a model
+        that ``predict()`` accepts, or a function of new data. R's seed is set before it runs and
+        restored after.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from synthlearn.r import RLearner
     >>> learner = RLearner("function(x, y) lm(y ~ ., data = x)")
     >>> x = pd.DataFrame({"a": [1.0, 2.0, 3.0]})
     >>> learner.fit(x, [2, 4, 6]).predict(x + 1).round(6).tolist()
     [4.0, 6.0, 8.0]
     """
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: str | RObject) -> None:
         r = _r()
         if isinstance(function, str):
             try:
@@ -112,12 +124,42 @@ def _from_package(package: str, code: str) -> RLearner:
 
 
 def random_forest() -> RLearner:
-    """``randomForest::randomForest`` with its defaults."""
+    """Make a learner of R's ``randomForest::randomForest``, with its defaults.
+
+    Returns
+    -------
+    RLearner
+        A learner to pass in ``learners=``.
+
+    Examples
+    --------
+    >>> from synthlearn import r, studies, synth_test
+    >>> res = synth_test("y ~ controls", studies.simulate("DGP1", controls=5),
+    ...                  learners={"forest": r.random_forest(), "sc": "sc"})
+    >>> res.weights.index.tolist()
+    ['forest', 'sc']
+    """
     return _from_package("randomForest", "function(x, y) randomForest::randomForest(x, y)")
 
 
 def cv_glmnet() -> RLearner:
-    """``glmnet::cv.glmnet``: the lasso at ``lambda.min``, on five contiguous folds."""
+    """Make a learner of R's ``glmnet::cv.glmnet``: the lasso, at ``lambda.min``.
+
+    The penalty is chosen on five folds of consecutive periods.
+
+    Returns
+    -------
+    RLearner
+        A learner to pass in ``learners=``.
+
+    Examples
+    --------
+    >>> from synthlearn import r, studies, synth_test
+    >>> res = synth_test("y ~ controls", studies.simulate("DGP1", controls=5),
+    ...                  learners={"lasso": r.cv_glmnet(), "sc": "sc"})
+    >>> res.weights.index.tolist()
+    ['lasso', 'sc']
+    """
     return _from_package(
         "glmnet",
         """function(x, y) {
@@ -130,7 +172,23 @@ def cv_glmnet() -> RLearner:
 
 
 def arima() -> RLearner:
-    """``forecast::Arima``: ARIMA(0,1,1) with regressors, forecast from the end of training."""
+    """Make a learner of R's ``forecast::Arima``: a regression with ARIMA(0,1,1) errors.
+
+    It forecasts from the end of the training periods.
+
+    Returns
+    -------
+    RLearner
+        A learner to pass in ``learners=``.
+
+    Examples
+    --------
+    >>> from synthlearn import r, studies, synth_test
+    >>> res = synth_test("y ~ controls", studies.simulate("DGP1", controls=5),
+    ...                  learners={"arima": r.arima(), "sc": "sc"})
+    >>> res.weights.index.tolist()
+    ['arima', 'sc']
+    """
     return _from_package(
         "forecast",
         """function(x, y) {
@@ -145,14 +203,24 @@ def arima() -> RLearner:
     )
 
 
-def to_r(results: Any) -> Any:
+def to_r(results: Results | PowerResults | DesignResults) -> ListVector:
     """Convert results to the R package's object, which prints, tidies and plots there.
+
+    Parameters
+    ----------
+    results : SynthResults, StaggeredResults, PowerResults or DesignResults
+        The results to convert. Convert several outcomes one at a time.
+
+    Returns
+    -------
+    rpy2.robjects.ListVector
+        The R object.
 
     Examples
     --------
-    >>> from synthlearn import datasets, synth_test
+    >>> from synthlearn import datasets, r, synth_test
     >>> res = synth_test("front ~ rear", datasets.load_seatbelts(), time="month", treatment="law")
-    >>> list(to_r(res).rclass)
+    >>> list(r.to_r(res).rclass)
     ['synth_test', 'synth_fit', 'synthlearn']
     """
     r = _r()

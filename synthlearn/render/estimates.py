@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,8 @@ from synthlearn.render.tables.frames import NotedFrame
 from synthlearn.render.tables.layout import Table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from synthlearn.render.tables.formats import Summary
 
 COLUMNS = ["estimate", "std_error", "lower", "upper", "pvalue"]
@@ -52,9 +54,21 @@ class Basis:
 class EstimateTable(NotedFrame):
     """A DataFrame of ``estimate``, ``std_error``, ``lower``, ``upper`` and ``pvalue``.
 
-    It prints with notes on what its rows measure, and `as_text`, `as_latex`, `as_html`,
-    `as_markdown` and `as_csv` are those of its `summary`. Some of its rows, as in
-    ``table.loc[0:3]``, are such a table too.
+    `SynthResults.aggregate`, `SynthResults.event_study` and `SynthResults.heterogeneity` return
+    one. It prints with notes on what its rows measure, and has the methods `as_text`, `as_latex`,
+    `as_html`, `as_markdown` and `as_csv` of its `summary`. A selection of its rows, as in
+    ``table.loc[0:3]``, is such a table too.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> res = synth_test("turnout ~ controls", datasets.load_turnout(),
+    ...                  unit="state", time="year", method="auto")
+    >>> table = res.aggregate(by="cohort")
+    >>> table.columns.tolist()
+    ['estimate', 'std_error', 'lower', 'upper', 'pvalue']
+    >>> table.loc[[1976, 1996]].vcov.shape
+    (2, 2)
     """
 
     _metadata: ClassVar[list[str]] = ["_basis"]
@@ -62,18 +76,31 @@ class EstimateTable(NotedFrame):
 
     @property
     def vcov(self) -> pd.DataFrame:
-        """The rows' covariance, whose diagonal is the square of ``std_error``."""
+        """The covariance matrix of the estimates, whose diagonal is the square of ``std_error``."""
         return pd.DataFrame(self._joint().covariance, self.index, self.index)
 
     @property
     def pvalue_equal(self) -> float:
-        """Of the test that all the rows are equal. With two, it is that of their difference."""
+        """The p-value of the test that all rows are equal. For two, it is their difference's."""
         return self._joint(compared=True).pvalue_equal
 
     def differences(self) -> EstimateTable:
-        """Such a table, with a row ``"a - b"`` for each pair. Its intervals are two-sided.
+        """Give the difference between each pair of rows, allowing for their correlation.
 
-        They hold jointly if this table's do.
+        Returns
+        -------
+        EstimateTable
+            A row ``"a - b"`` for each pair. The intervals are two-sided, and hold jointly if this
+            table's do.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("turnout ~ controls", datasets.load_turnout(),
+        ...                  unit="state", time="year", method="auto")
+        >>> windows = res.aggregate(over={"early": (0, 1), "late": (2, 4)})
+        >>> windows.differences().index.tolist()
+        ['early - late']
         """
         if len(self) < 2:
             raise SynthError("differences() needs two rows or more. Give by= or over=.")
@@ -93,7 +120,26 @@ class EstimateTable(NotedFrame):
         return table
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The rows and their notes, as a table for any format."""
+        """Format the rows and their notes as a table for a paper or a report.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals for amounts and percentages. By default it suits their size.
+
+        Returns
+        -------
+        Summary
+            A table that prints as text, and exports to LaTeX, HTML, Markdown and CSV.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("turnout ~ controls", datasets.load_turnout(),
+        ...                  unit="state", time="year", method="auto")
+        >>> "toprule" in res.aggregate(by="cohort").summary(digits=2).as_latex()
+        True
+        """
         self._require("table of estimates", COLUMNS)
         sizes = self[COLUMNS[:4]].to_numpy(float)
         likes = [largest(sizes.flat)] * len(self)
@@ -115,8 +161,26 @@ class EstimateTable(NotedFrame):
         header += ["Units"] * ("units" in self)
         return self._summary(self.attrs["title"], Table(header, rows), digits)
 
-    def plot_estimates(self, ax: Any = None) -> Any:
-        """Draw the estimates and their intervals. Returns the Axes."""
+    def plot_estimates(self, ax: Axes | None = None) -> Axes:
+        """Draw the estimates and their intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on. Save the figure with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("turnout ~ controls", datasets.load_turnout(),
+        ...                  unit="state", time="year", method="auto")
+        >>> ax = res.event_study(window=(-4, 4)).plot_estimates()
+        """
         from synthlearn.render.charts.drawing import plot
 
         return plot(Charts({"only": lambda: estimates_chart(self)}), "only", ax)

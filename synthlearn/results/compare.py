@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def compare(
-    results: Iterable[Results] | Mapping[Any, Results],
+    results: Iterable[Results] | Mapping[Any, Results] | Results,
     alpha: float = 0.05,
     *,
     stars: bool = True,
@@ -22,31 +22,36 @@ def compare(
     title: str = "Synthetic Learner estimates",
     digits: int | None = None,
 ) -> Summary:
-    """Put several fits side by side, in a table for any format.
+    """Put several fits side by side, in one table.
 
     Parameters
     ----------
     results : list or dict of results
-        A dict's keys head the columns. The results of several outcomes are such a dict.
-    alpha : float
-        The level of the intervals and critical values.
-    stars, weights : bool
-        Whether to show significance stars, and the weights on the learners.
-    title : str
-        LaTeX has a title only if you give one, since its table has a caption.
+        Results of `synth_test`, one for each column. A dict's keys head the columns. The results
+        of several outcomes are such a dict.
+    alpha : float, default 0.05
+        The significance level: 0.05 gives 95% intervals.
+    stars : bool, default True
+        Whether to show significance stars.
+    weights : bool, default True
+        Whether to show the weights on the learners.
+    title : str, optional
+        The table's title. LaTeX shows it only if you give one, since its table has a caption.
     digits : int, optional
-        The decimals of every amount. By default the columns share those that suit their sizes.
+        The number of decimals for every amount. By default it suits their size.
 
     Returns
     -------
     Summary
+        A table that prints as text, and exports to LaTeX, HTML, Markdown and CSV.
 
     Examples
     --------
-    >>> from synthlearn import datasets, synth_test
-    >>> fits = {name: synth_test("log(front) ~ rear", datasets.load_seatbelts(), time="month",
-    ...                          treatment="law", learners=[name]) for name in ("did", "ols")}
-    >>> "toprule" in compare(fits).as_latex()
+    >>> from synthlearn import compare, datasets, synth_test
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+    ...                  unit="state", time="year", method="auto")
+    >>> table = compare({"Ensemble": res, "SDID": res.update(method="panel", learners=["sdid"])})
+    >>> "toprule" in table.as_latex()
     True
     """
     from synthlearn.render.tables.compare import comparison

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,35 +13,53 @@ from synthlearn.questions.plans.power import PowerCurve
 from synthlearn.results.door import Door, Summarised
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from synthlearn.render.tables.formats import Summary
 
 
 class PowerResults(Door[PowerCurve], Summarised):
-    """What `synth_power` returns."""
+    """The power of a planned experiment, as `synth_power` returns it.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_power
+    >>> history = datasets.load_prop99().query("state != 'California'")
+    >>> power = synth_power("cigsale ~ controls", history, unit="state", time="year",
+    ...                     treated="Ohio", duration=2, effects=[5, 10, 20], percent=True,
+    ...                     test="att", method="auto")
+    >>> power.table.columns.tolist()
+    ['power', 'se']
+    >>> power.mde < 20  # in percent, as the effects were
+    True
+    """
 
     def __repr__(self) -> str:
         return f"<PowerResults: detects {self.mde:.4g} over {self.n_windows} windows>"
 
     @property
     def table(self) -> pd.DataFrame:
-        """The ``power`` at each planted effect, and its Monte Carlo error ``se``."""
+        """The ``power`` at each effect that was tried, and its Monte Carlo error ``se``."""
         return pd.DataFrame(self.__wrapped__.planned, columns=["effect", "power", "se"]).set_index(
             "effect"
         )
 
     @property
     def false_positive_rate(self) -> float:
-        """The share of windows that reject with no effect planted."""
+        """The share of windows in which the test rejects although no effect was added."""
         return self.__wrapped__.false_positive_rate
 
     @property
     def mde(self) -> float:
-        """The minimum detectable effect, or infinity if none of those planted is detected."""
+        """The minimum detectable effect, in the units of ``effects``.
+
+        It is infinite if the largest effect that was tried falls short of the power wanted.
+        """
         return self.__wrapped__.detectable()
 
     @property
     def mde_range(self) -> tuple[float, float]:
-        """The minimum detectable effect with power one Monte Carlo error higher, and one lower."""
+        """The range of `mde`, were the power one Monte Carlo error higher, or one lower."""
         return self.__wrapped__.detectable(1), self.__wrapped__.detectable(-1)
 
     @property
@@ -50,21 +68,76 @@ class PowerResults(Door[PowerCurve], Summarised):
         return len(self.__wrapped__.starts)
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The plan and the power curve, as a table for any format."""
+        """Summarise the planned experiment and its power at each effect in a table.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals for amounts and percentages. By default it suits their size.
+
+        Returns
+        -------
+        Summary
+            A table that prints as text, and exports to LaTeX, HTML, Markdown and CSV.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_power
+        >>> history = datasets.load_prop99().query("state != 'California'")
+        >>> power = synth_power("cigsale ~ controls", history, unit="state", time="year",
+        ...                     treated="Ohio", duration=2, effects=[5, 10, 20], percent=True,
+        ...                     test="att", method="auto")
+        >>> "Ohio" in power.summary().as_text()
+        True
+        """
         from synthlearn.render.tables.formats import with_digits
         from synthlearn.render.tables.plans import summarise_power
 
         return with_digits(summarise_power(self.__wrapped__), digits)
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the power curve. Returns the Axes."""
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the power against the size of the effect.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on. Save the figure with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_power
+        >>> history = datasets.load_prop99().query("state != 'California'")
+        >>> power = synth_power("cigsale ~ controls", history, unit="state", time="year",
+        ...                     treated="Ohio", duration=2, effects=[5, 10, 20], percent=True,
+        ...                     test="att", method="auto")
+        >>> power.plot().get_ylabel()
+        'Share of windows that reject'
+        """
         from synthlearn.render.charts import drawing, plans
 
         return drawing.plot(plans.power(self.__wrapped__), "power", ax)
 
 
 class DesignResults(Door[Designs], Summarised):
-    """What `synth_design` returns."""
+    """The designs that `synth_design` found for an experiment, best first.
+
+    Choose a row of `table`, and hand its `assignment` to whoever runs the experiment.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_design
+    >>> history = datasets.load_prop99().query("state != 'California'")
+    >>> plan = synth_design("cigsale ~ controls", history, unit="state", time="year",
+    ...                     size=3, duration=4, method="auto")
+    >>> best = plan.table.iloc[0]
+    >>> len(best["treated"]), int(best["duration"])
+    (3, 4)
+    """
 
     def __repr__(self) -> str:
         designs = self.__wrapped__.designs
@@ -72,15 +145,20 @@ class DesignResults(Door[Designs], Summarised):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per design, best first.
+        """The designs, with a row for each and the best first.
 
-        Columns are the ``treated`` units, the ``duration``, their ``share`` of the total outcome,
-        the smallest detectable effect ``mde`` in percent and, given a cost, the ``budget`` that
-        buys that effect. Given `selection`, `apart`, `start` or `spend`, ``represents`` is the
-        share of the outcome in units of about a treated one's size; `summary` always has it. Given
-        `spend`, there are the units' usual ``spend`` and the ``detectable_return`` on stopping or
-        doubling it. With several cells, ``treated`` has a tuple of units for each, ``mde`` and
-        ``represents`` are the worst cell's, and the rest are of all together.
+        - ``treated`` and ``duration`` are the units to treat, and for how many periods.
+        - ``share`` is those units' share of the total outcome.
+        - ``mde`` is the minimum detectable effect, in percent.
+        - ``budget``, if a cost was given, is what the design costs.
+        - ``represents`` is the share of the outcome in units of about a treated one's size. It is
+          there if ``selection``, ``apart``, ``start`` or ``spend`` was given, and `summary` always
+          has it.
+        - ``spend`` and ``detectable_return``, if ``spend`` was given, are the units' usual spend,
+          and the smallest return that stopping or doubling it would detect.
+
+        With several cells, ``treated`` has a tuple of units for each. ``mde`` and ``represents``
+        are then the worst cell's, and the rest are for all cells together.
         """
         found = self.__wrapped__
         table = pd.DataFrame(found.designs).assign(treated=list(map(found.labels, found.designs)))
@@ -89,10 +167,30 @@ class DesignResults(Door[Designs], Summarised):
         return table.drop(columns=["cells", *unknown])
 
     def assignment(self, row: int = 0) -> pd.DataFrame:
-        """The sheet for that row of `table`: each ``unit``, ``arm``, ``stratum`` and ``budget``.
+        """Give a design's assignment sheet, which says what happens to each unit.
 
-        An arm is ``"treated"``, a cell's name, ``"control"`` or ``"excluded"``. Rename the cells as
-        you like, and give the sheet, or its file, to `synth_test` as ``assignment=``.
+        After the experiment, give the sheet or its file to `synth_test` as ``assignment=``. You
+        may rename the cells first.
+
+        Parameters
+        ----------
+        row : int, default 0
+            The design's row in `table`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``unit``, with its ``arm``, ``stratum`` and ``budget``. An arm is
+            ``"treated"``, a cell's name, ``"control"`` or ``"excluded"``.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_design
+        >>> history = datasets.load_prop99().query("state != 'California'")
+        >>> plan = synth_design("cigsale ~ controls", history, unit="state", time="year",
+        ...                     size=3, duration=4, method="auto")
+        >>> plan.assignment()["arm"].value_counts().to_dict()
+        {'control': 35, 'treated': 3}
         """
         if not (sheets := self.__wrapped__.sheets):
             raise SynthError(
@@ -105,14 +203,53 @@ class DesignResults(Door[Designs], Summarised):
         return sheets[int(row)].copy()
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The search and its designs, as a table for any format."""
+        """Summarise the search and its designs in a table.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals for amounts and percentages. By default it suits their size.
+
+        Returns
+        -------
+        Summary
+            A table that prints as text, and exports to LaTeX, HTML, Markdown and CSV.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_design
+        >>> history = datasets.load_prop99().query("state != 'California'")
+        >>> plan = synth_design("cigsale ~ controls", history, unit="state", time="year",
+        ...                     size=3, duration=4, method="auto")
+        >>> "cigsale" in plan.summary().as_text()
+        True
+        """
         from synthlearn.render.tables.formats import with_digits
         from synthlearn.render.tables.plans import summarise_designs
 
         return with_digits(summarise_designs(self.__wrapped__), digits)
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw each design's detectable effect, and how much it represents. Returns the Axes."""
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each design's detectable effect, and how much of the outcome it represents.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on. Save the figure with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_design
+        >>> history = datasets.load_prop99().query("state != 'California'")
+        >>> plan = synth_design("cigsale ~ controls", history, unit="state", time="year",
+        ...                     size=3, duration=4, method="auto")
+        >>> ax = plan.plot()
+        """
         from synthlearn.render.charts import drawing, plans
 
         return drawing.plot(plans.designs(self.__wrapped__), "designs", ax)

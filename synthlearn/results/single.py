@@ -1,7 +1,10 @@
 """The results for one treated unit, or for a group with a common date."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -9,6 +12,12 @@ import pandas as pd
 from synthlearn import validate
 from synthlearn.errors import SynthError
 from synthlearn.estimators.settings import MAX_DRAWS
+from synthlearn.hints import (
+    Null,
+    PlotKind,
+    Seed,
+    Statistic,
+)
 from synthlearn.inference.case import Case
 from synthlearn.inference.choice import one_date
 from synthlearn.inference.placebos import error_scale
@@ -16,24 +25,38 @@ from synthlearn.inference.tests import HypothesisTest
 from synthlearn.questions.ensemble import by_learner
 from synthlearn.results.base import Results
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True, eq=False)
 class PlaceboResults:
-    """The analysis rerun with each control as the treated unit.
+    """The paper's analysis, run again with each control as if it were the treated unit.
+
+    `SynthResults.placebo` holds it.
 
     Attributes
     ----------
     table : DataFrame
         A row per run: its ``att``, the ``scale`` of its errors, and the ``statistic``, ``pvalue``
-        and 5% ``critical_value`` of the paper's sharp test of no effect.
+        and 5% ``critical_value`` of the paper's test of no effect in any period.
     gaps : DataFrame
-        Each run's gaps, by period.
+        Each run's gaps between outcome and counterfactual, by period.
     scale : float
-        The treated unit's own scale.
+        The scale of the treated unit's own errors.
     pvalue : float
-        The rank of the treated unit's ``|att - null| / scale`` among the placebos'.
+        The p-value from ranking the treated unit's ``|att - null| / scale`` among the placebos'.
     rejection_rate : float
         The share of runs in which the bootstrap rejects at 5%. It should be near 0.05.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+    ...                  unit="state", time="year", learners=["did", "sc"])
+    >>> len(res.placebo.table)  # one run for each control
+    38
     """
 
     table: pd.DataFrame = field(repr=False)
@@ -45,16 +68,30 @@ class PlaceboResults:
 
 @dataclass(frozen=True, eq=False)
 class OnlineResults:
-    """One-step-ahead forecasts over the weighting window.
+    """The paper's one-step-ahead forecasts over the weighting window.
+
+    `SynthResults.online` holds them.
 
     Attributes
     ----------
     weights : DataFrame
-        Each period's weights, from the periods before it alone.
+        The learners' weights in each period, from the periods before it alone.
     predictions : Series
         The forecasts that those weights give.
     regret : float
-        Their mean squared error less that of `best_learner`, the best in hindsight.
+        The forecasts' mean squared error, less that of the best learner.
+    best_learner : str
+        The learner that did best in hindsight.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+    ...                  unit="state", time="year", learners=["did", "sc"])
+    >>> res.online.weights.iloc[0].to_dict()  # they start equal
+    {'did': 0.5, 'sc': 0.5}
+    >>> res.online.best_learner
+    'sc'
     """
 
     weights: pd.DataFrame = field(repr=False)
@@ -64,15 +101,18 @@ class OnlineResults:
 
 
 class SynthResults(Results):
-    """What `synth_test` and `SyntheticLearner.fit` return for a single treatment date.
+    """The results for one treated unit, or for several that share a treatment date.
+
+    `synth_test` and `SyntheticLearner.fit` return them. Start with `summary`, `plot` and
+    `describe`, and read `notes` for anything that needs attention.
 
     Examples
     --------
     >>> from synthlearn import datasets, synth_test
-    >>> res = synth_test("log(front) ~ rear", datasets.load_seatbelts(), time="month",
-    ...                  treatment="law", learners=["did", "ols"])
-    >>> round(res.att, 2)
-    -0.38
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+    ...                  unit="state", time="year", method="auto")
+    >>> -25 < res.att < -10
+    True
     >>> res.to_frame().columns.tolist()
     ['observed', 'counterfactual', 'effect', 'window']
     """
@@ -88,37 +128,59 @@ class SynthResults(Results):
 
     @property
     def statistic(self) -> float:
-        """The statistic for the sharp null: the effect is ``null`` in every evaluated period."""
+        """The test statistic for the *sharp null*: that the effect in every period is ``null``."""
         return self._analysis.one_date.own_test("sharp").statistic
 
     @property
     def pvalue(self) -> float:
-        """The p-value for the sharp null. For the ATT's, see `pvalues`."""
+        """The p-value for the sharp null, which by default is no effect in any evaluated period.
+
+        For the p-value of the ATT, which goes with `conf_int`, see `pvalues`.
+        """
         return self._analysis.one_date.own_test("sharp").pvalue
 
     @property
     def critical_values(self) -> pd.Series:
-        """The sharp test's critical values, by level."""
+        """The critical values of `statistic`, by significance level."""
         return self._analysis.one_date.own_test("sharp").critical_values.copy()
 
     def test(
         self,
-        null: Any = 0,
-        statistic: str = "sharp",
+        null: Null = 0,
+        statistic: Statistic = "sharp",
         n_boot: int | None = None,
         block_length: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> HypothesisTest:
-        """Test another null by the same method. Only the conformal test refits.
+        """Test another null hypothesis, by the fit's own method. Only the conformal test refits.
 
         Parameters
         ----------
-        null : number, sequence, Series or function
-            The effect under the null, as in `synth_test`.
-        statistic : {"sharp", "average"}
-            Test the effect in every period, or its mean.
-        n_boot, block_length, seed : optional
-            For the bootstrap. They default to those of the fit.
+        null : number, sequence, Series or function, default 0
+            The effect under the null: one number, a value for each evaluated period, or a function
+            of the periods since treatment (1, 2, ...).
+        statistic : {"sharp", "average"}, default "sharp"
+            Whether to test the effect in every period, or only its mean.
+        n_boot, block_length : int, optional
+            The bootstrap's number of draws and length of blocks. By default they are the fit's.
+        seed : int or numpy.random.Generator, optional
+            The seed for the bootstrap's draws. By default it is the fit's.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its p-value and its critical values.
+
+        Examples
+        --------
+        Could sales have fallen by two more packs with each year?
+
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+        ...                  unit="state", time="year", method="auto")
+        >>> test = res.test(null=lambda year: -2 * year)
+        >>> test.pvalue > 0.05
+        True
         """
         kind = validate.choice("statistic", statistic, ["sharp", "average"])
         if self.inference != "bootstrap" and (n_boot, block_length) != (None, None):
@@ -137,27 +199,31 @@ class SynthResults(Results):
 
     @property
     def eta(self) -> float:
-        """The exponential weights' learning rate: 0 for equal weights, NaN for least squares."""
+        """The learning rate of the paper's weights: 0 for equal ones, and NaN for least squares."""
         scheme = self._case.paper_fit("eta").scheme
         return np.nan if scheme.name == "least_squares" else scheme.eta
 
     @property
     def time_weights(self) -> pd.DataFrame:
-        """The weights on the gaps before treatment that a learner subtracts, and the ensemble's.
+        """The weight of each pre-treatment period in the baseline that effects are measured from.
 
-        The anchors of ``"auto"`` and ``"panel"`` have them, and so does ``sdid``.
+        There is a column for each learner that subtracts a weighted mean of its earlier gaps, and
+        one for the ensemble. The learners of ``"auto"`` and ``"panel"`` do so, as does ``sdid``.
         """
         periods = self._case.panel.labels(range(self._case.panel.start))
         return by_learner(self._case, self._case.fit.final.time_weights or {}, periods)
 
     @property
     def predictions(self) -> pd.DataFrame:
-        """Each learner's counterfactual. The weights apply before time effects are added back."""
+        """Each learner's counterfactual, by period.
+
+        With ``time_effects=True``, `weights` apply to these before the time effects are added back.
+        """
         return pd.DataFrame(self._case.fit.predictions, self._case.panel.labels(), self._learners)
 
     @property
     def online(self) -> OnlineResults:
-        """The one-step-ahead weights, and their regret against the best learner."""
+        """The one-step-ahead weights and forecasts of the paper's method, as `OnlineResults`."""
         fit = self._case.paper_fit("online weights")
         weights, forecasts, regret = fit.online()
         periods = self._case.panel.labels(fit.windows.weight)
@@ -170,7 +236,10 @@ class SynthResults(Results):
 
     @property
     def placebo(self) -> PlaceboResults | None:
-        """The paper's placebo runs, or None if there were none. Other methods have `trials`."""
+        """The placebo runs of the paper's method, as `PlaceboResults`, or None if none were run.
+
+        The other methods have `trials` instead.
+        """
         fit = self._case.paper_fit("placebo runs")
         runs, panel = self._case.placebos, self._case.panel
         if runs is None:
@@ -186,10 +255,32 @@ class SynthResults(Results):
         )
 
     def bands(self, alpha: float = 0.05, joint: bool = False) -> pd.DataFrame:
-        """An interval for the effect in each period since treatment: its gap less `bias`.
+        """Give the effect in each period since treatment, with an interval.
 
-        It is pointwise. With `joint`, it holds in all those periods at once. Any periods of
-        ``anticipation`` come first.
+        Each estimate is that period's gap, less `bias`.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The significance level: 0.05 gives 95% intervals.
+        joint : bool, default False
+            Whether the intervals should hold in all those periods at once. By default each holds
+            for its own period.
+
+        Returns
+        -------
+        DataFrame
+            The ``estimate``, ``lower`` and ``upper``, by period. Any periods of ``anticipation``
+            come first.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+        ...                  unit="state", time="year", method="auto")
+        >>> bands = res.bands(joint=True)
+        >>> bands.index[:3].tolist(), bands.columns.tolist()
+        ([1989, 1990, 1991], ['estimate', 'lower', 'upper'])
         """
         periods = self._case.panel.labels()[self._case.panel.start :]
         bands = self._analysis.one_date.bands(validate.flag("joint", joint)).at(
@@ -199,23 +290,60 @@ class SynthResults(Results):
             self._level(alpha)
         return pd.DataFrame(bands._asdict(), periods)
 
-    def plot(self, kind: str = "overview", ax: Any = None, alpha: float = 0.05) -> Any:
+    @overload
+    def plot(
+        self,
+        kind: Literal["overview"] = ...,
+        ax: Axes | Iterable[Axes] | None = ...,
+        alpha: float = ...,
+    ) -> Figure: ...
+
+    @overload
+    def plot(self, kind: PlotKind, ax: Axes | None = ..., alpha: float = ...) -> Axes: ...
+
+    def plot(
+        self,
+        kind: Literal["overview"] | PlotKind = "overview",
+        ax: Axes | Iterable[Axes] | None = None,
+        alpha: float = 0.05,
+    ) -> Axes | Figure:
         """Draw a figure with matplotlib.
 
         Parameters
         ----------
-        kind : str
-            ``"overview"``, ``"counterfactual"``, ``"gaps"``, ``"cumulative"``, ``"learners"``,
-            ``"weights"``, ``"online_weights"``, ``"bootstrap"``, ``"placebo"``,
-            ``"placebo_tests"``, ``"robustness"``, ``"pretrends"`` or ``"sensitivity"``.
-        ax : Axes, optional
-            Where to draw. The overview fills up to four Axes.
-        alpha : float
-            The level of bands and intervals.
+        kind : str, default "overview"
+            The figure to draw:
+
+            - ``"overview"``: four of the others together.
+            - ``"counterfactual"``: the observed outcome and the counterfactual.
+            - ``"gaps"``: their difference.
+            - ``"cumulative"``: the total effect so far.
+            - ``"learners"``: each learner's counterfactual.
+            - ``"weights"``: the weights on the learners.
+            - ``"bootstrap"``: the test statistic among its values under the null.
+            - ``"placebo"``: the gaps beside those of the controls.
+            - ``"robustness"``, ``"pretrends"``, ``"sensitivity"``: the methods of those names.
+            - ``"online_weights"``: for the paper's method, how the weights evolve.
+            - ``"placebo_tests"``: for the paper's method, each unit's bootstrap test.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The overview takes up to four Axes. By default a new figure is made.
+        alpha : float, default 0.05
+            The significance level: 0.05 gives 95% bands and intervals.
 
         Returns
         -------
-        Axes, or a Figure for the overview
+        matplotlib.axes.Axes or matplotlib.figure.Figure
+            The Axes that were drawn on or, for the overview, the Figure.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+        ...                  unit="state", time="year", method="auto")
+        >>> res.plot("counterfactual").get_title("left")
+        'California and its counterfactual'
+        >>> len(res.plot().axes)
+        4
         """
         return self._plot(kind, ax, alpha)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from synthlearn import validate
 from synthlearn.learners.base import Builtin
+from synthlearn.learners.registry import Learner
 
 
 class NonInformative(Builtin):
@@ -27,14 +28,27 @@ class NonInformative(Builtin):
         return (shared + own) / np.sqrt(2)
 
 
-def paper_learners(noninformative: int = 50) -> dict[str, Any]:
-    """XGBoost, support vectors and ARIMA, with learners that predict noise, for ``learners=``.
+def paper_learners(noninformative: int = 50) -> dict[str, str | Learner]:
+    """Give the learners of the paper's simulations: XGBoost, support vectors, ARIMA and noise.
+
+    To fit them, install the extra ``synthlearn[xgboost]``.
+
+    Parameters
+    ----------
+    noninformative : int, default 50
+        The number of learners that predict only noise.
+
+    Returns
+    -------
+    dict
+        The learners by label, to pass as ``learners=``.
 
     Examples
     --------
+    >>> from synthlearn.studies import paper_learners
     >>> list(paper_learners(2))
     ['xgboost', 'svr', 'arima', 'noise1', 'noise2']
     """
     count = validate.whole("noninformative", noninformative)
     noise = {f"noise{j}": NonInformative(j) for j in range(1, count + 1)}
-    return {name: name for name in ("xgboost", "svr", "arima")} | noise
+    return {**{name: name for name in ("xgboost", "svr", "arima")}, **noise}

@@ -1,6 +1,8 @@
 """Running the analysis on many simulated panels."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -15,36 +17,45 @@ from synthlearn.core.specify import specify
 from synthlearn.data.read import Layout, read_frame
 from synthlearn.data.treatment.who import Treatment
 from synthlearn.estimators.settings import Settings, read_settings
+from synthlearn.hints import (
+    Design,
+    PrintedDesign,
+)
 from synthlearn.parallel import run_all
 from synthlearn.studies.designs import simulate
 
 
 def run_study(
-    design: str,
+    design: Design | PrintedDesign,
     periods: int = 80,
     treated_periods: int = 10,
     *,
     runs: int = 300,
-    effects: Sequence[float] = (0.0,),
+    effects: Iterable[float] = (0.0,),
     controls: int = 10,
     endogenous: bool = False,
     alpha: float | None = 0.05,
     **options: Any,
 ) -> pd.DataFrame:
-    """Analyse many panels from one design, to measure size, power and coverage.
+    """Analyse many simulated panels from one design, to measure size, power and coverage.
 
     Parameters
     ----------
-    design, periods, treated_periods, controls, endogenous
-        As in `simulate`.
-    runs : int
+    design : str
+        One of ``DESIGNS``, as in `simulate`.
+    periods, treated_periods, controls : int, optional
+        The size of each panel, as in `simulate`.
+    runs : int, default 300
         The number of panels.
-    effects : sequence of float
-        Effects to plant in each panel, in standard deviations of its untreated outcome.
-    alpha : float or None
-        The level of the ATT's interval. None skips it.
+    effects : sequence of float, default (0.0,)
+        The effects to add to each panel in turn, in standard deviations of its untreated outcome.
+    endogenous : bool, default False
+        Whether the treatment date depends on the controls, as in `simulate`.
+    alpha : float or None, default 0.05
+        The significance level of the ATT's interval. None skips the interval.
     **options
-        Any option of `synth_test` from ``learners`` on. ``placebo`` is off unless it is needed.
+        Options of `synth_test` that say how to analyse the data, such as ``method``, ``learners``,
+        ``seed`` and ``n_jobs``. Placebos are off, unless you ask for them or they are needed.
 
     Returns
     -------
@@ -55,6 +66,7 @@ def run_study(
 
     Examples
     --------
+    >>> from synthlearn.studies import run_study
     >>> study = run_study("DGP2a", runs=20, effects=[0, 5], learners=["ols"], n_boot=199)
     >>> power = (study["pvalue"] <= 0.05).groupby(study["effect"]).mean()
     >>> bool(power[5] > power[0])
@@ -76,7 +88,8 @@ def run_study(
 
 
 def _run(
-    shared: tuple[str, dict[str, Any], Settings, list[float], float | None], run: int
+    shared: tuple[Design | PrintedDesign, dict[str, Any], Settings, list[float], float | None],
+    run: int,
 ) -> list[dict[str, Any]]:
     design, shape, settings, effects, alpha = shared
     random = np.random.default_rng([settings.seed, run])

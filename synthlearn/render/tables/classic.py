@@ -25,15 +25,48 @@ LEAST_WEIGHT = 0.0005  # below which a weight would print as zero
 
 
 class RmspeTable(NotedFrame):
-    """A DataFrame by unit, of ``pre_rmspe``, ``post_rmspe``, their ``ratio``, its ``rank`` among
-    ``among`` units, the ``pvalue`` of that rank, and whether the unit is ``treated``.
+    """A DataFrame of each unit's ratio of errors, as `SynthResults.rmspe_ratios` returns it.
 
-    It prints with its notes, and `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` are
-    those of its `summary`.
+    ``pre_rmspe`` and ``post_rmspe`` are the root mean squared gaps before and during treatment, and
+    ``ratio`` is the second over the first. ``rank`` is that ratio's place among a number of units,
+    ``among``, and ``pvalue`` is that rank's. ``treated`` says whether the unit is treated.
+
+    It prints with its notes, and has the methods `as_text`, `as_latex`, `as_html`, `as_markdown`
+    and `as_csv` of its `summary`.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+    ...                  unit="state", time="year", method="auto")
+    >>> ratios = res.rmspe_ratios()
+    >>> ratios.index[ratios["treated"]].tolist()
+    ['California']
     """
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """A table for any format. Of over 40 rows it has the first 20, and a lone treated unit."""
+        """Format the ratios and their notes as a table for a paper or a report.
+
+        If there are over 40 rows it shows the first 20, and the treated unit if there is only one.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals for amounts and percentages. By default it suits their size.
+
+        Returns
+        -------
+        Summary
+            A table that prints as text, and exports to LaTeX, HTML, Markdown and CSV.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+        ...                  unit="state", time="year", method="auto")
+        >>> "California (treated)" in res.rmspe_ratios().summary().as_text()
+        True
+        """
         sizes = ["pre_rmspe", "post_rmspe"]
         self._require("table of ratios", [*sizes, "ratio", "rank", "among", "pvalue", "treated"])
         shown, notes, lone = self, self.attrs["notes"], int(self["treated"].sum()) == 1
@@ -60,14 +93,46 @@ class RmspeTable(NotedFrame):
 
 
 class DonorTable(NotedFrame):
-    """A DataFrame by donor, of its ``weight`` and, under ``"auto"``, its ``share``.
+    """A DataFrame of the weights on the controls, as `SynthResults.donor_table` returns it.
 
-    It prints with its notes, and `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` are
-    those of its `summary`.
+    A donor's ``weight`` is what the counterfactual gains when that donor's outcome gains 1. Under
+    ``"auto"`` it also has a ``share``: its part in the counterfactual, whatever its size.
+
+    It prints with its notes, and has the methods `as_text`, `as_latex`, `as_html`, `as_markdown`
+    and `as_csv` of its `summary`.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+    ...                  unit="state", time="year", method="auto")
+    >>> print(res.donor_table()["share"].sum().round(6))
+    1.0
     """
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """A table for any format: up to 20 donors that have weight, then the rest in one row."""
+        """Format the weights and their notes as a table for a paper or a report.
+
+        It names up to 20 donors that have weight, and sums the rest in one row.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals for amounts and percentages. By default it suits their size.
+
+        Returns
+        -------
+        Summary
+            A table that prints as text, and exports to LaTeX, HTML, Markdown and CSV.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+        ...                  unit="state", time="year", method="auto")
+        >>> "Nevada" in res.donor_table().summary(digits=2).as_latex()
+        True
+        """
         self._require("table of donors", ["weight"])
         values = self[[name for name in ("weight", "share") if name in self]]
         matters = np.array([largest(row) >= LEAST_WEIGHT for row in values.to_numpy()], bool)

@@ -32,9 +32,20 @@ class Contents(NamedTuple):
 
 
 class Summary(statsmodels_summary.Summary):
-    """A report that prints as text and renders in notebooks.
+    """A formatted table with its notes, as `compare` and every ``summary()`` return it.
 
-    `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` return it as a string.
+    It prints as text and renders in notebooks. `as_text`, `as_latex`, `as_html`, `as_markdown` and
+    `as_csv` return it as a string. As in statsmodels, its ``tables`` are ``SimpleTable`` objects,
+    and any changes that you make to them show in every format.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+    ...                  unit="state", time="year", method="auto")
+    >>> summary = res.summary()
+    >>> str(summary) == summary.as_text()
+    True
     """
 
     _titled_by_user = False
@@ -71,7 +82,21 @@ class Summary(statsmodels_summary.Summary):
         return [*self._warnings, *self._notes, *([self.extra_txt] if self.extra_txt else [])]
 
     def as_text(self) -> str:
-        """Plain text, within 80 columns."""
+        """Export the table as plain text.
+
+        Returns
+        -------
+        str
+            Text that fits within 80 columns.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+        ...                  unit="state", time="year", method="auto")
+        >>> max(len(line) for line in res.summary().as_text().splitlines())
+        80
+        """
         lines = [
             line.center(WIDTH).rstrip() for line in textwrap.wrap(one_line(self._title), WIDTH)
         ]
@@ -89,15 +114,42 @@ class Summary(statsmodels_summary.Summary):
         return "\n".join(lines)
 
     def as_latex(self) -> str:
-        """LaTeX for a ``table`` environment, whose caption names it. It needs only booktabs.
+        """Export the table as LaTeX, which needs only the package booktabs.
 
         Its notes say what was found, and leave out the advice on what to run next.
+
+        Returns
+        -------
+        str
+            A block to put in your own ``table`` environment, with your own caption.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+        ...                  unit="state", time="year", method="auto")
+        >>> "toprule" in res.summary().as_latex()
+        True
         """
         notes = [each.fact if isinstance(each, Remark) else each for each in self._remarks]
         return latex_block(self._title if self._titled_by_user else "", self._tables, notes)
 
     def as_html(self) -> str:
-        """An HTML fragment."""
+        """Export the table as HTML.
+
+        Returns
+        -------
+        str
+            A fragment to put in a page.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+        ...                  unit="state", time="year", method="auto")
+        >>> res.summary().as_html().splitlines()[0]
+        '<div class="synthlearn">'
+        """
         parts = [f"<p><strong>{_html(self._title)}</strong></p>"]
         for table in self._tables:
             parts += [f"<p>{_html(table.title)}</p>"] if table.title else []
@@ -106,7 +158,21 @@ class Summary(statsmodels_summary.Summary):
         return "\n".join(['<div class="synthlearn">', *parts, "</div>"])
 
     def as_markdown(self) -> str:
-        """Markdown with pipe tables."""
+        """Export the table as Markdown.
+
+        Returns
+        -------
+        str
+            Markdown with pipe tables.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+        ...                  unit="state", time="year", method="auto")
+        >>> "| California" in res.summary().as_markdown()
+        True
+        """
         parts = [f"**{_markdown(self._title)}**"]
         for table in self._tables:
             parts += [_markdown(table.title)] if table.title else []
@@ -114,7 +180,23 @@ class Summary(statsmodels_summary.Summary):
         return "\n\n".join([*parts, *map(_markdown, self._remarks)]) + "\n"
 
     def as_csv(self) -> str:
-        """CSV with numbers in full. Text that a spreadsheet would run gets a leading apostrophe."""
+        """Export the table as CSV, with its numbers unrounded.
+
+        Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Returns
+        -------
+        str
+            The text of a CSV file.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+        ...                  unit="state", time="year", method="auto")
+        >>> str(res.att) in res.summary().as_csv()
+        True
+        """
         rows: list[Sequence[str]] = [[self._title]]
         for table in self._tables:
             title = [table.title] if table.title else []

@@ -55,6 +55,23 @@ class NotedFrame(pd.DataFrame):
         header = [stub, "Estimate", *bound_names(self.attrs["alpha"]), *["p-value"] * tested]
         return Table(header, rows)
 
+    if TYPE_CHECKING:  # __getattr__ supplies these, where an editor cannot see them
+
+        def as_text(self) -> str:
+            """The table as plain text, as in `Summary.as_text`."""
+
+        def as_latex(self) -> str:
+            """The table as LaTeX, as in `Summary.as_latex`."""
+
+        def as_html(self) -> str:
+            """The table as HTML, as in `Summary.as_html`."""
+
+        def as_markdown(self) -> str:
+            """The table as Markdown, as in `Summary.as_markdown`."""
+
+        def as_csv(self) -> str:
+            """The table as CSV, as in `Summary.as_csv`."""
+
     def __getattr__(self, name: str) -> Any:
         if name in ("as_text", "as_latex", "as_html", "as_markdown", "as_csv"):
             return getattr(self.summary(), name)
@@ -69,27 +86,84 @@ class NotedFrame(pd.DataFrame):
 
 
 class GroupTable(NotedFrame):
-    """A DataFrame of ``estimate``, ``lower``, ``upper`` and ``pvalue``, by group and by pair.
+    """A DataFrame of effects by group and by pair, as `SynthResults.by_group` returns it.
 
-    It prints with its notes, and `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` are
-    those of its `summary`.
+    Its columns are ``estimate``, ``lower``, ``upper`` and ``pvalue``. It prints with its notes, and
+    has the methods `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` of its `summary`.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> res = synth_test("turnout ~ controls", datasets.load_turnout(),
+    ...                  unit="state", time="year", method="auto")
+    >>> table = res.by_group({"first": ["ME", "MN", "WI"], "second": ["ID", "NH", "WY"]})
+    >>> table.loc["first - second"].index.tolist()
+    ['estimate', 'lower', 'upper', 'pvalue']
     """
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The rows and their notes, as a table for any format."""
+        """Format the rows and their notes as a table for a paper or a report.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals for amounts and percentages. By default it suits their size.
+
+        Returns
+        -------
+        Summary
+            A table that prints as text, and exports to LaTeX, HTML, Markdown and CSV.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("turnout ~ controls", datasets.load_turnout(),
+        ...                  unit="state", time="year", method="auto")
+        >>> table = res.by_group({"first": ["ME", "MN", "WI"], "second": ["ID", "NH", "WY"]})
+        >>> "first - second" in table.summary(digits=1).as_markdown()
+        True
+        """
         table = self._intervals("table of groups", "Group", tested=True)
         return self._summary(f"The effect on {self.attrs['outcome']}, by group", table, digits)
 
 
 class RobustnessTable(NotedFrame):
-    """A DataFrame of ``estimate``, ``lower`` and ``upper``, with a row for each variant.
+    """A DataFrame of the ATT under other choices, as `SynthResults.robustness` returns it.
 
-    ``attrs["left_out"]`` has the reason for each row that it lacks. It prints with its notes, and
-    `as_text`, `as_latex`, `as_html`, `as_markdown` and `as_csv` are those of its `summary`.
+    Its columns are ``estimate``, ``lower`` and ``upper``, and ``attrs["left_out"]`` has the reason
+    for each variant that it lacks. It prints with its notes, and has the methods `as_text`,
+    `as_latex`, `as_html`, `as_markdown` and `as_csv` of its `summary`.
+
+    Examples
+    --------
+    >>> from synthlearn import datasets, synth_test
+    >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+    ...                  unit="state", time="year", method="auto")
+    >>> list(res.robustness().attrs["left_out"])  # the formula has no covariates
+    ['Without covariates']
     """
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The rows and their notes, as a table for any format."""
+        """Format the rows and their notes as a table for a paper or a report.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals for amounts and percentages. By default it suits their size.
+
+        Returns
+        -------
+        Summary
+            A table that prints as text, and exports to LaTeX, HTML, Markdown and CSV.
+
+        Examples
+        --------
+        >>> from synthlearn import datasets, synth_test
+        >>> res = synth_test("cigsale ~ controls", datasets.load_prop99(),
+        ...                  unit="state", time="year", method="auto")
+        >>> "toprule" in res.robustness().summary(digits=1).as_latex()
+        True
+        """
         table = self._intervals("robustness table", "Variant", tested=False)
         return self._summary(f"Robustness of the effect on {self.attrs['outcome']}", table, digits)
 
