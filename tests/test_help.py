@@ -124,7 +124,7 @@ def test_every_callable_has_an_example_that_can_be_pasted(name):
     unbound = [s.get_name() for s in symbols if not (s.is_imported() or s.is_assigned())]
     assert code
     # A data set's example is only a call of the function that the reader already has.
-    assert [each for each in unbound if each in module and each not in datasets.__all__] == []
+    assert [each for each in unbound if each in module] == []
 
 
 @pytest.mark.parametrize("name", PROPERTIES)

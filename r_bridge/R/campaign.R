@@ -93,7 +93,7 @@ to_mmm <- function(fit, tool, channel, spend, groups = NULL) {
 #' * `monitor()` gives the total so far in each period, with bounds that hold however often you
 #'   look. `stop` says that they leave zero out. Later data never change a row.
 #' * `rollout()` gives the total effect had every unit of the data been treated, with an interval
-#'   that allows for lifts that differ. It warns if the treated units cannot speak for the rest.
+#'   that allows for lifts that differ. It warns if the treated units do not represent the rest.
 #'
 #' @param fit The result of [synth_test()].
 #' @param duration The periods that the test is planned to last.

@@ -28,7 +28,7 @@ These need Python. If the fit's \code{assignment} has several cells, each has it
 \item \code{monitor()} gives the total so far in each period, with bounds that hold however often you
 look. \code{stop} says that they leave zero out. Later data never change a row.
 \item \code{rollout()} gives the total effect had every unit of the data been treated, with an interval
-that allows for lifts that differ. It warns if the treated units cannot speak for the rest.
+that allows for lifts that differ. It warns if the treated units do not represent the rest.
 }
 }
 \examples{

@@ -21,7 +21,8 @@ def load_geo_test() -> pd.DataFrame:
 
     Examples
     --------
-    >>> load_geo_test().query("treated == 1")["market"].nunique()
+    >>> from synthlearn import datasets
+    >>> datasets.load_geo_test().query("treated == 1")["market"].nunique()
     6
     """
     data = _read("geo_test.csv")
@@ -45,7 +46,8 @@ def load_prop99() -> pd.DataFrame:
 
     Examples
     --------
-    >>> load_prop99().shape
+    >>> from synthlearn import datasets
+    >>> datasets.load_prop99().shape
     (1209, 4)
     """
     return _read("prop99.csv")
@@ -70,7 +72,8 @@ def load_seatbelts() -> pd.DataFrame:
 
     Examples
     --------
-    >>> load_seatbelts()["law"].value_counts().to_dict()
+    >>> from synthlearn import datasets
+    >>> datasets.load_seatbelts()["law"].value_counts().to_dict()
     {0: 169, 1: 23}
     """
     data = _read("seatbelts.csv")
@@ -96,7 +99,8 @@ def load_turnout() -> pd.DataFrame:
 
     Examples
     --------
-    >>> load_turnout().query("treated == 1")["state"].nunique()
+    >>> from synthlearn import datasets
+    >>> datasets.load_turnout().query("treated == 1")["state"].nunique()
     9
     """
     return _read("turnout.csv")

@@ -112,9 +112,11 @@ def sensitivity_summary(
             f"than it does the earlier fits: by a multiple of up to {found.under_a_trend:.2f}."
         )
     if found.shortened:
+        whose = f" of the units that make up {found.shortened:.0%} of the ATT"
         notes.append(
-            f"For {found.shortened:.0%} of the ATT the history is too short for all windows to "
-            "be as long as the treatment. A shorter one's error is scaled up in proportion."
+            f"The history{whose if analysis.staggered else ''} is too short to follow every "
+            "earlier fit for as long as the treatment. The error of a shorter one is scaled up in "
+            "proportion."
         )
     return Summary(
         f"Sensitivity of the effect on {analysis.panel.outcome}",
