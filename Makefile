@@ -5,7 +5,7 @@ export SYNTHLEARN_DATA ?= $(abspath ../shared/data)
 
 # The R extra builds only where R is installed. Without it the R tests skip and say so.
 HAS_R := $(shell command -v R)
-EXTRAS := test,lint$(if $(HAS_R),$(shell echo ,r))
+EXTRAS := test,lint,docs$(if $(HAS_R),$(shell echo ,r))
 # rpy2-rinterface 3.6.6 calls functions that came with R 4.5, and R 4.6 needs that release.
 RPY2_PIN = $(if $(HAS_R),$(shell Rscript -e \
 	'if (getRversion() < "4.5") cat(shQuote("rpy2-rinterface<3.6.6"))'))
@@ -17,7 +17,7 @@ OLDEST_PYTHON ?= $(firstword $(foreach python,python3.10 python3.11 python3.12,\
 NUMERICAL := $(addprefix tests/,learners inference test_published.py test_properties.py test_record.py)
 INSTALL := -m pip install --quiet --no-compile
 
-.PHONY: demo test test-oldest lint test-r pages speed
+.PHONY: demo test test-oldest lint test-r docs figures speed
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python vignettes/proposition_99.py
@@ -38,9 +38,15 @@ lint: .venv/ready
 test-r: .venv/ready
 	RETICULATE_PYTHON="$(CURDIR)/.venv/bin/python" bash .ci/check-r
 
-pages: .venv/ready
-	.venv/bin/python vignettes/render.py
-	.venv/bin/python docs/make_api.py
+# Every example runs afresh, and any warning, such as a broken link, fails the build.
+docs: .venv/ready
+	rm -rf build/docs
+	.venv/bin/sphinx-build --quiet --fail-on-warning --jobs auto --conf-dir docs \
+		--doctree-dir build/docs/doctrees . build/docs/site
+	@echo "Open build/docs/site/index.html"
+
+figures: .venv/ready
+	for script in docs/figures/*.py; do .venv/bin/python $$script || exit; done
 
 speed: .venv-speed/ready
 	.venv-speed/bin/python benchmarks/speed.py

@@ -1,59 +1,100 @@
-"""Every code block in the README and the docs runs, and so does every vignette."""
+"""What `make docs` does not check: the README, the manual's length, and what its prose claims."""
 
 import ast
 import contextlib
-import doctest
 import io
 import os
 import re
-import runpy
 import shutil
 import subprocess
 import sys
 
 import pytest
-from helpers import ROOT, outside
+from helpers import ROOT
 
 from synthlearn import datasets, synth_test
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:(For .*)?(The row is at the scale|This is an interim):synthlearn.SynthWarning"
-)
-RENDER = runpy.run_path(str(ROOT / "vignettes" / "render.py"))
+README = ROOT / "README.md"
+PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIALS = ROOT / "docs" / "tutorials"
 
 
-def blocks(page):
-    return re.findall(
-        r"^```(\w*)\n(.*?)^```$", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
-    )
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"))
 
 
-@pytest.fixture(autouse=True)
-def own_registry(monkeypatch):
-    monkeypatch.setattr("synthlearn.learners.registry._registered", {})
-
-
-@pytest.mark.parametrize(
-    "page", [pytest.param(p, id=p.name, marks=[pytest.mark.r] * (p.name == "r.md")) for p in PAGES]
-)
-def test_blocks_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
+@pytest.fixture
+def follow(tmp_path, monkeypatch):
+    """Run a page's Python, and give its variables and what it printed."""
     monkeypatch.chdir(tmp_path)
-    variables, printed = {"__name__": "__main__"}, io.StringIO()
-    for language, code in blocks(page):
-        if language == "python":
-            with contextlib.redirect_stdout(printed := io.StringIO()):
-                exec(code, variables)
-        elif language == "text":
-            assert code.strip() in printed.getvalue()
-        elif language == "sh":  # .ci/run runs these for real, and one of them is this test
-            for line in code.splitlines():
-                make, target = line.split("#")[0].split()
-                assert f"\n{make} {target}\n" in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
-        elif language == "pycon":  # run as the docstrings that they come from
-            assert doctest.DocTestParser().get_examples(code)
-        else:
-            assert language == "r"
+    shutil.copy(TUTORIALS / "store_sales.csv", tmp_path)
+
+    def run(page):
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec("\n".join(blocks(page, "python")), variables := {})
+        return variables, printed.getvalue()
+
+    return run
+
+
+def test_the_readme_prints_what_it_shows(follow):
+    variables, printed = follow(README)
+    assert [printed] == blocks(README, "text")
+    assert variables["res"].pretrends().pvalue > 0.1
+    assert variables["res"].event_study()["units"].iloc[-1] == 3
+
+
+def test_ci_runs_the_readmes_commands():
+    for line in "".join(blocks(README, "sh")).splitlines():
+        command = line.split("#")[0].strip()
+        assert f"\n{command}\n" in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
+
+
+def test_the_first_tutorial_has_the_drift_that_it_explains(follow):
+    res = follow(TUTORIALS / "one-policy.md")[0]["res"]
+    assert res.checks.query("status == 'failed'").index.tolist() == ["pre-trends"]
+    assert res.conf_int().loc["ATT", 1] < 0
+    assert res.sensitivity().breakdown < 1
+
+
+def test_the_staggered_tutorial_finds_what_it_says(follow):
+    variables = follow(TUTORIALS / "staggered.md")[0]
+    res, factors = variables["res"], variables["factors"]
+    assert res.pretrends().pvalue > 0.1
+    assert factors.att == pytest.approx(res.att, rel=0.2)
+    assert factors.conf_int().loc["ATT", 0] < 0 < res.conf_int().loc["ATT", 0]
+
+
+def test_the_geo_tutorials_plan_is_the_test_that_ran(follow):
+    variables, ran = follow(TUTORIALS / "geo-test.md")[0], datasets.load_geo_test()
+    assert set(variables["plan"].table["treated"][0]) == set(ran.query("spend > 0")["market"])
+    returns = variables["res"].return_on("spend")
+    assert 0 < returns["lower"] < 2 < 3 < returns["upper"]
+
+
+def test_the_untidy_file_gives_the_lift_that_was_planted(follow):
+    with pytest.warns(UserWarning, match="store_sales.csv|nterpolat"):
+        variables, printed = follow(TUTORIALS / "your-file.md")
+    lift = variables["res"].effect_table().loc["relative"]
+    assert "missing='interpolate'" in printed
+    assert 0 < lift["lower"] < 0.08 < lift["upper"]
+    assert variables["res"].calibration_warning is None
+
+
+def test_the_tutorials_and_guides_stay_short():
+    """Counted as `wc -w` does, with the code of both languages."""
+    pages = [page for page in PAGES if page.parent.name in ("tutorials", "guides")]
+    assert 0 < sum(len(page.read_text(encoding="utf-8").split()) for page in pages) < 12_000
+
+
+def test_links_lead_somewhere_in_the_repository_too():
+    broken = [
+        f"{page.name}: {target}"
+        for page in PAGES
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+        if not (page.parent / target).exists()
+    ]
+    assert broken == []
 
 
 @pytest.mark.r
@@ -61,11 +102,9 @@ def test_blocks_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
     not os.environ.get("SYNTHLEARN_REQUIRE_R"),
     reason="installs Python afresh for R; .ci/run does it",
 )
-def test_r_blocks_run_from_a_fresh_install(tmp_path):
-    code = [code for page in PAGES for language, code in blocks(page) if language == "r"]
-    (tmp_path / "docs.R").write_text(
-        "\n".join(["pdf(NULL)", *code, "cat(reticulate::py_exe())"]), encoding="utf-8"
-    )
+def test_the_readmes_r_runs_from_a_fresh_install(tmp_path):
+    code = [*blocks(README, "r"), "cat(reticulate::py_exe())"]
+    (tmp_path / "docs.R").write_text("\n".join(code), encoding="utf-8")
     settings = {k: v for k, v in os.environ.items() if k not in ("RETICULATE_PYTHON", "PYTHONPATH")}
     settings |= {"R_LIBS": str(tmp_path), "WORKON_HOME": str(tmp_path)}
     done = subprocess.run(
@@ -100,38 +139,12 @@ def test_the_staggered_study_goes_from_r_to_a_pdf_that_fits_its_pages(tmp_path):
     assert f"{synth_test(formula, datasets.load_turnout(), **call).att:.2f}" in text
 
 
-@pytest.mark.parametrize("script", RENDER["SCRIPTS"], ids=lambda script: script.stem)
-def test_vignettes_run_and_their_pages_show_this_code(script, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    if script.stem == "tennessee":
-        monkeypatch.setattr(sys, "argv", ["", str(outside("tennessee.csv"))])
-    RENDER["render"](script, tmp_path)
-    fresh, kept = (blocks(folder / f"{script.stem}.md") for folder in (tmp_path, script.parent))
-    assert [b for b in fresh if b[0] == "python"] == [b for b in kept if b[0] == "python"]
-
-
-def test_the_api_reference_is_current():
-    assert runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]() == (
-        ROOT / "docs" / "api.md"
-    ).read_text(encoding="utf-8")
-
-
-@pytest.mark.parametrize(
-    "page", [*PAGES, *sorted((ROOT / "vignettes").glob("*.md"))], ids=lambda page: page.name
-)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
 def test_text_files_are_read_and_written_with_an_encoding():
     """ruff misses paths whose type it cannot infer, and does not read the pages."""
     folders = ("synthlearn", "docs", "vignettes", "benchmarks", "tests")
     files = [file for folder in folders for file in (ROOT / folder).rglob("*.py")]
     sources = [(file.name, file.read_text(encoding="utf-8")) for file in files]
-    sources += [
-        (p.name, code) for p in PAGES for language, code in blocks(p) if language == "python"
-    ]
+    sources += [(page.name, code) for page in PAGES for code in blocks(page, "python")]
     bare = [
         f"{name}:{node.lineno}"
         for name, code in sources

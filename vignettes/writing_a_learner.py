@@ -39,7 +39,8 @@ print(res.weights.to_frame().join(res.rmse))
 res.plot("learners")
 
 # A poor learner costs little, since its weight falls with its error. Register a learner to use it
-# by name; [the learners page](../docs/learners.md) shows how a package can offer one.
+# by name; [the reference](../docs/reference/results.md#your-own-learner) shows how a package can
+# offer one.
 
 register_learner("nearest", NearestControls)
 print(synth_test("y ~ controls", data, method="auto", learners=["nearest", "ridge"]))
