@@ -29,7 +29,7 @@ extensions = [
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-smartquotes = False  # which would also curl the quotes in a docstring's options
+smartquotes_action = "D"  # dashes only: the quotes in a docstring's options must stay straight
 
 nb_custom_formats = {
     ".md": ["pages.read_page", {}],
@@ -48,7 +48,6 @@ logging.getLogger("traitlets").setLevel(logging.WARNING)
 
 default_role = "code"
 autodoc_member_order = "groupwise"
-autodoc_preserve_defaults = True
 autodoc_typehints = "none"  # the docstrings give them in words, and an editor shows the rest
 add_module_names = False
 toc_object_entries_show_parents = "hide"
@@ -59,6 +58,7 @@ napoleon_use_param = False
 html_theme = "furo"
 html_math_renderer = "mathml"
 html_static_path = ["_site/static"]
+html_favicon = "_site/static/icon.svg"
 html_css_files = ["site.css"]
 html_extra_path = ["_site/root"]
 html_copy_source = False

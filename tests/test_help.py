@@ -123,7 +123,6 @@ def test_every_callable_has_an_example_that_can_be_pasted(name):
     symbols = symtable.symtable(code, name, "exec").get_symbols()
     unbound = [s.get_name() for s in symbols if not (s.is_imported() or s.is_assigned())]
     assert code
-    # A data set's example is only a call of the function that the reader already has.
     assert [each for each in unbound if each in module] == []
 
 

@@ -98,8 +98,12 @@ def pair_languages(app: Sphinx, page: nodes.document) -> None:
 def write_math(writer, node: nodes.Element) -> None:
     """Browsers set MathML themselves, so the site needs no script from elsewhere."""
     is_block = isinstance(node, nodes.math_block)
+    # docutils would put an accented letter's subscript beneath it, and stretch bars to the line.
+    tex = re.sub(r"(\\(?:bar|hat|tilde) \w)(?=[_^])", r"\1{}", node.astext())
+    tex = re.sub(r"(?<!\\left)(\\l[vV]ert)", r"\\left\1", tex)
+    tex = re.sub(r"(?<!\\right)(\\r[vV]ert)", r"\\right\1", tex)
     try:
-        mathml = tex2mathml(node.astext(), as_block=is_block)
+        mathml = tex2mathml(tex, as_block=is_block)
     except MathError as error:
         LOG.warning("%s", error, location=node)
     else:
