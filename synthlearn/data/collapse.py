@@ -28,6 +28,7 @@ class Collapsed(NamedTuple):
     first: np.ndarray  # for each new row, the first of those that it stands for
     notes: list[Note]
     column_notes: dict[str, str]  # for whatever comes to use a column that the formula does not
+    repeats: dict[str, float]  # by column that was taken once: its sum over all rows, over that
 
 
 def read_collapse(how: Any, weights: Any) -> Collapse | None:
@@ -62,7 +63,7 @@ def collapsed(
             "Compute it as a column first or, for a rate of two sums, write ratio(a, b)."
         )
     cells, joined = _Cells(keys, _weights(data, rule)), dict[str, Any]()
-    notes, column_notes = [], {}
+    notes, column_notes, repeats = [], {}, {}
     values = np.array([_numbers(data[name], f"The outcome {name!r}") for name in outcomes])
     lacking = np.isnan(values).any(axis=0)  # a ratio's row counts in both sums, or in neither
     for name, own in zip(outcomes, values, strict=True):
@@ -81,9 +82,12 @@ def collapsed(
         elif cells.agree(column):
             joined[name] = cells.value(column)
             if rule.how == "sum" and column.dtype.kind in "iuf":
-                column_notes[name] = (
-                    f"{name} is the same in a unit's rows of one period, so collapse= took it once."
-                )
+                sizes = np.abs(_numbers(column, f"The column {name!r}"))
+                once = np.nansum(sizes[cells.first])
+                summed = np.nansum(cells.joined(sizes, "sum"))
+                if once and not np.isclose(summed, once):
+                    repeats[name] = float(summed / once)
+                    column_notes[name] = f"collapse= took {name} once in each unit and period."
         elif name in map(text, marks) and is_indicator(column):
             raise SynthError(
                 f"The treatment column {name!r} differs among the rows of one unit and period. "
@@ -103,7 +107,7 @@ def collapsed(
     index = data.frame.index[cells.first]
     columns = Columns(pd.DataFrame({name: joined[name] for name in data.names}).set_axis(index))
     columns.reserved |= data.reserved | {rule.weights or ""}
-    return Collapsed(columns, cells.first, notes, column_notes)
+    return Collapsed(columns, cells.first, notes, column_notes, repeats)
 
 
 class _Cells:

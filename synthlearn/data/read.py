@@ -81,9 +81,10 @@ def read_frame(
     require_labels({**({} if unit is None else {"unit": columns[unit]}), "time": periods}, rows)
     periods, reading, remarks = settled(periods, treatment.periods)
     empty, column_notes, doubts = len(chosen) - len(rows), dict[str, str](), list[Note]()
+    repeats: dict[str, float] = {}
     if collapse:
         keys, marks = [periods, *([] if unit is None else [columns[unit]])], treatment.column
-        columns, first, doubts, column_notes = collapsed(
+        columns, first, doubts, column_notes, repeats = collapsed(
             columns, keys, collapse, parsed, [marks or "treated"], [cluster]
         )
         periods, rows = periods.iloc[first], rows[first]
@@ -98,7 +99,7 @@ def read_frame(
         source = replace(source, unit_name=text(unit))
     skipped = [Note("empty rows", f"Skipped {plural(empty, 'empty row')}.")] * bool(empty)
     notes = [*parsed.notes, *remarks, *doubts, *source.remarks, *skipped]
-    source = replace(source, remarks=notes, subset=subset, collapse=collapse)
+    source = replace(source, remarks=notes, subset=subset, collapse=collapse, repeats=repeats)
     if file:
         source = _with_notes_of(file, source)
     if column_notes:

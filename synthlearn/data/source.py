@@ -77,6 +77,7 @@ class Source:
     column_notes: Mapping[str, str] | None = None
     column_errors: Mapping[str, str] | None = None
     collapse: Collapse | None = None
+    repeats: Mapping[str, float] | None = None  # see Collapsed
     strata: Sequence[str] | None = None  # each unit's value of the column in controls(same=)
     cluster: str | None = None
     clusters: Sequence[str] | None = None  # each unit's value of that, unless all differ
@@ -222,6 +223,10 @@ class Source:
         """For whatever comes to use them."""
         said = {folded(name): note for name, note in (self.column_notes or {}).items()}
         return [Note("file", said[name]) for name in map(folded, columns) if name in said]
+
+    def repeats_of(self, name: Any) -> float | None:
+        """How many times larger a column that collapse= took once would be if it were summed."""
+        return {folded(known): x for known, x in (self.repeats or {}).items()}.get(folded(name))
 
     def column(self, name: Any) -> np.ndarray:
         """A numeric column as it came, by the grid's period and unit. See `notes_on` too."""

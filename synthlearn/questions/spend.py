@@ -14,6 +14,7 @@ from synthlearn.core.analysis import Analysis
 from synthlearn.core.cohorts import cohort_of
 from synthlearn.core.fit import fit
 from synthlearn.data.grid import describe_cells
+from synthlearn.data.missing import short_holes_filled
 from synthlearn.data.panel import Panel
 from synthlearn.data.scale import Scale
 from synthlearn.data.source import Source
@@ -148,7 +149,7 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
         )
     if source.wide:
         raise SynthError("In wide data a column is one unit's, so give spend as a number.")
-    values = source.amounts_in(given, analysis.settings.missing)
+    values, filled = _amounts(given, source, analysis)
 
     def of_spend(panel: Panel) -> Panel:
         rows = cohort_of(source, panel, analysis.settings).rows
@@ -175,9 +176,39 @@ def read_spend(given: Any, source: Source, analysis: Analysis) -> Spend:
             f"spend={given!r} does not change with the treatment, so there is no return on it. "
             "Name another column, or give the change as a number."
         )
-    notes = *source.notes_on([given]), *delivery(panels, analysis, source), *spend.notes
+    notes = *source.notes_on([given]), *filled, *_taken_once(given, source, spend.change)
+    notes = *notes, *delivery(panels, analysis, source), *spend.notes
     path = pd.Series(values[:, treated_places(analysis)].sum(axis=1), source.calendar.keys)
     return replace(spend, observed=observed, notes=notes, path=path)
+
+
+def _amounts(column: str, source: Source, analysis: Analysis) -> tuple[np.ndarray, list[Note]]:
+    """If the outcome's holes may be interpolated, so may short ones in untreated spend."""
+    values = source.amounts_in(column, analysis.settings.missing)
+    if not analysis.settings.missing.startswith("interpolate"):
+        return values, []
+    begun = np.zeros(values.shape, dtype=bool)
+    for unit, start in source.starts.items():
+        begun[start:, unit] = True
+    filled = short_holes_filled(values, begun)
+    if not (holes := np.isfinite(filled) & ~np.isfinite(values)).any():
+        return values, []
+    cells = describe_cells(holes, source.calendar, source.units)
+    said = f"Interpolated {plural(int(holes.sum()), 'missing value')} of {column}: {cells}."
+    return filled, [Note("missing data", said)]
+
+
+def _taken_once(column: str, source: Source, change: float) -> list[Note]:
+    """A budget that is copied to each row and one that is split evenly among them look the same."""
+    if (repeats := source.repeats_of(column)) is None:
+        return []
+    seen = (
+        f"{column} is the same in all rows of a unit and period, so it was taken once, for a "
+        f"change of {change:,.6g}. If each row holds its own part, the change is about "
+        f"{change * repeats:,.6g}."
+    )
+    advice = "Pass the right change in spend as a number, or join the rows yourself."
+    return [Note("repeated spend", seen, advice, doubts=True)]
 
 
 def _opposed(panels: list[Panel], outcome: Analysis) -> dict[str, list[Any]]:

@@ -15,7 +15,15 @@ from synthlearn.render.readout import Readout
 
 MOST_PAIRS = 3  # of cells, with a sentence each
 # Notes that change what the headlines mean, and so stand beside them.
-FOR_ALL_READERS = ("cooldown", "delivery", "spend", "opposite spend", "outlasting", "rollout")
+FOR_ALL_READERS = (
+    "cooldown",
+    "delivery",
+    "spend",
+    "opposite spend",
+    "repeated spend",
+    "outlasting",
+    "rollout",
+)
 
 
 def grounds(readout: Readout) -> str:
@@ -23,8 +31,11 @@ def grounds(readout: Readout) -> str:
 
 
 def verdict(readout: Readout) -> str:
-    if any(own.study.review.warning for own in (readout, *readout.cells.values())):
+    each = readout, *readout.cells.values()
+    if any(own.study.review.warning for own in each):
         return "No decision, since a check failed."
+    if any(note.doubts for own in each for note in own.spend_notes) and readout.judged:
+        return "No decision, since the spend is in doubt."
     said = _paid(readout) if readout.judged else _moved(readout)
     return f"So far, {said}." if readout.interim else f"{said[0].upper()}{said[1:]}."
 

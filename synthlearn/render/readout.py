@@ -38,6 +38,8 @@ _PLACES = (
 )
 _NO_NOUNS = {"id", "name", "code", "label", "index", "key", "number", "abbr", "abbrev", "unnamed"}
 
+OF_READING = ("file", "missing data")
+
 
 @dataclass(frozen=True, eq=False)
 class Readout:
@@ -104,9 +106,16 @@ class Readout:
 
     @cached_property
     def spend_notes(self) -> list[Note]:
+        """Those that bear on the return."""
         if not self.spend or self.scale.rate:
             return []
-        return self.spend.warnings(self.study.total, self.alpha)
+        notes = self.spend.warnings(self.study.total, self.alpha)
+        return [note for note in notes if note.kind not in OF_READING]
+
+    @property
+    def spend_remarks(self) -> list[Note]:
+        """How its column was read and filled."""
+        return [note for note in self.spend.notes if note.kind in OF_READING] if self.spend else []
 
     @cached_property
     def cost(self) -> Interval:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from helpers import assert_same, heard, make_panel, run_auto
 
-from synthlearn import SynthError, synth_design, synth_power
+from synthlearn import CalibrationWarning, SynthError, SynthWarning, synth_design, synth_power
 
 
 @pytest.fixture
@@ -69,9 +69,31 @@ def test_the_duplicates_error_offers_it_to_every_function(rows):
 def test_spend_that_every_row_repeats_is_taken_once(rows):
     rows["spend"] = 5.0 * ((rows["unit"] == "u0") & (rows["time"] > 30))
     res = run_auto(rows, collapse="sum")
-    found, said = heard(res.return_on, "spend")
+    with pytest.warns(SynthWarning) as said:
+        found = res.return_on("spend")
     assert found["estimate"] == pytest.approx(res.total_effect()["estimate"] / 50)
-    assert "took it once" in said
+    assert "it was taken once, for a change of 50" in str(said.pop(CalibrationWarning).message)
+
+
+def test_spend_that_may_be_split_evenly_among_the_rows_gets_no_verdict(tmp_path):
+    panel = make_panel(units=8)
+    on = (panel["unit"] == "u0") & (panel["time"] > 30)
+    channels = pd.concat([panel.assign(y=panel["y"] / 2 + 15 * on, spend=5.0 * on)] * 2)
+    res, terms = run_auto(channels, collapse="sum"), {"break_even": 4}
+    text, _ = heard(res.describe, spend="spend", **terms)
+    assert text.startswith("No decision, since the spend is in doubt.")
+    assert "the change is about 100" in text
+    heard(res.report, tmp_path / "report.html", spend="spend", **terms)
+    front = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<details")[0]
+    assert "the change is about 100" in front
+    assert res.describe(spend=100, **terms).startswith("The spend did not pay.")
+
+
+def test_spend_with_one_row_for_each_period_is_in_no_doubt():
+    panel = make_panel(units=8)
+    panel["spend"] = 5.0 * ((panel["unit"] == "u0") & (panel["time"] > 30))
+    res = run_auto(pd.concat([panel, panel.query("unit == 'u3'")]), collapse="sum")
+    assert heard(res.return_on, "spend")[1] == ""
 
 
 @pytest.mark.parametrize(

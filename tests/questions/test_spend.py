@@ -6,10 +6,10 @@ from contextlib import nullcontext
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cell, make_panel, outside, run, run_auto, run_panel, wide
+from helpers import cell, heard, make_panel, outside, run, run_auto, run_panel, wide
 from scipy import stats
 
-from synthlearn import SynthError, SynthWarning, synth_test
+from synthlearn import SynthError, SynthWarning, datasets, synth_test
 from synthlearn.inference.estimate import within
 
 PAIR = ["u0", "u1"]
@@ -312,3 +312,32 @@ def test_opposite_changes_in_time_are_not_netted(rise):
     assert res.update(ignore=[("31", "35")]).return_on("cost")["estimate"] == pytest.approx(
         0.8, rel=0.02
     )
+
+
+@pytest.mark.parametrize("missing", ["interpolate", "interpolate_or_drop"])
+def test_an_outage_before_the_test_is_interpolated_in_spend_too(missing, tmp_path):
+    data = datasets.load_geo_test()
+    call = {"unit": "market", "time": "day", "method": "auto", "cooldown": 7, "missing": missing}
+    lost = data["market"].isin(["m01", "m05"]) & data["day"].between("2024-02-10", "2024-02-11")
+    res, _ = heard(synth_test, "sales ~ controls", data[~lost], **call)
+    returns, said = heard(res.return_on, "spend")
+    assert "Interpolated 4 missing values of spend" in said
+    assert returns["estimate"] == pytest.approx(
+        res.total_effect()["estimate"] / data["spend"].sum()
+    )
+    assert "Warning about the return" not in heard(res.describe, spend="spend")[0]
+
+    data.loc[(data["market"] == "m01") & (data["day"] == "2024-07-10"), "spend"] = np.nan
+    with pytest.raises(SynthError, match="spend='spend' is missing for m01"):
+        synth_test("sales ~ controls", data, **call).return_on("spend")
+
+
+def test_how_spend_was_read_is_a_note_and_no_failed_check(tmp_path):
+    data = datasets.load_geo_test()
+    data.assign(spend=data["spend"].map("${}".format)).to_csv(tmp_path / "ads.csv", index=False)
+    call = {"unit": "market", "time": "day", "method": "auto", "cooldown": 7}
+    res = synth_test("sales ~ controls", tmp_path / "ads.csv", **call)
+    heard(res.report, tmp_path / "report.html", spend="spend")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "without the sign $" in page
+    assert ">Failed<" not in page

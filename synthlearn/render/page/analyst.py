@@ -5,7 +5,7 @@ from dataclasses import replace
 from html import escape
 
 from synthlearn.checks.review import CLAIMS
-from synthlearn.notes import Note, opened
+from synthlearn.notes import Note, distinct, opened
 from synthlearn.questions.meaning import label
 from synthlearn.render.charts.analysis import offered
 from synthlearn.render.page import charts
@@ -59,6 +59,7 @@ def _checks(readout: Readout) -> Iterator[str]:
 def _notes(readout: Readout) -> str:
     notes = [*readout.study.review.remarks, *filter(None, [readout.study.total.caveat])]
     notes += readout.notes
+    notes += distinct(n for own in (readout, *readout.cells.values()) for n in own.spend_remarks)
     items = "".join(f"<li>{escape(note.message)}</li>" for note in notes)
     return f"<h3>Notes on the data</h3><ul>{items}</ul>" if notes else ""
 
