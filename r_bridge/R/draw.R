@@ -61,7 +61,12 @@ draw_chart <- function(chart, style, settings) {
   graphics::title(xlab = given("xlab", chart$xlabel), line = 2.2)
   graphics::title(sub = style[["sub"]], line = 3.2)
   graphics::title(ylab = given("ylab", chart$ylabel), line = graphics::par("mai")[2] / line - 1.2)
-  if (length(keyed) > 0) draw_legend(keyed, room$columns, room$legend_top)
+  # Recorded as a call, so that it is laid out again when a window or a notebook resizes the plot.
+  if (length(keyed) > 0) {
+    grDevices::recordGraphics(
+      draw_legend(keyed, room$columns, room$legend_top), list(keyed = keyed, room = room), topenv()
+    )
+  }
 }
 
 # In inches. par("csi") lags behind a change of cex.

@@ -44,7 +44,10 @@ NULL
 print.synth_fit <- function(x, digits = 4, ...) {
   unused(...)
   print_estimate(x, digits)
-  if (!is.null(x$pvalue)) cat("Sharp null: p-value ", format(x$pvalue, digits = 3), "\n", sep = "")
+  if (!is.null(x$pvalue)) {
+    shown <- format(x$pvalue, digits = 3)
+    cat("Sharp null (no effect in any period): p-value ", shown, "\n", sep = "")
+  }
   if (length(x[["cells"]]) > 0) {
     cat("This pools the cells ", toString(x$cells), ". summary() has each.\n", sep = "")
   }
