@@ -41,6 +41,7 @@ def test_the_readme_prints_what_it_shows(follow):
     variables, printed = follow(README)
     assert [printed] == blocks(README, "text")
     assert variables["res"].pretrends().pvalue > 0.1
+    assert round(variables["res"].pretrends().detectable_bias) == 4
     assert variables["res"].event_study()["units"].iloc[-1] == 3
 
 

@@ -23,7 +23,7 @@ from synthlearn import parallel
 ROOT = Path(__file__).parents[2]
 R_KERNEL = ["R", "--no-echo", "-e", "IRkernel::main()", "--args", "{connection_file}"]
 R_OPTIONS = """options(jupyter.rich_display = FALSE, jupyter.plot_mimetypes = "image/png",
-                       repr.plot.width = 7.5, repr.plot.height = 4.5, repr.plot.res = 110)"""
+                       repr.plot.width = 7.5, repr.plot.height = 4.5, repr.plot.res = 100)"""
 
 
 class RManager(KernelManager):
@@ -47,7 +47,7 @@ def show(message) -> None:
     if message["msg_type"] == "stream":
         print(content["text"], end="", file=getattr(sys, content["name"]), flush=True)
     elif message["msg_type"] == "display_data":
-        display(content["data"], metadata=content["metadata"], raw=True)
+        display(content["data"], raw=True)
 
 
 def run_r(_: str, code: str) -> None:
