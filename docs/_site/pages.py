@@ -36,7 +36,7 @@ def install_r_package(app: Sphinx) -> None:
     """In a library of the build's own, which the pages' kernels find through the environment."""
     if not has_r():
         lacking = f"R's examples are not run. They need R with {', '.join(R_PACKAGES)}."
-        (LOG.warning if os.environ.get("SYNTHLEARN_REQUIRE_R") else LOG.info)(lacking)
+        (LOG.warning if os.environ.get("SYNTHLEARN_REQUIRE_R") else print)(lacking)
         return
     library = Path(app.doctreedir) / "r-library"
     library.mkdir(parents=True, exist_ok=True)
