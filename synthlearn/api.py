@@ -399,8 +399,7 @@ def synth_power(
     >>> power.mde < 20
     True
     """
-    asked: Any = duration, effects, percent, test, alpha, power, windows  # Plan checks them
-    plan = Plan(*asked)
+    plan = Plan(duration, cast(Any, effects), percent, test, alpha, power, cast(int, windows))
     settings = read_settings(options)
     context = caller_variables() if context is None else context
     source = Call.of({k: v for k, v in locals().items() if k in INPUTS}, dated=False).source

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from synthlearn.data.calendar.periods import Calendar
 from synthlearn.data.grid import describe_cells
 from synthlearn.data.panel import Covariate, Panel
 from synthlearn.data.treatment.conditions import FEWEST_BEFORE
@@ -73,6 +74,11 @@ def short_holes_filled(values: np.ndarray, barred: np.ndarray) -> np.ndarray:
     share = (row - first) / (last - first)
     filled[short] = (1 - share) * usable[first, unit] + share * usable[last, unit]
     return filled
+
+
+def interpolated(name: str, holes: np.ndarray, calendar: Calendar, units: Sequence[Any]) -> Note:
+    count, cells = plural(int(holes.sum()), "missing value"), describe_cells(holes, calendar, units)
+    return Note("missing data", f"Interpolated {count} of {name}: {cells}.")
 
 
 def _spares(panel: Panel) -> bool:
@@ -201,8 +207,7 @@ class _Repair:
                 f"{self._problem(name, left, units)} Interpolation cannot fill them without "
                 "crossing the edge of a window."
             )
-        cells = describe_cells(holes, self.panel.calendar, units)
-        self._note(f"Interpolated {plural(int(holes.sum()), 'missing value')} of {name}: {cells}.")
+        self.notes.append(interpolated(name, holes, self.panel.calendar, units))
         return values
 
 

@@ -17,6 +17,10 @@ def blends(learners: Learners) -> dict[str, Blend]:
     return {label: each for label, each in learners.items() if isinstance(each, Blend)}
 
 
+def only_blends(learners: Learners) -> bool:
+    return blends(learners).keys() == learners.keys()
+
+
 def published(learners: Learners) -> dict[str, Imputer]:
     """The published panel estimators, which read the controls' treated periods too."""
     return {label: each for label, each in learners.items() if isinstance(each, Imputer)}

@@ -14,7 +14,7 @@ from synthlearn.core.analysis import Analysis
 from synthlearn.core.cohorts import cohort_of
 from synthlearn.core.fit import fit
 from synthlearn.data.grid import describe_cells
-from synthlearn.data.missing import short_holes_filled
+from synthlearn.data.missing import interpolated, short_holes_filled
 from synthlearn.data.panel import Panel
 from synthlearn.data.scale import Scale
 from synthlearn.data.source import Source
@@ -193,9 +193,7 @@ def _amounts(column: str, source: Source, analysis: Analysis) -> tuple[np.ndarra
     filled = short_holes_filled(values, begun)
     if not (holes := np.isfinite(filled) & ~np.isfinite(values)).any():
         return values, []
-    cells = describe_cells(holes, source.calendar, source.units)
-    said = f"Interpolated {plural(int(holes.sum()), 'missing value')} of {column}: {cells}."
-    return filled, [Note("missing data", said)]
+    return filled, [interpolated(column, holes, source.calendar, source.units)]
 
 
 def _taken_once(column: str, source: Source, change: float) -> list[Note]:

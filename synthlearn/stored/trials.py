@@ -72,7 +72,7 @@ def left_out(analysis: Analysis) -> Iterator[tuple[Trials, LeftOut]]:
         return
     fits = [case.trial_fit() for case in analysis.cases]
     each = [own.trials for own in fits]
-    if kinds.blends(learners).keys() != learners.keys() or {*map(type, each)} != {Trials}:
+    if not kinds.only_blends(learners) or {*map(type, each)} != {Trials}:
         return
     taken = sum(trials.paths.nbytes + trials.errors.nbytes for trials in each)
     if taken > max(MOST_BYTES, MOST_TIMES * analysis.panel.outcomes.nbytes):

@@ -99,7 +99,7 @@ class TrialEstimator(Estimator):
         return whole_history(timing, settings.carryover)
 
     def together(self, panel: Panel, settings: Settings) -> int:
-        if kinds.blends(settings.ensemble).keys() != settings.ensemble.keys():
+        if not kinds.only_blends(settings.ensemble):
             return 1
         return int(np.clip(CELLS_TOGETHER // panel.outcomes.size, 1, MOST_TOGETHER))
 

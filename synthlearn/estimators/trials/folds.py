@@ -94,7 +94,7 @@ def schedule(
     if len(settings.ensemble) == 1:  # a lone learner stays as published
         tuning = replace(tuning, bound=None, cycles=())
     donors = panel.ordered_controls(range(panel.start))
-    shared = kinds.blends(settings.ensemble).keys() == settings.ensemble.keys()
+    shared = kinds.only_blends(settings.ensemble)
     work = tuning.shared_work if shared else tuning.own_fits
     history = panel.outcomes.take(donors, axis=1)
     # Controls that move as one forecast each other exactly, so their trials would be all rounding.
