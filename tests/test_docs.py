@@ -42,7 +42,9 @@ def test_the_readme_prints_what_it_shows(follow):
     assert [printed] == blocks(README, "text")
     assert variables["res"].pretrends().pvalue > 0.1
     assert round(variables["res"].pretrends().detectable_bias) == 4
-    assert variables["res"].event_study()["units"].iloc[-1] == 3
+    study = variables["res"].event_study()
+    assert study["units"].iloc[-1] == 3
+    assert (study.loc[:-1, "pvalue"] > 0.05).all()
 
 
 def test_ci_runs_the_readmes_commands():
